@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 from tallyring.plugin import InputError
@@ -45,3 +47,15 @@ def test_a_provided_plugin_comes_first_while_it_is_provided():
     with provided(Mine):
         assert find_plugin("sum") is Mine
     assert find_plugin("sum") is Sum
+
+
+def test_a_change_to_a_folder_on_the_path_is_noticed(install, tmp_path):
+    install("sum", "")
+    aside = tmp_path / "aside"
+    metadata = tmp_path / "extra-2.0.dist-info"
+    metadata.rename(aside)
+    os.utime(tmp_path, (1, 1))
+    assert find_plugin("sum") is Sum
+    aside.rename(metadata)
+    with pytest.raises(InputError, match="each provide"):
+        find_plugin("sum")

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Iterator
-from contextlib import contextmanager
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import lru_cache
 from importlib.metadata import EntryPoint, entry_points
 
 from tallyring.errors import InputError
@@ -37,20 +40,15 @@ def find_plugin(name: str) -> type[Plugin]:
     for plugin in _provided.get():
         if plugin.name == name:
             return plugin
-    entries = list(entry_points(group=GROUP, name=name))
-    if not entries:
-        installed = ", ".join(plugin_names()) or "none"
-        raise InputError(f"there is no plugin named {name[:40]!r}; installed: {installed}")
-    if clash := _clash(name):
-        raise InputError(clash)
-    return _load(entries[0])
+    return _load(_sole_entry(name, _state_of_path()))
 
 
 def installed_plugins() -> Iterator[Installed]:
     """Every plugin, usable or not, by name. This imports them all."""
-    for entry in sorted(entry_points(group=GROUP), key=lambda each: (each.name, _origin(each))):
+    entries = sorted(entry_points(group=GROUP), key=lambda each: (each.name, _origin(each)))
+    for entry in entries:
         try:
-            plugin, problem = _load(entry), _clash(entry.name)
+            plugin, problem = _load(entry), _clash(entry.name, entries)
         except InputError as error:
             plugin, problem = None, str(error)
         yield Installed(entry.name, _origin(entry), plugin, problem)
@@ -75,10 +73,32 @@ def check_declaration(plugin: type[Plugin], culprit: str) -> None:
             raise InputError(f"{culprit} must set {attribute} to a string")
 
 
-def _clash(name: str) -> str | None:
-    origins = sorted(map(_origin, entry_points(group=GROUP, name=name)))
-    if len(origins) < 2:
+@lru_cache(maxsize=64)
+def _sole_entry(name: str, state_of_path: object) -> EntryPoint:
+    """A search reads every distribution's metadata, so what it finds is kept. A miss is not."""
+    entries = list(entry_points(group=GROUP, name=name))
+    if not entries:
+        installed = ", ".join(plugin_names()) or "none"
+        raise InputError(f"there is no plugin named {name[:40]!r}; installed: {installed}")
+    if clash := _clash(name, entries):
+        raise InputError(clash)
+    return entries[0]
+
+
+def _state_of_path() -> object:
+    """It changes when a distribution is installed or removed."""
+    changed = {}
+    for folder in sys.path:
+        with suppress(OSError):
+            changed[folder] = os.stat(folder or ".").st_mtime_ns
+    return tuple(changed.items())
+
+
+def _clash(name: str, entries: Iterable[EntryPoint]) -> str | None:
+    rivals = [entry for entry in entries if entry.name == name]
+    if len(rivals) < 2:
         return None
+    origins = sorted(map(_origin, rivals))
     return f"{' and '.join(origins)} each provide a plugin named {name}; uninstall all but one"
 
 
