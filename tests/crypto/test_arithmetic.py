@@ -11,6 +11,7 @@ from tallyring.crypto.arithmetic import (
     product,
     product_of_long_powers,
     product_of_powers,
+    product_of_powers_mod_square,
     release_gil,
     secret_power,
 )
@@ -32,9 +33,10 @@ def test_a_product_of_powers_is_the_plain_one(terms):
 
 @examples(100)
 @given(st.lists(st.tuples(units, st.integers(0, PRIME - 1), exponents), max_size=4))
-def test_a_product_of_long_powers_is_the_plain_one(digits):
+def test_the_products_modulo_a_square_are_the_plain_one(digits):
     terms = [(low + high * PRIME, exponent) for low, high, exponent in digits]
     powers = [pow(base, exponent, PRIME**2) for base, exponent in terms]
+    assert product_of_powers_mod_square(terms, PRIME) == math.prod(powers) % PRIME**2
     assert product_of_long_powers(terms, PRIME) == math.prod(powers) % PRIME**2
 
 

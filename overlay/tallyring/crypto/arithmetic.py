@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import secrets
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache
+from typing import TypeVar
 
 import gmpy2
 from gmpy2 import mpz
+
+T = TypeVar("T")
 
 
 def release_gil() -> None:
@@ -58,26 +62,28 @@ def product(factors: Iterable[int], modulus: int) -> int:
 
 
 def product_of_powers(terms: Iterable[tuple[int, int]], modulus: int) -> int:
-    """The product of ``base ** exponent`` over ``(base, exponent)`` terms with public exponents.
+    """The product of ``base ** exponent`` over ``(base, exponent)`` terms with public exponents."""
+    m = mpz(modulus)
+    powers = [(mpz(base), exponent) for base, exponent in _without_signs(terms, modulus)]
+    return int(_straus(powers, mpz(1), lambda x, y: x * y % m))
 
-    Straus's method with sliding windows: all terms share one chain of squarings.
+
+def product_of_powers_mod_square(terms: Iterable[tuple[int, int]], n: int) -> int:
+    """``product_of_powers(terms, n * n)``, on numbers written as two digits to the base n.
+
+    The product of the two high digits vanishes, and two divisions by n cost less than one by n².
+    From 2048 bits on, that beats GMP's own exponentiation.
     """
-    big_modulus = mpz(modulus)
-    factors_at: defaultdict[int, list[mpz]] = defaultdict(list)
-    with _holding_gil():
-        for base, exponent in terms:
-            if exponent < 0:
-                base, exponent = power(base, -1, modulus), -exponent
-            width = _window_width(exponent.bit_length())
-            odd_powers = _odd_powers(mpz(base), 1 << (width - 1), big_modulus)
-            for position, digit in _odd_digits(exponent, width):
-                factors_at[position].append(odd_powers[digit >> 1])
-        result = mpz(1)
-        for position in range(max(factors_at, default=-1), -1, -1):
-            result = result * result % big_modulus
-            for factor in factors_at.get(position, ()):
-                result = result * factor % big_modulus
-    return int(result)
+    m = mpz(n)
+
+    def times(x: tuple[mpz, mpz], y: tuple[mpz, mpz]) -> tuple[mpz, mpz]:
+        carry, low = divmod(x[1] * y[1], m)
+        cross = x[0] * x[1] << 1 if x is y else x[0] * y[1] + x[1] * y[0]
+        return (cross + carry) % m, low
+
+    powers = [(divmod(mpz(base), m), exponent) for base, exponent in _without_signs(terms, n * n)]
+    high, low = _straus(powers, (mpz(0), mpz(1)), times)
+    return int(high * m + low)
 
 
 def product_of_long_powers(terms: Sequence[tuple[int, int]], n: int) -> int:
@@ -88,26 +94,44 @@ def product_of_long_powers(terms: Sequence[tuple[int, int]], n: int) -> int:
     """
     root = product_of_powers(((base % n, exponent // n) for base, exponent in terms), n)
     rest = ((base, exponent % n) for base, exponent in terms)
-    return product_of_powers([(root, n), *rest], n * n)
+    return product_of_powers_mod_square([(root, n), *rest], n)
 
 
+def _without_signs(terms: Iterable[tuple[int, int]], modulus: int) -> Iterator[tuple[int, int]]:
+    for base, exponent in terms:
+        yield (base if exponent >= 0 else power(base, -1, modulus)), abs(exponent)
+
+
+def _straus(terms: Iterable[tuple[T, int]], one: T, times: Callable[[T, T], T]) -> T:
+    """Straus's method with sliding windows: all terms share one chain of squarings."""
+    factors_at: defaultdict[int, list[T]] = defaultdict(list)
+    with _holding_gil():
+        for base, exponent in terms:
+            width = _window_width(exponent.bit_length())
+            odd_powers, square = [base], times(base, base)
+            while len(odd_powers) < 1 << (width - 1):
+                odd_powers.append(times(odd_powers[-1], square))
+            for position, digit in _odd_digits(exponent, width):
+                factors_at[position].append(odd_powers[digit >> 1])
+        result = one
+        for position in range(max(factors_at, default=-1), -1, -1):
+            result = times(result, result)
+            for factor in factors_at.get(position, ()):
+                result = times(result, factor)
+    return result
+
+
+@lru_cache(maxsize=1024)
 def _window_width(exponent_bits: int) -> int:
     """The width that takes the fewest products, those for the table included."""
     return min(range(1, 9), key=lambda width: (1 << (width - 1)) + exponent_bits / (width + 1))
 
 
-def _odd_powers(base: mpz, count: int, modulus: mpz) -> list[mpz]:
-    powers, square = [base], base * base % modulus
-    while len(powers) < count:
-        powers.append(powers[-1] * square % modulus)
-    return powers
-
-
 def _odd_digits(exponent: int, width: int) -> Iterator[tuple[int, int]]:
     """Pairs whose ``digit << position`` add up to the exponent, each digit odd and short."""
-    position = 0
-    while exponent:
-        zeros = (exponent & -exponent).bit_length() - 1
-        yield position + zeros, (exponent >> zeros) & ((1 << width) - 1)
-        exponent >>= zeros + width
-        position += zeros + width
+    bits = f"{exponent:b}"
+    end = len(bits)
+    while end := bits.rfind("1", 0, end) + 1:
+        start = max(end - width, 0)
+        yield len(bits) - end, int(bits[start:end], 2)
+        end = start

@@ -25,7 +25,14 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 
 from tallyring.crypto import curve, sigma, transcript
-from tallyring.crypto.arithmetic import is_unit, power, product, product_of_powers, random_unit
+from tallyring.crypto.arithmetic import (
+    is_unit,
+    power,
+    product,
+    product_of_powers,
+    product_of_powers_mod_square,
+    random_unit,
+)
 from tallyring.crypto.batch import random_weight, same_square, sift
 from tallyring.crypto.curve import Point
 from tallyring.crypto.layout import Layout, Whole, lay_out, to_bits
@@ -275,7 +282,9 @@ def _all_hold(key: PublicKey, claims: list[list[_Equation]]) -> bool:
     plaintext = sum(q.plaintext * weight for q, weight in weighted)
     # An N-th power modulo N² depends on its base modulo N alone.
     response = product_of_powers(((q.response, weight) for q, weight in weighted), key.n)
-    terms = [(q.announcement, weight) for q, weight in weighted]
+    # Divided out on the right, it shares its squarings with the other terms.
+    terms = [(power(response, -1, key.n), key.n)]
+    terms += [(q.announcement, weight) for q, weight in weighted]
     terms += [(q.ciphertext, q.challenge * weight) for q, weight in weighted]
-    right = product_of_powers(terms, key.n_squared)
-    return same_square(key.encrypt_with(plaintext, response), right, key.n_squared)
+    right = product_of_powers_mod_square(terms, key.n)
+    return same_square(1 + plaintext % key.n * key.n, right, key.n_squared)

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
-from tallyring.crypto.arithmetic import is_unit, power, product, random_unit
+from tallyring.crypto.arithmetic import is_unit, product, product_of_powers_mod_square, random_unit
 from tallyring.errors import InputError, Malformed
 
 MIN_KEY_BITS = 512
@@ -50,7 +50,7 @@ class PublicKey:
 
     def encrypt_with(self, m: int, r: int) -> int:
         """The encryption of ``m`` modulo N under the randomness ``r``, for use in proofs."""
-        residue = power(r, self.n, self.n_squared)
+        residue = product_of_powers_mod_square([(r, self.n)], self.n)
         return product((1 + m % self.n * self.n, residue), self.n_squared)
 
     def add(self, ciphertexts: Iterable[int]) -> int:

@@ -26,7 +26,7 @@ from tallyring.crypto.arithmetic import (
     power,
     product,
     product_of_long_powers,
-    product_of_powers,
+    product_of_powers_mod_square,
     secret_power,
 )
 from tallyring.crypto.batch import random_weight, same_square, sift
@@ -127,7 +127,8 @@ def make_share(
     values = tuple(secret_power(base, x, modulus) for base in bases)
 
     statement = share_statement(key, ciphertexts, index, values, context)
-    folded = product_of_powers(zip(bases, folding(statement, len(bases)), strict=True), modulus)
+    terms = zip(bases, folding(statement, len(bases)), strict=True)
+    folded = product_of_powers_mod_square(terms, key.public.n)
     # The top bit keeps the response positive, whatever the sign of x.
     k = (1 << key.nonce_bits) + secrets.randbits(key.nonce_bits)
     announcements = (
@@ -241,7 +242,7 @@ def _weighted_product_holds(
             right.append((share.values[n], beta * t * e))
     left_terms = [(key.base, base_exponent), *zip(ciphertexts, exponents, strict=True)]
     left = power(product_of_long_powers(left_terms, key.public.n), key.delta, modulus)
-    return same_square(left, product_of_powers(right, modulus), modulus)
+    return same_square(left, product_of_powers_mod_square(right, key.public.n), modulus)
 
 
 def combine(
@@ -264,7 +265,7 @@ def combine(
 
     plaintexts = []
     for values in zip(*(share.values for share in chosen), strict=True):
-        root = product_of_powers(zip(values, coefficients, strict=True), modulus)
+        root = product_of_powers_mod_square(zip(values, coefficients, strict=True), n)
         scaled, remainder = divmod(product((root, root), modulus), n)
         if remainder != 1:
             raise Malformed("the decryption shares do not fit together")
