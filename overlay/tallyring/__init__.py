@@ -21,11 +21,14 @@ if TYPE_CHECKING:
     from tallyring.peer.runner import in_place
     from tallyring.ring.charter import Charter
     from tallyring.ring.invite import Invite
+    from tallyring.rounds.call_off import CalledOff, Cause
     from tallyring.rounds.outcome import Result
     from tallyring.rounds.question import Question
 
 __all__ = [
     "Answerer",
+    "CalledOff",
+    "Cause",
     "Charter",
     "Home",
     "InputError",
@@ -45,6 +48,8 @@ __all__ = [
 
 _MODULES = {
     "Answerer": "peer.answers",
+    "CalledOff": "rounds.call_off",
+    "Cause": "rounds.call_off",
     "Charter": "ring.charter",
     "Home": "peer.home",
     "Invite": "ring.invite",

@@ -128,6 +128,21 @@ def test_whoever_makes_an_answer_standing_is_told_what_repeats_reveal(cli, up):
     assert "Repeats can reveal it" in said.err
 
 
+def test_only_its_asker_calls_a_question_off_and_every_command_says_so(cli, up):
+    question = ask(cli, up.homes[0], "--every", "1h", "--times", 3)
+    asker, other = ("--home", up.homes[0]), ("--home", up.homes[1])
+    assert cli("answer", question, 4, "--standing", *other).status == 0
+    assert cli("call-off", question, *other).refuses(1, "only the peer that asked")
+    assert "from repeat 1 of 3 on" in cli("call-off", question[:8], *asker).out
+    said = cli("call-off", question, *asker, "--json").json
+    assert said == {"question": question, "called_off": "asker", "occurrence": 1, "times": 3}
+
+    assert cli("result", question, "--wait", *other).refuses(1, "called off by its asker")
+    assert cli("answer", question, 5, *other).refuses(1, "called off by its asker")
+    assert listed(cli, up.homes[1], question)["state"] == "called-off"
+    assert "called off by its asker, repeat 1 of 3" in cli("questions", *other).out
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

@@ -23,7 +23,7 @@ def question_of(swarm, epoch, asker, number=0):
 async def is_taken(swarm, node, number=0, **fields):
     """Post a question past the asker's own checks."""
     question = question_of(swarm.charter.swarm, node.peer.epoch.number, node.key, number)
-    question = replace(question, **fields)
+    question = replace(question, **{"serial": node.peer.serial, **fields})
     node.peer.seats.current.bulletin.post(encode(question))
     await trio.sleep(30)
     [taken] = {each.peer.inbox.question(question.id) is not None for each in swarm.running}
@@ -41,6 +41,8 @@ async def test_only_a_member_with_leave_can_ask_and_only_in_its_own_name(autojum
             await swarm.ask(asker=plain)
         assert not await is_taken(swarm, plain)
         assert not await is_taken(swarm, asker, asker=plain.key)
+        for serial in b"", plain.peer.serial:
+            assert not await is_taken(swarm, asker, serial=serial)
         result, _ = await swarm.result(await swarm.ask(asker=asker))
         assert result.totals == total(swarm.nodes)
 

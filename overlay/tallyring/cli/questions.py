@@ -1,4 +1,4 @@
-"""``tallyring ask``, ``questions``, ``answer``, ``result`` and ``verify``."""
+"""``tallyring ask``, ``call-off``, ``questions``, ``answer``, ``result`` and ``verify``."""
 
 from __future__ import annotations
 
@@ -42,6 +42,11 @@ _REPEATS_REVEAL = (
     "reveal it: when the other answers stay the same, the difference between a total with you and "
     "one without you is your answer. Who took part is no secret."
 )
+_CALLED_OFF = {
+    "asker": "called off by its asker",
+    "left": "called off, as its asker left",
+    "revoked": "called off, as its asker's invite was revoked",
+}
 _PROVED = """\
 Proved from the receipt alone:
   - An unbroken chain of certified headers leads from the swarm ID to epoch {epoch}.
@@ -67,7 +72,9 @@ def register(commands: Commands) -> None:
     # Left alone, argparse takes a value such as -1e3 or -2,5 for an option.
     answer._negative_number_matcher = re.compile(r"-\.?\d")
     result = command(commands, "result", _result, "show a question's result", json=True)
-    for parser in answer, result:
+    about = "end a question that this peer asked, with all its repeats"
+    call_off = command(commands, "call-off", _call_off, about, json=True)
+    for parser in answer, result, call_off:
         parser.add_argument("id", metavar="ID", help="a question's ID, or how it begins")
     about = "leave it out, or give -, to read it from standard input and keep it out of the history"
     answer.add_argument("value", nargs="?", metavar="VALUE", help=about)
@@ -123,6 +130,22 @@ def _ask(command: argparse.Namespace) -> None:
         note(f"Open for {in_words(options.closes_in)}: tallyring answer {question_id[:8]} VALUE")
 
 
+def _call_off(options: argparse.Namespace) -> None:
+    from tallyring.peer.folder import Folder
+
+    with if_slow("Waiting for the swarm, which first ends any round that has started."):
+        question = Folder(options.home).call("call_off", prefix=options.id)
+    if options.json:
+        show_json(
+            {name: question[name] for name in ("question", "called_off", "occurrence", "times")}
+        )
+    elif question["times"] > 1:
+        repeat = f"repeat {question['occurrence']} of {question['times']}"
+        show([f"Called off from {repeat} on. Earlier results stay, and peers erase their answers."])
+    else:
+        show(["Called off. Nothing is counted, and peers erase their answers."])
+
+
 def _questions(options: argparse.Namespace) -> None:
     from tallyring.peer.folder import Folder
 
@@ -142,7 +165,10 @@ def _listing(question: dict[str, Any]) -> Iterator[str]:
     if question["closes_at"] is not None:
         left = question["closes_at"] - time.time()
         facts.append(f"closes in {in_words(left)}" if left >= 1 else "closing")
-    facts.append("answered" if question["answered"] else "not answered")
+    if cause := question.get("called_off"):
+        facts = [_CALLED_OFF[cause]]
+    else:
+        facts.append("answered" if question["answered"] else "not answered")
     if question["times"] > 1:
         facts.append(f"repeat {question['occurrence']} of {question['times']}")
     given = parameters.items() if isinstance(parameters, dict) else ()
@@ -204,6 +230,8 @@ def _result(options: argparse.Namespace) -> None:
         reply["counted_me"],
     )
     fields = _fields(result) | {"counted_me": counted_me}
+    if called_off := reply.get("called_off"):
+        note(f"After this round, the question was {called_off}.")
     if options.receipt is not None:
         receipt = decode(Receipt, bytes.fromhex(folder.call("receipt", prefix=result.question.id)))
         write_file(options.receipt, write_receipt(receipt))

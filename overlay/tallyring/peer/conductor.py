@@ -76,6 +76,8 @@ class Conductor:
 
     def result(self, question_id: str) -> Result | None:
         """How the whole question ended."""
+        if called_off := self._inbox.call_offs.of_question(question_id):
+            return called_off.result
         first = None if question_id in self._turns else self._inbox.result(question_id)
         if first is not None and (not first.question.later_steps or first.question.step):
             return first

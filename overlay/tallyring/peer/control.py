@@ -42,8 +42,9 @@ class Control:
         self._inbox = peer.inbox
         self._notes = notes
         methods = self.status, self.ask, self.questions, self.question, self.answer, self.result
+        others = self.call_off, self.receipt, self.revoke, self.leave
         self._methods: dict[str, Callable[..., Awaitable[object]]] = {
-            method.__name__: method for method in (*methods, self.receipt, self.revoke, self.leave)
+            method.__name__: method for method in (*methods, *others)
         }
 
     async def status(self) -> dict[str, object]:
@@ -53,6 +54,11 @@ class Control:
         self._require_formed()
         async with self._unless_stalled():
             return (await self._peer.put(Draft(schema=bytes.fromhex(schema), **draft))).id
+
+    async def call_off(self, prefix: str) -> dict[str, object]:
+        question = self._find(prefix)
+        async with self._unless_stalled():
+            return self._summary((await self._peer.call_off(question.id)).question)
 
     async def questions(self, results: int) -> list[dict[str, object]]:
         pending = sorted(self._inbox.pending.values(), key=lambda each: each.closes_at)
@@ -82,7 +88,12 @@ class Control:
             state = "is open" if question in self._peer.questions else "is being counted"
             raise TallyringError(f"there is no result yet, as the question {state}: add --wait")
         counted_me = self._inbox.counted_me(result, self._peer.key)
-        return {"conclusion": encode(Conclusion.of(result)).hex(), "counted_me": counted_me}
+        called_off = self._inbox.call_offs.of_series(question)
+        return {
+            "conclusion": encode(Conclusion.of(result)).hex(),
+            "counted_me": counted_me,
+            "called_off": called_off.in_words if called_off else None,
+        }
 
     async def receipt(self, prefix: str) -> str:
         return encode(self._peer.receipt(self._find(prefix).id)).hex()
@@ -93,7 +104,7 @@ class Control:
             await self._peer.revoke(decode(Revocation, bytes.fromhex(revocation)))
 
     async def leave(self) -> None:
-        self._peer.seats.leave()
+        self._peer.begin_leaving()
         async with self._unless_stalled():
             await self._peer.departure()
 
@@ -193,7 +204,10 @@ class Control:
             self._peer.conductor.result(question.id),
         )
         is_open = pending is not None and not pending.is_closed
-        if result is not None:
+        called_off = self._inbox.call_offs.of_question(question.id)
+        if called_off is not None:
+            state = "called-off"
+        elif result is not None:
             state = "failed" if result.failure else "done"
         else:
             state = "open" if is_open else "counting"
@@ -210,6 +224,7 @@ class Control:
             "asker": question.asker.hex(),
             "occurrence": question.occurrence + 1,
             "times": question.repeats + 1,
+            "called_off": called_off.cause.name.lower() if called_off else None,
         }
 
 

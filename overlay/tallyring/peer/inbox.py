@@ -12,6 +12,8 @@ from tallyring.crypto.identity import PeerKey
 from tallyring.errors import InputError, TallyringError
 from tallyring.peer.answers import Answer
 from tallyring.ring.agenda import Clock
+from tallyring.rounds.call_off import CalledOff
+from tallyring.rounds.call_off_log import CallOffLog
 from tallyring.rounds.key import SwarmKey
 from tallyring.rounds.limits import MAX_STEPS
 from tallyring.rounds.outcome import Outcome, Result, Verdict
@@ -34,6 +36,8 @@ class Pending:
     deadline: int
     epoch: int
     is_closed: bool = False
+    is_presumed: bool = False
+    """Closed, but we saw no start, so it may have been called off."""
 
     @property
     def notice(self) -> Notice:
@@ -92,6 +96,7 @@ class Inbox:
         self._clock = clock
         self._changed = changed
         self._given_up: dict[str, Result] = {}
+        self.call_offs = CallOffLog(journal)
         stored = (journal.get(f"pending/{name}") or b"" for name in journal.keys("pending/"))
         self.pending = {each.question.id: each for each in (decode(Pending, s) for s in stored)}
         """The questions that have no result yet."""
@@ -104,14 +109,30 @@ class Inbox:
 
     # Questions
 
+    @property
+    def questions(self) -> list[Question]:
+        """Those that are open."""
+        return [each.question for each in self.pending.values() if not each.is_closed]
+
     def question(self, question_id: str) -> Question | None:
-        known = self.pending.get(question_id) or self.result(question_id)
+        known = (
+            self.pending.get(question_id)
+            or self.result(question_id)
+            or self.call_offs.of_question(question_id)
+        )
         return None if known is None else known.question
 
     def find(self, prefix: str) -> list[str]:
         """The IDs that begin with ``prefix``."""
         concluded = (prefix + rest for rest in self._journal.keys(f"result/{prefix}"))
-        return sorted({*concluded, *(each for each in self.pending if each.startswith(prefix))})
+        pending = (each for each in self.pending if each.startswith(prefix))
+        return sorted({*concluded, *pending, *self.call_offs.find(prefix)})
+
+    def has_started(self, question: Question) -> bool:
+        """Whether we know for certain that its round has begun."""
+        pending = self.pending.get(question.id)
+        is_running = pending is not None and pending.is_closed and not pending.is_presumed
+        return is_running or self.has_verdict(question.id)
 
     @property
     def awaits_results(self) -> bool:
@@ -120,7 +141,7 @@ class Inbox:
     def announced(self, notice: Notice, epoch: int) -> float:
         """The time left runs from now, so that our clock need not agree with anyone's."""
         question = notice.question
-        if self.question(question.id) is None:
+        if self.question(question.id) is None and self.call_offs.of_series(question) is None:
             latest = notice.closes_at + CLOCK_TOLERANCE_SECONDS
             deadline = min(int(self._clock()) + 1 + question.duration, latest)
             self._keep(Pending(question, notice.closes_at, deadline, epoch))
@@ -129,17 +150,27 @@ class Inbox:
 
     def closed(self, question: Question, epoch: int) -> None:
         if not self.has_verdict(question.id):
+            self.call_offs.overrule(question)
             self._keep(Pending(question, 0, 0, epoch, is_closed=True))
 
+    def called_off(self, called_off: CalledOff) -> None:
+        question = called_off.question
+        if self.call_offs.of_series(question) is None and not self.has_started(question):
+            # The answers go first: after a crash in between, a recap tells us again.
+            self._retire_series(question)
+            self.call_offs.add(called_off, self.result_count)
+            logger.info("question %s was %s", question.id, called_off.in_words)
+            self._changed()
+
     def review(self, board: Iterable[Notice], epoch: int) -> None:
-        """Given a header's board. Whatever is older and not on it has closed."""
+        """Given a header's board. Whatever is older and not on it is no longer open."""
         listed = set()
         for notice in board:
             self.announced(notice, epoch)
             listed.add(notice.question.id)
         for each in list(self.pending.values()):
             if each.epoch < epoch and not each.is_closed and each.question.id not in listed:
-                self.closed(each.question, epoch)
+                self._keep(_presumed_closed(each.question, epoch))
 
     # Answers
 
@@ -147,7 +178,9 @@ class Inbox:
         self, question: Question, values: Sequence[int] | None, *, standing: bool, text: str = ""
     ) -> None:
         """Keep an input until its question closes, or with None withdraw it."""
-        still_open = (each.question for each in self.pending.values() if not each.is_closed)
+        if called_off := self.call_offs.of_series(question):
+            raise TallyringError(f"this question was {called_off.in_words}, and takes no answers")
+        still_open = self.questions
         if standing and not question.repeats:
             raise InputError("only a recurring question takes a standing answer")
         if standing or (values is None and question.repeats):
@@ -235,12 +268,19 @@ class Inbox:
         return [each.split()[1].decode() for each in self._journal.last_values("results/", count)]
 
     def latest_questions(self, count: int) -> list[str]:
-        """As :meth:`latest_results`, without the later steps of questions."""
+        """Those that have a result or were called off, newest first, without later steps."""
         rows = map(bytes.split, self._journal.last_values("results/", count * MAX_STEPS))
-        return [row[1].decode() for row in rows if row[2:] in ([], [b"0"])][:count]
+        ended = [(int(row[0]), 0, row[1].decode()) for row in rows if row[2:] in ([], [b"0"])]
+        ended += [
+            (each.results, each.number, each.question)
+            for each in self.call_offs.latest(count)
+            if self.call_offs.with_digest(each.digest)
+        ]
+        return [question_id for *_, question_id in sorted(ended, reverse=True)[:count]]
 
     def _store(self, result: Result, verdict: Verdict) -> None:
         question, key, number = result.question, verdict.key, self.result_count + 1
+        self.call_offs.overrule(question)
         self._journal.first(f"public-key/{key.digest.hex()}", encode(key))
         self._journal.put_all(
             {
@@ -261,6 +301,18 @@ class Inbox:
         self._given_up.pop(question.id, None)
         self.pending.pop(question.id, None)
 
+    def _retire_series(self, question: Question) -> None:
+        """No round needs the standing answer: the root ends one before it calls the next off."""
+        self._journal.shred(f"standing/{question.series}")
+        for each in list(self.pending.values()):
+            if each.question.series == question.series and not self.has_started(each.question):
+                self._journal.shred(f"answer/{each.question.id}")
+                if each.question.occurrence < question.occurrence:
+                    # We missed its round, and its result is still to be learnt.
+                    self._keep(_presumed_closed(each.question, each.epoch))
+                else:
+                    self._retire(each.question)
+
     def _counted(self, question_id: str) -> Counted | None:
         stored = self._journal.get(f"counted/{question_id}")
         return None if stored is None else decode(Counted, stored)
@@ -269,3 +321,7 @@ class Inbox:
         self._journal.put(f"pending/{pending.question.id}", encode(pending))
         self.pending[pending.question.id] = pending
         self._changed()
+
+
+def _presumed_closed(question: Question, epoch: int) -> Pending:
+    return Pending(question, 0, 0, epoch, is_closed=True, is_presumed=True)

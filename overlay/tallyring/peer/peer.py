@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import secrets
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import partial
@@ -29,17 +30,20 @@ from tallyring.peer.seats import Seats
 from tallyring.peer.tenure import Tenure
 from tallyring.plugin import Plugin
 from tallyring.ring.admission import Revocation
-from tallyring.ring.chord import ROOT
+from tallyring.ring.chord import ROOT, max_hops
 from tallyring.ring.epoch import Epoch
 from tallyring.ring.lobby import LOBBY
 from tallyring.ring.schedule import Shape
 from tallyring.rounds.board import Board
+from tallyring.rounds.call_off import CalledOff, CallOff, Cause, Petition
 from tallyring.rounds.limits import MAX_STEPS
 from tallyring.rounds.outcome import Result
 from tallyring.rounds.question import MAX_OPEN_SECONDS, MAX_REPEATS, NONCE_BYTES, Question
 from tallyring.rounds.receipt import Receipt
 from tallyring.wire.codec import decode, encode, require
 from tallyring.wire.crypto import encode_schema
+
+logger = logging.getLogger(__name__)
 
 _ASK_AGREEMENTS = 20
 """How long an asker waits, in units of the longest agreement. The root may be in a round."""
@@ -106,6 +110,7 @@ class Peer:
         self._timing = channel.seat.timing
         self._journal = parts.journal
         self._clock = parts.clock
+        self._is_leaving = False
 
     @property
     def epoch(self) -> Epoch | None:
@@ -164,13 +169,31 @@ class Peer:
     @property
     def questions(self) -> list[Question]:
         """Those that are open."""
-        return [each.question for each in self.inbox.pending.values() if not each.is_closed]
+        return self.inbox.questions
+
+    async def call_off(self, question_id: str) -> CalledOff:
+        """End a question of our own with all its repeats, and return once the root has done so.
+
+        The ID of any repeat will do. A round that has started runs to its end.
+        """
+        question = self._known(question_id).first
+        if question.asker != self.key:
+            raise TallyringError("only the peer that asked a question can call it off")
+        await self._petition(question, Cause.ASKER)
+        if called_off := self.called_off(question_id):
+            return called_off
+        if self.inbox.has_started(question.last):
+            which = "its last round" if question.repeats else "its round"
+            raise TallyringError(f"it is too late to call this question off: {which} has begun")
+        raise TallyringError("the question was not called off: see whether the swarm has stalled")
+
+    def called_off(self, question_id: str) -> CalledOff | None:
+        """From which repeat on, and why, if this question has been called off."""
+        return self.inbox.call_offs.of_series(self._known(question_id))
 
     def answer(self, question_id: str, answer: str | None, *, standing: bool = False) -> None:
         """Check an answer and keep it until the question closes. None withdraws it."""
-        question = self.inbox.question(question_id)
-        if question is None:
-            raise InputError(f"this peer knows no question {question_id[:40]!r}")
+        question = self._known(question_id)
         values = None if answer is None else encode_answer(question, answer)
         self.inbox.answer(question, values, standing=standing, text=answer or "")
 
@@ -202,8 +225,19 @@ class Peer:
 
     async def leave(self) -> None:
         """Give up the seat, and return once the next members have all that they need from us."""
-        self.seats.leave()
+        self.begin_leaving()
         await self.departure()
+
+    def begin_leaving(self) -> None:
+        """First call off what nobody could stop once we are gone, or could finish without us."""
+        if self._is_leaving:
+            return
+        self._is_leaving = True
+        ours = [each for each in self.questions if each.asker == self.key]
+        if lasting := [each for each in ours if each.repeats or each.later_steps]:
+            self._channel.spawn(self._leave_after, lasting)
+        else:
+            self.seats.leave()
 
     async def departure(self) -> None:
         """Wait until this peer has left. Raises ``Refused`` if the swarm will not have it."""
@@ -214,6 +248,52 @@ class Peer:
         await self._channel.until(lambda: condition() or self.seats.refusal)
         if self.seats.refusal is not None:
             raise self.seats.refusal
+
+    def _known(self, question_id: str) -> Question:
+        question = self.inbox.question(question_id)
+        if question is None:
+            raise InputError(f"this peer knows no question {question_id[:40]!r}")
+        return question
+
+    async def _petition(self, question: Question, cause: Cause) -> None:
+        """Post a call-off until it is done, or too late, or our patience is at an end."""
+        post, last = encode(Petition(CallOff.of(question, cause))), question.last
+
+        def is_settled() -> bool:
+            return bool(self.inbox.call_offs.of_series(question)) or self.inbox.has_started(last)
+
+        def has_lapsed(tenure: Tenure) -> bool:
+            return is_settled() or self.seats.current is not tenure
+
+        pause = self._timing.view(0)
+        with trio.move_on_after(_ASK_AGREEMENTS * self._timing.agreement):
+            while not is_settled():
+                tenure = await self._seated()
+                tenure.bulletin.post(post)
+                # Again in a while: our cluster may have heard of the question later than we.
+                if not await self._channel.until(partial(has_lapsed, tenure), pause):
+                    pause *= 2
+
+    async def _seated(self) -> Tenure:
+        """Wait for as long as a change of epoch can keep us from our seat, and no longer."""
+        header = self.seats.follower.header
+        patience = max_hops(header.clusters if header else 1) * self._timing.handover
+        await self._channel.until(lambda: self.state is State.READY, patience)
+        if self.state is not State.READY or self.seats.current is None:
+            raise TallyringError("this peer has no seat: try again when its status is ready")
+        return self.seats.current
+
+    async def _leave_after(self, lasting: list[Question]) -> None:
+        async def call_off(question: Question) -> None:
+            with suppress(TallyringError):
+                await self._petition(question, Cause.LEFT)
+            if any(each.series == question.series for each in self.questions):
+                logger.warning("leaving, though question %s is not called off", question.id)
+
+        async with trio.open_nursery() as nursery:
+            for question in lasting:
+                nursery.start_soon(call_off, question)
+        self.seats.leave()
 
     async def _ready(self) -> Tenure:
         await self.until(lambda: self.state is State.READY)
@@ -262,6 +342,7 @@ class Peer:
                 repeats=draft.times - 1,
                 repeat_seconds=math.ceil(draft.every),
                 later_steps=draft.max_steps - 1,
+                serial=self.serial,
             )
             tenure.desk.read(encode(question))
         except Malformed as error:

@@ -1,14 +1,14 @@
 """What a peer has missed: the members of a cluster compare their open questions and results.
 
 A result proves itself, so one member's word is enough to fetch it. An open question does not, nor
-does a failure for want of shares, which anyone can make by leaving the shares out. Those take
-enough members for one of them to be honest.
+does a call-off, nor a failure for want of shares, which anyone can make by leaving the shares out.
+Those take enough members for one of them to be honest.
 """
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import trio
@@ -23,6 +23,7 @@ from tallyring.ring.archive import Archive
 from tallyring.ring.epoch import Epoch
 from tallyring.ring.schedule import Schedule, Shape
 from tallyring.rounds.board import MAX_OPEN_QUESTIONS
+from tallyring.rounds.call_off import CalledOff
 from tallyring.rounds.outcome import Verdict, check_verdict
 from tallyring.rounds.question import ID_CHARS, Notice
 from tallyring.transport.interface import Contact
@@ -31,6 +32,7 @@ from tallyring.wire.statement import DIGEST_BYTES, fingerprint
 from tallyring.wire.v1 import peer_pb2 as pb
 
 MAX_RECAP_RESULTS = 1000
+MAX_RECAP_CALL_OFFS = 1000
 
 _CHECKS_PER_MEMORY = 8
 _RESULT = b"result/"
@@ -47,11 +49,14 @@ class RecapRequest:
 class Recap:
     notices: tuple[bytes, ...]
     results: tuple[str, ...]
+    called_off: tuple[bytes, ...] = ()
 
     def __post_init__(self) -> None:
         require(len(self.notices) <= MAX_OPEN_QUESTIONS, "a recap has too many questions")
         require(len(self.results) <= MAX_RECAP_RESULTS, "a recap has too many results")
-        require(all(len(each) == DIGEST_BYTES for each in self.notices), "a recap has a bad digest")
+        require(len(self.called_off) <= MAX_RECAP_CALL_OFFS, "a recap has too many call-offs")
+        digests = *self.notices, *self.called_off
+        require(all(len(each) == DIGEST_BYTES for each in digests), "a recap has a bad digest")
         require(all(len(each) == ID_CHARS for each in self.results), "a recap has a bad ID")
 
 
@@ -85,6 +90,7 @@ class Recaps:
             await trio.sleep(self._timing.delta)
             for roster in self._sources():
                 recaps = await self._collect(roster)
+                await self._learn_call_offs(roster, recaps)
                 await self._learn_notices(roster, recaps)
                 post, unproved = self._channel.seat.post, Counter[str]()
                 for member, recap in recaps.items():
@@ -92,10 +98,13 @@ class Recaps:
                         await self._learn_results(roster, post.contact(member), recap, unproved)
 
     def _sources(self) -> Iterator[Roster]:
-        """Our parent too, if it may have crashed between hearing of something and passing it on."""
+        """Our parent too, if it may have crashed between hearing of something and passing it on.
+
+        That may be a question's result, or at any time that it was called off.
+        """
         epoch = self._epoch
         yield epoch.roster
-        if self._channel.seat.post.has_restarted or self._inbox.awaits_results:
+        if self._channel.seat.post.has_restarted or self._inbox.pending:
             yield from (
                 roster
                 for cluster, roster in epoch.rosters.items()
@@ -113,11 +122,17 @@ class Recaps:
         self._asked = None
         return theirs
 
+    async def _learn_call_offs(self, roster: Roster, recaps: dict[PeerKey, Recap]) -> None:
+        for digest in _vouched_for(roster, (recap.called_off for recap in recaps.values())):
+            if self._inbox.call_offs.with_digest(digest) is None:
+                with trio.move_on_after(self._timing.fetch), self._channel.seat.post.guard():
+                    data = await self._fetcher.fetch_preimage(digest, roster.members)
+                    self._inbox.called_off(decode(CalledOff, data))
+
     async def _learn_notices(self, roster: Roster, recaps: dict[PeerKey, Recap]) -> None:
         known = self._notices()
-        listed = Counter(digest for recap in recaps.values() for digest in set(recap.notices))
-        for digest, count in listed.items():
-            if count > roster.most_cheaters and digest not in known:
+        for digest in _vouched_for(roster, (recap.notices for recap in recaps.values())):
+            if digest not in known:
                 with trio.move_on_after(self._timing.fetch), self._channel.seat.post.guard():
                     data = await self._fetcher.fetch_preimage(digest, roster.members)
                     self._inbox.announced(decode(Notice, data), self._epoch.number)
@@ -163,16 +178,26 @@ class Recaps:
 
     def _ours(self) -> Recap:
         notices = sorted(self._notices())[:MAX_OPEN_QUESTIONS]
-        return Recap(tuple(notices), tuple(sorted(self._inbox.latest_results(MAX_RECAP_RESULTS))))
+        results = sorted(self._inbox.latest_results(MAX_RECAP_RESULTS))
+        call_offs = sorted(
+            each.digest for each in self._inbox.call_offs.latest(MAX_RECAP_CALL_OFFS)
+        )
+        return Recap(tuple(notices), tuple(results), tuple(call_offs))
 
     def _notices(self) -> dict[bytes, Notice]:
         notices = (each.notice for each in self._inbox.pending.values() if not each.is_closed)
         return {fingerprint(notice): notice for notice in notices}
 
     def _lookup(self, key: bytes) -> bytes | None:
-        found: Notice | Verdict | None
+        found: Notice | CalledOff | Verdict | None
         if len(key) == DIGEST_BYTES:
-            found = self._notices().get(key)
+            found = self._notices().get(key) or self._inbox.call_offs.with_digest(key)
         else:
             found = self._inbox.verdict(key.removeprefix(_RESULT).decode(errors="replace"))
         return None if found is None else encode(found)
+
+
+def _vouched_for(roster: Roster, lists: Iterable[tuple[bytes, ...]]) -> list[bytes]:
+    """The digests that an honest member has listed."""
+    listed = Counter(digest for each in lists for digest in dict.fromkeys(each))
+    return [digest for digest, count in listed.items() if count > roster.most_cheaters]

@@ -43,6 +43,7 @@ class Business(IntEnum):
     REVOKE = pb.BUSINESS_REVOKE
     CLOSE = pb.BUSINESS_CLOSE
     OPEN = pb.BUSINESS_OPEN
+    CALL_OFF = pb.BUSINESS_CALL_OFF
 
 
 @message(pb.Motion)

@@ -1,4 +1,4 @@
-"""The root's business with questions: to announce them, and to close them when they are due."""
+"""The root's business with questions: to announce them, and to close them or call them off."""
 
 from __future__ import annotations
 
@@ -12,11 +12,12 @@ from tallyring.cluster.messages import Attested
 from tallyring.ring.agenda import Agenda, Business, Motion, Sitting
 from tallyring.ring.router import Router
 from tallyring.rounds.board import Board
+from tallyring.rounds.call_off import CalledOff, CallOff, Cause
 from tallyring.rounds.desk import Desk
 from tallyring.rounds.outcome import Result
 from tallyring.rounds.question import Notice, Question
 from tallyring.rounds.step import Service, patience
-from tallyring.wire.codec import decode, encode, require
+from tallyring.wire.codec import decode, encode, require, unseal
 from tallyring.wire.statement import Kind
 
 _CLOCK_CHECK_SECONDS = 60
@@ -41,19 +42,23 @@ class Chair:
         self._patience = patience(channel.seat.timing)
         self._timers: dict[str, trio.CancelScope] = {}
         router.watch(channel, Kind.REQUEST, None, self._on_request)
+        router.watch(channel, Kind.CALL_OFF, None, self._on_call_off)
 
     def review(self, board: Board) -> None:
-        """Keep one timer for each open question."""
+        """Keep one timer for each open question, and move to call off those of the revoked."""
         still_open = {question.id: question for question in board.questions}
         for closed in self._timers.keys() - still_open.keys():
             self._timers.pop(closed).cancel()
         for notice in board.notices:
+            if notice.question.serial in self._epoch.revoked:
+                call_off = CallOff.of(notice.question, Cause.REVOKED)
+                self._agenda.support(Motion(Business.CALL_OFF, encode(call_off)))
             if notice.question.id not in self._timers:
                 self._timers[notice.question.id] = timer = trio.CancelScope()
                 self._channel.spawn(self._close_when_due, notice, timer)
 
     async def execute(self, sitting: Sitting, board: Board) -> tuple[Board, list[Result]]:
-        """Announce, run the rounds side by side, and return when they have all ended."""
+        """Call off, announce, run the rounds side by side, and return when they have all ended."""
         results: list[Result] = []
 
         async def close(question: Question) -> None:
@@ -69,6 +74,8 @@ class Chair:
             allowance = math.ceil(self._desk.time_limit(question) + self._patience)
             return board.stepping(question, sitting.time, allowance)
 
+        for subject in sitting.subjects(Business.CALL_OFF):
+            board = self._call_off(decode(CallOff, subject), board)
         before = board
         async with trio.open_nursery() as rounds:
             for question in (decode(Question, each) for each in sitting.subjects(Business.CLOSE)):
@@ -91,6 +98,16 @@ class Chair:
                     board = announce(question).asking(question, sitting.time)
         return board, results
 
+    def _call_off(self, call_off: CallOff, board: Board) -> Board:
+        """What the asker was charged stands, and so do the turns of an earlier round's steps."""
+        for question in filter(call_off.covers, board.questions):
+            board = board.closing(question)
+            self._desk.call_off(CalledOff(question, call_off.cause, self._epoch.number))
+            # Some of us may have moved to close it. A motion keeps its place in their stances
+            # until it is carried, so all join in. Off the board, it starts no round.
+            self._agenda.support(Motion(Business.CLOSE, encode(question)))
+        return board
+
     def _may_ask(self, question: Question, board: Board, sitting: Sitting) -> bool:
         is_new = question not in board.questions and question.id not in board.closed
         is_fresh = question.epoch == self._epoch.number and question.occurrence == 0
@@ -104,6 +121,13 @@ class Chair:
             return
         require(question.epoch == self._channel.seat.epoch, "a question is from another epoch")
         self._channel.spawn(self._take_up, question)
+
+    def _on_call_off(self, request: Attested) -> None:
+        """Our boards may be a sitting apart, so only a sitting judges whether it comes in time."""
+        call_off = unseal(CallOff, request.body)
+        require(request.statement.instance == call_off.series, "a call-off is for another question")
+        require(call_off.cause is not Cause.REVOKED, "a cluster cannot revoke")
+        self._agenda.support(Motion(Business.CALL_OFF, request.body))
 
     async def _take_up_step(self, step: Question) -> None:
         with trio.move_on_after(self._patience):

@@ -3,6 +3,8 @@
 asker --bulletin--> its cluster --REQUEST--> root --ANNOUNCEMENT--> every cluster
 root --START--> every cluster --PARTIAL--> root --TOTAL--> holders --SHARE--> root
 root --RESULT--> every cluster
+
+asker --bulletin--> its cluster --CALL_OFF--> root --CALLED_OFF--> every cluster
 """
 
 from __future__ import annotations
@@ -18,9 +20,11 @@ from tallyring.crypto.identity import Identity, PeerKey
 from tallyring.crypto.threshold import KeyShare
 from tallyring.ring.chord import ROOT
 from tallyring.ring.gather import time_limit
+from tallyring.ring.header import Member
 from tallyring.ring.router import Router
 from tallyring.ring.schedule import Schedule
 from tallyring.ring.spread import Spreader, Wave
+from tallyring.rounds.call_off import CalledOff, CallOff, Cause, Petition
 from tallyring.rounds.holder import Totals
 from tallyring.rounds.key import SwarmKey
 from tallyring.rounds.outcome import Outcome, Result, Verdict, check_verdict, packing_for
@@ -36,10 +40,16 @@ _NO_RESULT = "no result came in time: the root may lack a majority, or be out of
 class Owner(Protocol):
     """The side of a peer that keeps questions and takes results."""
 
+    @property
+    def questions(self) -> list[Question]:
+        """Those that are open."""
+
     def announced(self, notice: Notice, epoch: int) -> float:
         """Returns when the question closes, by this peer's own clock."""
 
     def closed(self, question: Question, epoch: int) -> None: ...
+
+    def called_off(self, called_off: CalledOff) -> None: ...
 
     def tallied(self, question: Question, cluster: int, counted: Sequence[PeerKey]) -> None: ...
 
@@ -73,9 +83,11 @@ class Desk:
         self._totals = Totals(channel.child("totals"), self._epoch, key, share)
         self._announcements = Spreader(channel, router, Kind.ANNOUNCEMENT, self._on_announcement)
         self._results = Spreader(channel, router, Kind.RESULT, self._on_outcome)
+        self._call_offs = Spreader(channel, router, Kind.CALLED_OFF, self._on_called_off)
         self._announcements.listen()
         router.watch(channel, Kind.START, None, self._on_start)
         self._results.listen()
+        self._call_offs.listen()
 
     def read(self, data: bytes) -> Question:
         """A question that this swarm can run, or ``Malformed`` with the reason why not."""
@@ -85,20 +97,28 @@ class Desk:
         return question
 
     def request(self, asker: PeerKey, data: bytes) -> None:
-        """Take a question from our cluster's bulletin to the root."""
+        """Take a question or a call-off from our cluster's bulletin to the root."""
+        if (call_off := decode(Petition, data).call_off) is not None:
+            self._petition(asker, call_off)
+            return
         question = self.read(data)
         require(question.asker == asker, "a question is asked in another's name")
         require(self.may_ask(asker), "a member has no leave to ask")
+        is_ours = question.serial == self._member(asker).serial
+        require(is_ours or question.step, "a question does not name its asker's invite")
         self._router.send(ROOT, Kind.REQUEST, question.id, data)
 
     def may_ask(self, member: PeerKey) -> bool:
-        seating = self._epoch.seating
-        has_leave = seating.members[seating.roster.index(member)].may_ask
-        return has_leave or not self._epoch.charter.asking_needs_leave
+        return self._member(member).may_ask or not self._epoch.charter.asking_needs_leave
 
     def announce(self, notice: Notice) -> None:
         """At the root."""
         self._announcements.spread(notice.question.id, Wave(notice.question.shape, encode(notice)))
+
+    def call_off(self, called_off: CalledOff) -> None:
+        """At the root."""
+        question = called_off.question
+        self._call_offs.spread(question.id, Wave(question.shape, encode(called_off)))
 
     def deadline(self, notice: Notice) -> float:
         return self._owner.announced(notice, self._epoch.number)
@@ -117,6 +137,24 @@ class Desk:
         failed = Result(question, self._epoch.number, None, _NO_RESULT)
         self._owner.concluded(failed, None)
         return failed
+
+    def _member(self, peer: PeerKey) -> Member:
+        seating = self._epoch.seating
+        return seating.members[seating.roster.index(peer)]
+
+    def _petition(self, sender: PeerKey, call_off: CallOff) -> None:
+        require(call_off.asker == sender, "a question is called off in another's name")
+        require(call_off.cause is not Cause.REVOKED, "only the authority revokes")
+        # No refusal: members may differ on what is open, and must rest alike after a post.
+        if any(map(call_off.covers, self._owner.questions)):
+            # It has one slot, so the root hears it once in an epoch however often it is posted.
+            body = encode(call_off)
+            self._router.send(ROOT, Kind.CALL_OFF, call_off.series, body, view=call_off.cause)
+
+    def _on_called_off(self, data: bytes) -> None:
+        called_off = unseal(CalledOff, data)
+        self.read(encode(called_off.question))
+        self._owner.called_off(called_off)
 
     def _on_announcement(self, data: bytes) -> None:
         notice = decode(Notice, data)

@@ -52,9 +52,12 @@ class Question:
     occurrence: int = 0
     later_steps: int = 0
     step: Step | None = None
+    serial: bytes = b""
+    """Of its asker's invite. A stored question may lack it."""
 
     def __post_init__(self) -> None:
         require(len(self.asker) == KEY_BYTES, "a question has no asker")
+        require(len(self.serial) in (0, KEY_BYTES), "a question's serial has the wrong size")
         require(len(self.nonce) == NONCE_BYTES, "a question has no nonce")
         require(
             len(self.title) <= MAX_TITLE_CHARS, f"a title has over {MAX_TITLE_CHARS} characters"
@@ -98,6 +101,11 @@ class Question:
     def successor(self) -> Question | None:
         is_last = self.occurrence == self.repeats
         return None if is_last else replace(self, occurrence=self.occurrence + 1)
+
+    @property
+    def last(self) -> Question:
+        """The final occurrence."""
+        return replace(self, occurrence=self.repeats)
 
     @cached_property
     def valid_inputs(self) -> Schema:

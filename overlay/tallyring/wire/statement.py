@@ -56,6 +56,8 @@ class Kind(IntEnum):
     MOVES = pb.KIND_MOVES
     HEADER = pb.KIND_HEADER
     REVOCATION = pb.KIND_REVOCATION
+    CALL_OFF = pb.KIND_CALL_OFF
+    CALLED_OFF = pb.KIND_CALLED_OFF
 
 
 @message(pb.Statement)

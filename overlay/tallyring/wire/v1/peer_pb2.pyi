@@ -31,18 +31,20 @@ class Reach(_message.Message):
     def __init__(self, listen: _Optional[_Iterable[str]] = ..., announce: _Optional[_Iterable[str]] = ..., relays: _Optional[_Iterable[str]] = ..., serve_relay: _Optional[bool] = ...) -> None: ...
 
 class Pending(_message.Message):
-    __slots__ = ("question", "closes_at", "deadline", "epoch", "is_closed")
+    __slots__ = ("question", "closes_at", "deadline", "epoch", "is_closed", "is_presumed")
     QUESTION_FIELD_NUMBER: _ClassVar[int]
     CLOSES_AT_FIELD_NUMBER: _ClassVar[int]
     DEADLINE_FIELD_NUMBER: _ClassVar[int]
     EPOCH_FIELD_NUMBER: _ClassVar[int]
     IS_CLOSED_FIELD_NUMBER: _ClassVar[int]
+    IS_PRESUMED_FIELD_NUMBER: _ClassVar[int]
     question: bytes
     closes_at: int
     deadline: int
     epoch: int
     is_closed: bool
-    def __init__(self, question: _Optional[bytes] = ..., closes_at: _Optional[int] = ..., deadline: _Optional[int] = ..., epoch: _Optional[int] = ..., is_closed: _Optional[bool] = ...) -> None: ...
+    is_presumed: bool
+    def __init__(self, question: _Optional[bytes] = ..., closes_at: _Optional[int] = ..., deadline: _Optional[int] = ..., epoch: _Optional[int] = ..., is_closed: _Optional[bool] = ..., is_presumed: _Optional[bool] = ...) -> None: ...
 
 class Conclusion(_message.Message):
     __slots__ = ("question", "epoch", "totals", "failure", "contributors", "absent", "missing_clusters", "contributor_set", "findings")
@@ -81,12 +83,14 @@ class RecapRequest(_message.Message):
     def __init__(self, digest: _Optional[bytes] = ...) -> None: ...
 
 class Recap(_message.Message):
-    __slots__ = ("notices", "results")
+    __slots__ = ("notices", "results", "called_off")
     NOTICES_FIELD_NUMBER: _ClassVar[int]
     RESULTS_FIELD_NUMBER: _ClassVar[int]
+    CALLED_OFF_FIELD_NUMBER: _ClassVar[int]
     notices: _containers.RepeatedScalarFieldContainer[bytes]
     results: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, notices: _Optional[_Iterable[bytes]] = ..., results: _Optional[_Iterable[str]] = ...) -> None: ...
+    called_off: _containers.RepeatedScalarFieldContainer[bytes]
+    def __init__(self, notices: _Optional[_Iterable[bytes]] = ..., results: _Optional[_Iterable[str]] = ..., called_off: _Optional[_Iterable[bytes]] = ...) -> None: ...
 
 class Enrol(_message.Message):
     __slots__ = ()

@@ -22,6 +22,7 @@ class Business(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     BUSINESS_REVOKE: _ClassVar[Business]
     BUSINESS_CLOSE: _ClassVar[Business]
     BUSINESS_OPEN: _ClassVar[Business]
+    BUSINESS_CALL_OFF: _ClassVar[Business]
 SHAPE_UNSPECIFIED: Shape
 SHAPE_TREE: Shape
 SHAPE_RING: Shape
@@ -32,6 +33,7 @@ BUSINESS_CEREMONY: Business
 BUSINESS_REVOKE: Business
 BUSINESS_CLOSE: Business
 BUSINESS_OPEN: Business
+BUSINESS_CALL_OFF: Business
 
 class Span(_message.Message):
     __slots__ = ("start", "stop")

@@ -28,49 +28,57 @@ from tallyring.wire.v1 import statement_pb2 as tallyring_dot_wire_dot_v1_dot_sta
 from tallyring.wire.v1 import swarm_pb2 as tallyring_dot_wire_dot_v1_dot_swarm__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1dtallyring/wire/v1/round.proto\x12\x0ctallyring.v1\x1a\x1ftallyring/wire/v1/cluster.proto\x1a\x1ctallyring/wire/v1/ring.proto\x1a!tallyring/wire/v1/statement.proto\x1a\x1dtallyring/wire/v1/swarm.proto\"\xcf\x02\n\x08Question\x12\r\n\x05swarm\x18\x01 \x01(\x0c\x12\r\n\x05\x61sker\x18\x02 \x01(\x0c\x12\r\n\x05nonce\x18\x03 \x01(\x0c\x12\r\n\x05title\x18\x04 \x01(\t\x12\x0e\n\x06plugin\x18\x05 \x01(\t\x12\x16\n\x0eplugin_version\x18\x06 \x01(\t\x12\x12\n\nparameters\x18\x07 \x01(\t\x12\x0e\n\x06schema\x18\x08 \x01(\x0c\x12\x14\n\x0copen_seconds\x18\t \x01(\r\x12\"\n\x05shape\x18\n \x01(\x0e\x32\x13.tallyring.v1.Shape\x12\r\n\x05\x65poch\x18\x0b \x01(\x04\x12\x0f\n\x07repeats\x18\x0c \x01(\r\x12\x16\n\x0erepeat_seconds\x18\r \x01(\r\x12\x12\n\noccurrence\x18\x0e \x01(\r\x12\x13\n\x0blater_steps\x18\x0f \x01(\r\x12 \n\x04step\x18\x10 \x01(\x0b\x32\x12.tallyring.v1.Step\"g\n\x04Step\x12\x0e\n\x06number\x18\x01 \x01(\r\x12&\n\x07service\x18\x02 \x01(\x0e\x32\x15.tallyring.v1.Service\x12\x0e\n\x06schema\x18\x03 \x01(\x0c\x12\x17\n\x0f\x63ontributor_set\x18\x04 \x01(\x0c\"&\n\x06Remark\x12\x0e\n\x06sender\x18\x01 \x01(\x0c\x12\x0c\n\x04text\x18\x02 \x01(\t\"t\n\x0bStepFinding\x12 \n\x04step\x18\x01 \x01(\x0b\x32\x12.tallyring.v1.Step\x12\x0e\n\x06totals\x18\x02 \x03(\t\x12%\n\x07remarks\x18\x03 \x03(\x0b\x32\x14.tallyring.v1.Remark\x12\x0c\n\x04\x63oin\x18\x04 \x01(\x0c\"?\n\x07Running\x12\x10\n\x08question\x18\x01 \x01(\t\x12\x11\n\tnext_step\x18\x02 \x01(\r\x12\x0f\n\x07\x65xpires\x18\x03 \x01(\x04\"-\n\x06Notice\x12\x10\n\x08question\x18\x01 \x01(\x0c\x12\x11\n\tcloses_at\x18\x02 \x01(\x04\"$\n\x05\x41sked\x12\r\n\x05\x61sker\x18\x01 \x01(\x0c\x12\x0c\n\x04time\x18\x02 \x01(\x04\"\x8a\x01\n\x05\x42oard\x12%\n\x07notices\x18\x01 \x03(\x0b\x32\x14.tallyring.v1.Notice\x12\x0e\n\x06\x63losed\x18\x02 \x03(\t\x12\"\n\x05\x61sked\x18\x03 \x03(\x0b\x32\x13.tallyring.v1.Asked\x12&\n\x07running\x18\x04 \x03(\x0b\x32\x15.tallyring.v1.Running\"H\n\x07\x42inding\x12\r\n\x05swarm\x18\x01 \x01(\x0c\x12\x10\n\x08question\x18\x02 \x01(\t\x12\x0c\n\x04step\x18\x03 \x01(\r\x12\x0e\n\x06prover\x18\x04 \x01(\x0c\"\xb7\x01\n\x07Partial\x12\"\n\x06\x63overs\x18\x01 \x03(\x0b\x32\x12.tallyring.v1.Span\x12\x14\n\x0c\x63ontributors\x18\x02 \x01(\r\x12\x0e\n\x06\x61\x62sent\x18\x03 \x01(\r\x12\x13\n\x0b\x63iphertexts\x18\x04 \x01(\x0c\x12\x18\n\x10\x63ontributor_hash\x18\x05 \x01(\x0c\x12%\n\x07remarks\x18\x06 \x03(\x0b\x32\x14.tallyring.v1.Remark\x12\x0c\n\x04\x63oin\x18\x07 \x01(\x0c\"`\n\tSelection\x12.\n\x0b\x63\x65rtificate\x18\x01 \x01(\x0b\x32\x19.tallyring.v1.Certificate\x12#\n\x06shares\x18\x02 \x01(\x0b\x32\x13.tallyring.v1.Table\"R\n\x07Outcome\x12\x10\n\x08question\x18\x01 \x01(\x0c\x12%\n\x05total\x18\x02 \x01(\x0b\x32\x16.tallyring.v1.Attested\x12\x0e\n\x06shares\x18\x03 \x03(\x0c\">\n\x07Verdict\x12&\n\x07outcome\x18\x01 \x01(\x0b\x32\x15.tallyring.v1.Outcome\x12\x0b\n\x03key\x18\x02 \x01(\x0c\"\x8c\x01\n\x08\x45vidence\x12\x0f\n\x07\x63harter\x18\x01 \x01(\x0c\x12!\n\x05\x63hain\x18\x02 \x03(\x0b\x32\x12.tallyring.v1.Link\x12&\n\x07verdict\x18\x03 \x01(\x0b\x32\x15.tallyring.v1.Verdict\x12$\n\x05later\x18\x04 \x03(\x0b\x32\x15.tallyring.v1.Verdict\"P\n\x08SwarmKey\x12\x0f\n\x07\x65ncoded\x18\x01 \x01(\x0c\x12%\n\x07members\x18\x02 \x03(\x0b\x32\x14.tallyring.v1.Member\x12\x0c\n\x04time\x18\x03 \x01(\x04\"`\n\tCommittee\x12%\n\x07members\x18\x01 \x03(\x0b\x32\x14.tallyring.v1.Member\x12\x0c\n\x04time\x18\x02 \x01(\x04\x12\r\n\x05\x65poch\x18\x03 \x01(\x04\x12\x0f\n\x07sitting\x18\x04 \x01(\x04\"*\n\x08RollCall\x12\x0e\n\x06number\x18\x01 \x01(\x04\x12\x0e\n\x06\x64igest\x18\x02 \x01(\x0c\"\x19\n\x07Present\x12\x0e\n\x06number\x18\x01 \x01(\x04*I\n\x07Service\x12\x15\n\x11SERVICE_AGGREGATE\x10\x00\x12\x15\n\x11SERVICE_BROADCAST\x10\x01\x12\x10\n\x0cSERVICE_TOSS\x10\x02\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1dtallyring/wire/v1/round.proto\x12\x0ctallyring.v1\x1a\x1ftallyring/wire/v1/cluster.proto\x1a\x1ctallyring/wire/v1/ring.proto\x1a!tallyring/wire/v1/statement.proto\x1a\x1dtallyring/wire/v1/swarm.proto\"\xdf\x02\n\x08Question\x12\r\n\x05swarm\x18\x01 \x01(\x0c\x12\r\n\x05\x61sker\x18\x02 \x01(\x0c\x12\r\n\x05nonce\x18\x03 \x01(\x0c\x12\r\n\x05title\x18\x04 \x01(\t\x12\x0e\n\x06plugin\x18\x05 \x01(\t\x12\x16\n\x0eplugin_version\x18\x06 \x01(\t\x12\x12\n\nparameters\x18\x07 \x01(\t\x12\x0e\n\x06schema\x18\x08 \x01(\x0c\x12\x14\n\x0copen_seconds\x18\t \x01(\r\x12\"\n\x05shape\x18\n \x01(\x0e\x32\x13.tallyring.v1.Shape\x12\r\n\x05\x65poch\x18\x0b \x01(\x04\x12\x0f\n\x07repeats\x18\x0c \x01(\r\x12\x16\n\x0erepeat_seconds\x18\r \x01(\r\x12\x12\n\noccurrence\x18\x0e \x01(\r\x12\x13\n\x0blater_steps\x18\x0f \x01(\r\x12 \n\x04step\x18\x10 \x01(\x0b\x32\x12.tallyring.v1.Step\x12\x0e\n\x06serial\x18\x11 \x01(\x0c\"g\n\x04Step\x12\x0e\n\x06number\x18\x01 \x01(\r\x12&\n\x07service\x18\x02 \x01(\x0e\x32\x15.tallyring.v1.Service\x12\x0e\n\x06schema\x18\x03 \x01(\x0c\x12\x17\n\x0f\x63ontributor_set\x18\x04 \x01(\x0c\"&\n\x06Remark\x12\x0e\n\x06sender\x18\x01 \x01(\x0c\x12\x0c\n\x04text\x18\x02 \x01(\t\"t\n\x0bStepFinding\x12 \n\x04step\x18\x01 \x01(\x0b\x32\x12.tallyring.v1.Step\x12\x0e\n\x06totals\x18\x02 \x03(\t\x12%\n\x07remarks\x18\x03 \x03(\x0b\x32\x14.tallyring.v1.Remark\x12\x0c\n\x04\x63oin\x18\x04 \x01(\x0c\"?\n\x07Running\x12\x10\n\x08question\x18\x01 \x01(\t\x12\x11\n\tnext_step\x18\x02 \x01(\r\x12\x0f\n\x07\x65xpires\x18\x03 \x01(\x04\"-\n\x06Notice\x12\x10\n\x08question\x18\x01 \x01(\x0c\x12\x11\n\tcloses_at\x18\x02 \x01(\x04\"L\n\x07\x43\x61llOff\x12\x0e\n\x06series\x18\x01 \x01(\t\x12\r\n\x05\x61sker\x18\x02 \x01(\x0c\x12\"\n\x05\x63\x61use\x18\x03 \x01(\x0e\x32\x13.tallyring.v1.Cause\"3\n\x08Petition\x12\'\n\x08\x63\x61ll_off\x18\x64 \x01(\x0b\x32\x15.tallyring.v1.CallOff\"P\n\tCalledOff\x12\x10\n\x08question\x18\x01 \x01(\x0c\x12\"\n\x05\x63\x61use\x18\x02 \x01(\x0e\x32\x13.tallyring.v1.Cause\x12\r\n\x05\x65poch\x18\x03 \x01(\x04\"$\n\x05\x41sked\x12\r\n\x05\x61sker\x18\x01 \x01(\x0c\x12\x0c\n\x04time\x18\x02 \x01(\x04\"\x8a\x01\n\x05\x42oard\x12%\n\x07notices\x18\x01 \x03(\x0b\x32\x14.tallyring.v1.Notice\x12\x0e\n\x06\x63losed\x18\x02 \x03(\t\x12\"\n\x05\x61sked\x18\x03 \x03(\x0b\x32\x13.tallyring.v1.Asked\x12&\n\x07running\x18\x04 \x03(\x0b\x32\x15.tallyring.v1.Running\"H\n\x07\x42inding\x12\r\n\x05swarm\x18\x01 \x01(\x0c\x12\x10\n\x08question\x18\x02 \x01(\t\x12\x0c\n\x04step\x18\x03 \x01(\r\x12\x0e\n\x06prover\x18\x04 \x01(\x0c\"\xb7\x01\n\x07Partial\x12\"\n\x06\x63overs\x18\x01 \x03(\x0b\x32\x12.tallyring.v1.Span\x12\x14\n\x0c\x63ontributors\x18\x02 \x01(\r\x12\x0e\n\x06\x61\x62sent\x18\x03 \x01(\r\x12\x13\n\x0b\x63iphertexts\x18\x04 \x01(\x0c\x12\x18\n\x10\x63ontributor_hash\x18\x05 \x01(\x0c\x12%\n\x07remarks\x18\x06 \x03(\x0b\x32\x14.tallyring.v1.Remark\x12\x0c\n\x04\x63oin\x18\x07 \x01(\x0c\"`\n\tSelection\x12.\n\x0b\x63\x65rtificate\x18\x01 \x01(\x0b\x32\x19.tallyring.v1.Certificate\x12#\n\x06shares\x18\x02 \x01(\x0b\x32\x13.tallyring.v1.Table\"R\n\x07Outcome\x12\x10\n\x08question\x18\x01 \x01(\x0c\x12%\n\x05total\x18\x02 \x01(\x0b\x32\x16.tallyring.v1.Attested\x12\x0e\n\x06shares\x18\x03 \x03(\x0c\">\n\x07Verdict\x12&\n\x07outcome\x18\x01 \x01(\x0b\x32\x15.tallyring.v1.Outcome\x12\x0b\n\x03key\x18\x02 \x01(\x0c\"\x8c\x01\n\x08\x45vidence\x12\x0f\n\x07\x63harter\x18\x01 \x01(\x0c\x12!\n\x05\x63hain\x18\x02 \x03(\x0b\x32\x12.tallyring.v1.Link\x12&\n\x07verdict\x18\x03 \x01(\x0b\x32\x15.tallyring.v1.Verdict\x12$\n\x05later\x18\x04 \x03(\x0b\x32\x15.tallyring.v1.Verdict\"P\n\x08SwarmKey\x12\x0f\n\x07\x65ncoded\x18\x01 \x01(\x0c\x12%\n\x07members\x18\x02 \x03(\x0b\x32\x14.tallyring.v1.Member\x12\x0c\n\x04time\x18\x03 \x01(\x04\"`\n\tCommittee\x12%\n\x07members\x18\x01 \x03(\x0b\x32\x14.tallyring.v1.Member\x12\x0c\n\x04time\x18\x02 \x01(\x04\x12\r\n\x05\x65poch\x18\x03 \x01(\x04\x12\x0f\n\x07sitting\x18\x04 \x01(\x04\"*\n\x08RollCall\x12\x0e\n\x06number\x18\x01 \x01(\x04\x12\x0e\n\x06\x64igest\x18\x02 \x01(\x0c\"\x19\n\x07Present\x12\x0e\n\x06number\x18\x01 \x01(\x04*I\n\x07Service\x12\x15\n\x11SERVICE_AGGREGATE\x10\x00\x12\x15\n\x11SERVICE_BROADCAST\x10\x01\x12\x10\n\x0cSERVICE_TOSS\x10\x02*R\n\x05\x43\x61use\x12\x15\n\x11\x43\x41USE_UNSPECIFIED\x10\x00\x12\x0f\n\x0b\x43\x41USE_ASKER\x10\x01\x12\x0e\n\nCAUSE_LEFT\x10\x02\x12\x11\n\rCAUSE_REVOKED\x10\x03\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'tallyring.wire.v1.round_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_SERVICE']._serialized_start=1968
-  _globals['_SERVICE']._serialized_end=2041
+  _globals['_SERVICE']._serialized_start=2197
+  _globals['_SERVICE']._serialized_end=2270
+  _globals['_CAUSE']._serialized_start=2272
+  _globals['_CAUSE']._serialized_end=2354
   _globals['_QUESTION']._serialized_start=177
-  _globals['_QUESTION']._serialized_end=512
-  _globals['_STEP']._serialized_start=514
-  _globals['_STEP']._serialized_end=617
-  _globals['_REMARK']._serialized_start=619
-  _globals['_REMARK']._serialized_end=657
-  _globals['_STEPFINDING']._serialized_start=659
-  _globals['_STEPFINDING']._serialized_end=775
-  _globals['_RUNNING']._serialized_start=777
-  _globals['_RUNNING']._serialized_end=840
-  _globals['_NOTICE']._serialized_start=842
-  _globals['_NOTICE']._serialized_end=887
-  _globals['_ASKED']._serialized_start=889
-  _globals['_ASKED']._serialized_end=925
-  _globals['_BOARD']._serialized_start=928
-  _globals['_BOARD']._serialized_end=1066
-  _globals['_BINDING']._serialized_start=1068
-  _globals['_BINDING']._serialized_end=1140
-  _globals['_PARTIAL']._serialized_start=1143
-  _globals['_PARTIAL']._serialized_end=1326
-  _globals['_SELECTION']._serialized_start=1328
-  _globals['_SELECTION']._serialized_end=1424
-  _globals['_OUTCOME']._serialized_start=1426
-  _globals['_OUTCOME']._serialized_end=1508
-  _globals['_VERDICT']._serialized_start=1510
-  _globals['_VERDICT']._serialized_end=1572
-  _globals['_EVIDENCE']._serialized_start=1575
-  _globals['_EVIDENCE']._serialized_end=1715
-  _globals['_SWARMKEY']._serialized_start=1717
-  _globals['_SWARMKEY']._serialized_end=1797
-  _globals['_COMMITTEE']._serialized_start=1799
-  _globals['_COMMITTEE']._serialized_end=1895
-  _globals['_ROLLCALL']._serialized_start=1897
-  _globals['_ROLLCALL']._serialized_end=1939
-  _globals['_PRESENT']._serialized_start=1941
-  _globals['_PRESENT']._serialized_end=1966
+  _globals['_QUESTION']._serialized_end=528
+  _globals['_STEP']._serialized_start=530
+  _globals['_STEP']._serialized_end=633
+  _globals['_REMARK']._serialized_start=635
+  _globals['_REMARK']._serialized_end=673
+  _globals['_STEPFINDING']._serialized_start=675
+  _globals['_STEPFINDING']._serialized_end=791
+  _globals['_RUNNING']._serialized_start=793
+  _globals['_RUNNING']._serialized_end=856
+  _globals['_NOTICE']._serialized_start=858
+  _globals['_NOTICE']._serialized_end=903
+  _globals['_CALLOFF']._serialized_start=905
+  _globals['_CALLOFF']._serialized_end=981
+  _globals['_PETITION']._serialized_start=983
+  _globals['_PETITION']._serialized_end=1034
+  _globals['_CALLEDOFF']._serialized_start=1036
+  _globals['_CALLEDOFF']._serialized_end=1116
+  _globals['_ASKED']._serialized_start=1118
+  _globals['_ASKED']._serialized_end=1154
+  _globals['_BOARD']._serialized_start=1157
+  _globals['_BOARD']._serialized_end=1295
+  _globals['_BINDING']._serialized_start=1297
+  _globals['_BINDING']._serialized_end=1369
+  _globals['_PARTIAL']._serialized_start=1372
+  _globals['_PARTIAL']._serialized_end=1555
+  _globals['_SELECTION']._serialized_start=1557
+  _globals['_SELECTION']._serialized_end=1653
+  _globals['_OUTCOME']._serialized_start=1655
+  _globals['_OUTCOME']._serialized_end=1737
+  _globals['_VERDICT']._serialized_start=1739
+  _globals['_VERDICT']._serialized_end=1801
+  _globals['_EVIDENCE']._serialized_start=1804
+  _globals['_EVIDENCE']._serialized_end=1944
+  _globals['_SWARMKEY']._serialized_start=1946
+  _globals['_SWARMKEY']._serialized_end=2026
+  _globals['_COMMITTEE']._serialized_start=2028
+  _globals['_COMMITTEE']._serialized_end=2124
+  _globals['_ROLLCALL']._serialized_start=2126
+  _globals['_ROLLCALL']._serialized_end=2168
+  _globals['_PRESENT']._serialized_start=2170
+  _globals['_PRESENT']._serialized_end=2195
 # @@protoc_insertion_point(module_scope)

@@ -16,12 +16,23 @@ class Service(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     SERVICE_AGGREGATE: _ClassVar[Service]
     SERVICE_BROADCAST: _ClassVar[Service]
     SERVICE_TOSS: _ClassVar[Service]
+
+class Cause(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    CAUSE_UNSPECIFIED: _ClassVar[Cause]
+    CAUSE_ASKER: _ClassVar[Cause]
+    CAUSE_LEFT: _ClassVar[Cause]
+    CAUSE_REVOKED: _ClassVar[Cause]
 SERVICE_AGGREGATE: Service
 SERVICE_BROADCAST: Service
 SERVICE_TOSS: Service
+CAUSE_UNSPECIFIED: Cause
+CAUSE_ASKER: Cause
+CAUSE_LEFT: Cause
+CAUSE_REVOKED: Cause
 
 class Question(_message.Message):
-    __slots__ = ("swarm", "asker", "nonce", "title", "plugin", "plugin_version", "parameters", "schema", "open_seconds", "shape", "epoch", "repeats", "repeat_seconds", "occurrence", "later_steps", "step")
+    __slots__ = ("swarm", "asker", "nonce", "title", "plugin", "plugin_version", "parameters", "schema", "open_seconds", "shape", "epoch", "repeats", "repeat_seconds", "occurrence", "later_steps", "step", "serial")
     SWARM_FIELD_NUMBER: _ClassVar[int]
     ASKER_FIELD_NUMBER: _ClassVar[int]
     NONCE_FIELD_NUMBER: _ClassVar[int]
@@ -38,6 +49,7 @@ class Question(_message.Message):
     OCCURRENCE_FIELD_NUMBER: _ClassVar[int]
     LATER_STEPS_FIELD_NUMBER: _ClassVar[int]
     STEP_FIELD_NUMBER: _ClassVar[int]
+    SERIAL_FIELD_NUMBER: _ClassVar[int]
     swarm: bytes
     asker: bytes
     nonce: bytes
@@ -54,7 +66,8 @@ class Question(_message.Message):
     occurrence: int
     later_steps: int
     step: Step
-    def __init__(self, swarm: _Optional[bytes] = ..., asker: _Optional[bytes] = ..., nonce: _Optional[bytes] = ..., title: _Optional[str] = ..., plugin: _Optional[str] = ..., plugin_version: _Optional[str] = ..., parameters: _Optional[str] = ..., schema: _Optional[bytes] = ..., open_seconds: _Optional[int] = ..., shape: _Optional[_Union[_ring_pb2.Shape, str]] = ..., epoch: _Optional[int] = ..., repeats: _Optional[int] = ..., repeat_seconds: _Optional[int] = ..., occurrence: _Optional[int] = ..., later_steps: _Optional[int] = ..., step: _Optional[_Union[Step, _Mapping]] = ...) -> None: ...
+    serial: bytes
+    def __init__(self, swarm: _Optional[bytes] = ..., asker: _Optional[bytes] = ..., nonce: _Optional[bytes] = ..., title: _Optional[str] = ..., plugin: _Optional[str] = ..., plugin_version: _Optional[str] = ..., parameters: _Optional[str] = ..., schema: _Optional[bytes] = ..., open_seconds: _Optional[int] = ..., shape: _Optional[_Union[_ring_pb2.Shape, str]] = ..., epoch: _Optional[int] = ..., repeats: _Optional[int] = ..., repeat_seconds: _Optional[int] = ..., occurrence: _Optional[int] = ..., later_steps: _Optional[int] = ..., step: _Optional[_Union[Step, _Mapping]] = ..., serial: _Optional[bytes] = ...) -> None: ...
 
 class Step(_message.Message):
     __slots__ = ("number", "service", "schema", "contributor_set")
@@ -105,6 +118,32 @@ class Notice(_message.Message):
     question: bytes
     closes_at: int
     def __init__(self, question: _Optional[bytes] = ..., closes_at: _Optional[int] = ...) -> None: ...
+
+class CallOff(_message.Message):
+    __slots__ = ("series", "asker", "cause")
+    SERIES_FIELD_NUMBER: _ClassVar[int]
+    ASKER_FIELD_NUMBER: _ClassVar[int]
+    CAUSE_FIELD_NUMBER: _ClassVar[int]
+    series: str
+    asker: bytes
+    cause: Cause
+    def __init__(self, series: _Optional[str] = ..., asker: _Optional[bytes] = ..., cause: _Optional[_Union[Cause, str]] = ...) -> None: ...
+
+class Petition(_message.Message):
+    __slots__ = ("call_off",)
+    CALL_OFF_FIELD_NUMBER: _ClassVar[int]
+    call_off: CallOff
+    def __init__(self, call_off: _Optional[_Union[CallOff, _Mapping]] = ...) -> None: ...
+
+class CalledOff(_message.Message):
+    __slots__ = ("question", "cause", "epoch")
+    QUESTION_FIELD_NUMBER: _ClassVar[int]
+    CAUSE_FIELD_NUMBER: _ClassVar[int]
+    EPOCH_FIELD_NUMBER: _ClassVar[int]
+    question: bytes
+    cause: Cause
+    epoch: int
+    def __init__(self, question: _Optional[bytes] = ..., cause: _Optional[_Union[Cause, str]] = ..., epoch: _Optional[int] = ...) -> None: ...
 
 class Asked(_message.Message):
     __slots__ = ("asker", "time")

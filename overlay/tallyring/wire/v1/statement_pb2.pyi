@@ -37,6 +37,8 @@ class Kind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     KIND_MOVES: _ClassVar[Kind]
     KIND_HEADER: _ClassVar[Kind]
     KIND_REVOCATION: _ClassVar[Kind]
+    KIND_CALL_OFF: _ClassVar[Kind]
+    KIND_CALLED_OFF: _ClassVar[Kind]
 KIND_UNSPECIFIED: Kind
 KIND_PAYLOAD: Kind
 KIND_REPORT: Kind
@@ -65,6 +67,8 @@ KIND_REPLY: Kind
 KIND_MOVES: Kind
 KIND_HEADER: Kind
 KIND_REVOCATION: Kind
+KIND_CALL_OFF: Kind
+KIND_CALLED_OFF: Kind
 
 class Statement(_message.Message):
     __slots__ = ("swarm", "epoch", "cluster", "kind", "instance", "view", "digest", "via", "next", "to")
