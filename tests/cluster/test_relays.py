@@ -1,4 +1,4 @@
-"""In a large cluster a leader's value goes through relays, whom nobody trusts."""
+"""In a large cluster, load is spread over relays and partners, whom nobody trusts."""
 
 import pytest
 import trio
@@ -8,6 +8,7 @@ from tallyring.cluster.messages import Parcel, Proposal, Vote, Want
 from tallyring.wire.statement import Kind, digest_of
 from tests.cluster.test_agreement import agreeing, decide, record
 from tests.rig import DELTA, open_rig
+from tests.ring.test_router import LONG, received, routers
 
 
 @pytest.fixture(autouse=True)
@@ -59,3 +60,24 @@ async def test_nobody_votes_for_a_value_without_finding_it_valid(autojump_clock,
         await trio.sleep(2 * honest[0].seat.timing.view(0))
         assert list(decisions.values()) == [honest[0].peer] * 8
         assert {vote.signed.statement.view for _, vote in votes} == {1}
+
+
+async def test_each_speaker_serves_one_listener_though_it_speaks_late(autojump_clock):
+    async with open_rig(9, clusters=2) as rig:
+        delivered, parcels = await routers(rig, rig.members), record(rig, Parcel)
+        for speaker in rig.clusters[0]:
+            speaker.router.send(1, Kind.REQUEST, "long", LONG)
+            await trio.sleep(DELTA / 10)
+        await trio.sleep(DELTA / 2)
+        assert received(delivered) == {member.peer: [(0, LONG)] for member in rig.clusters[1]}
+        assert sorted(sender for sender, _ in parcels) == sorted(m.peer for m in rig.clusters[0])
+
+
+async def test_a_listener_whose_speaker_is_silent_turns_to_a_signer(autojump_clock):
+    async with open_rig(9, clusters=2, delay=(0.9, DELTA)) as rig:
+        speakers, listeners = rig.clusters[0][:5], rig.clusters[1]
+        delivered = await routers(rig, speakers + listeners)
+        for speaker in speakers:
+            speaker.router.send(1, Kind.REQUEST, "long", LONG)
+        await trio.sleep(speakers[0].router.transit(1))
+        assert received(delivered) == {member.peer: [(0, LONG)] for member in listeners}

@@ -74,6 +74,7 @@ class Attestations:
         signed = self._seat.signer.sign(replace(slot, digest=digest_of(body)))
         self._bodies.put(signed.statement.digest, body)
         self._channel.send(audience, Attest(signed, body if len(body) <= MAX_INLINE_BYTES else b""))
+        self._fetcher.serve_unmet()
 
     def repeat(self, attested: Attested, audience: Iterable[Contact]) -> None:
         """Pass on, whole, what a cluster has said, to listeners that may have missed it."""
@@ -122,9 +123,19 @@ class Attestations:
 
     async def _fetch(self, hearing: _Hearing, certificate: Certificate) -> None:
         with trio.move_on_after(self._seat.timing.memory):
-            signers = certificate.members(hearing.poll.roster)
-            body = await self._fetcher.fetch_preimage(certificate.statement.digest, signers)
+            speakers, digest = hearing.poll.roster, certificate.statement.digest
+            signers = certificate.members(speakers)
+            body = await self._fetcher.fetch_preimage(digest, signers, self._partner(speakers))
             self._conclude(hearing, Attested(certificate, body))
+
+    def _partner(self, speakers: Roster) -> Contact | None:
+        """In a large cluster each listener has a speaker of its own to ask, signer yet or not.
+
+        Picked at random, some speaker would serve several times its part of a long result.
+        """
+        if not self._seat.timing.has_relays:
+            return None
+        return speakers[(self._seat.index + self._seat.roster.cluster) % len(speakers)]
 
     def _is_due(self, hearing: _Hearing) -> bool:
         """A relay must pass on what is repeated much later, as its own listeners forget."""

@@ -57,15 +57,19 @@ class Fetcher:
                     self._serve(held.sender, held.label, held.value)
 
     async def fetch(
-        self, key: bytes, sources: Sequence[Contact], accept: Callable[[bytes], object]
+        self,
+        key: bytes,
+        sources: Sequence[Contact],
+        accept: Callable[[bytes], object],
+        first: Contact | None = None,
     ) -> bytes:
         """Ask one source, then ever more of them, until ``accept`` does not raise ``Malformed``.
 
-        Peers begin at different sources, which spreads the load.
+        Peers begin at different sources, which spreads the load, or with a try of ``first``.
         """
         seat, search = self._channel.seat, _Search(key, accept)
-        first = int.from_bytes(digest_of(seat.signer.peer + key))
-        ahead = itertools.islice(itertools.cycle(sources), first % len(sources), None)
+        start = int.from_bytes(digest_of(seat.signer.peer + key)) % len(sources)
+        ahead = itertools.chain([first] if first else [], sources[start:], itertools.cycle(sources))
         width = 1
         self._searches.append(search)
         try:
@@ -79,12 +83,14 @@ class Fetcher:
             self._searches.remove(search)
         return search.found
 
-    async def fetch_preimage(self, digest: bytes, sources: Sequence[Contact]) -> bytes:
+    async def fetch_preimage(
+        self, digest: bytes, sources: Sequence[Contact], first: Contact | None = None
+    ) -> bytes:
         def accept(data: bytes) -> None:
             require(digest_of(data) == digest, "a parcel is not what was asked for")
 
         held = self._lookup(digest)
-        return await self.fetch(digest, sources, accept) if held is None else held
+        return await self.fetch(digest, sources, accept, first) if held is None else held
 
     def _on_want(self, sender: PeerKey, want: Want) -> None:
         require(len(want.key) <= MAX_KEY_BYTES, "a wanted key is too long")
