@@ -6,27 +6,18 @@ sitting does both, so neither can starve the other.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
-from typing import NoReturn
-
 import trio
 
 from tallyring.cluster.channel import Channel
 from tallyring.crypto.identity import PeerKey
-from tallyring.peer.keeper import Keeper
-from tallyring.peer.renewal import Confirmation, Renewal
-from tallyring.ring.admission import Revocation, Revoked
+from tallyring.peer.clerk import Clerk, Papers
+from tallyring.peer.convener import Convener
+from tallyring.ring.admission import Revocation
 from tallyring.ring.agenda import Agenda, Business, Motion, Sitting
-from tallyring.ring.follower import Follower
-from tallyring.ring.header import Affairs, Member
-from tallyring.ring.lobby import Lobby
+from tallyring.ring.header import Affairs
 from tallyring.ring.router import Router
-from tallyring.ring.succession import Rosters, Succession
 from tallyring.rounds.board import Board
 from tallyring.rounds.chair import Chair
-from tallyring.rounds.key import Committee
-from tallyring.wire.codec import decode, encode
 from tallyring.wire.statement import Kind
 
 REVOCATIONS = "revocations"
@@ -38,31 +29,24 @@ _CHANGE = Motion(Business.CHANGE)
 
 
 class Root:
+    """The order of business. The chair has questions, the convener keys, and the clerk headers."""
+
     def __init__(
         self,
         channel: Channel,
         router: Router,
         agenda: Agenda,
         chair: Chair | None,
-        succession: Succession,
-        renewal: Renewal,
-        keeper: Keeper,
-        lobby: Lobby,
-        follower: Follower,
-        track: Callable[[Committee], Confirmation],
+        convener: Convener,
+        clerk: Clerk,
     ) -> None:
-        self._channel = channel
+        self._timing = channel.seat.timing
         self._epoch = router.epoch
         self._agenda = agenda
         self._chair = chair
-        self._succession = succession
-        self._renewal = renewal
-        self._keeper = keeper
-        self._lobby = lobby
-        self._follower = follower
-        self._track = track
+        self._convener = convener
+        self._clerk = clerk
         self._board = Board()
-        self._committee: Committee | None = None
         router.watch(channel, Kind.WISH, None, lambda _: agenda.support(_CHANGE))
         channel.child(REVOCATIONS).on(Revocation, self._on_revocation, public=True)
 
@@ -70,80 +54,38 @@ class Root:
         await self._agenda.run(self._review, self._execute)
 
     async def _review(self, affairs: Affairs) -> None:
-        self._board = decode(Board, await self._paper(affairs.board))
+        papers = await self._clerk.read(affairs)
+        self._board = papers.board
         if self._chair is not None:
-            self._chair.review(self._board)
-        paper = await self._paper(affairs.committee)
-        self._recognise(decode(Committee, paper) if paper else None)
+            self._chair.review(papers.board)
+        self._convener.review(papers.committee)
 
     async def _execute(self, sitting: Sitting) -> Affairs:
         if new_keys := sitting.subjects(Business.KEY):
-            await self._paper(new_keys[0])
-        elif self._renewal.motion in sitting.carried:
-            self._convene(sitting)
+            await self._clerk.fetch(new_keys[0])
+        else:
+            self._convener.execute(sitting)
         await self._run_rounds(sitting)
 
+        papers = Papers(self._board, self._convener.committee)
         if _CHANGE in sitting.carried:
             # If it fails, all else that needs a header waits too: a new epoch has a new coin.
-            if rosters := await self._succession.reshuffle(sitting.number, sitting.time):
-                await self._end_epoch(rosters, sitting)
-            await trio.sleep(self._channel.seat.timing.view(0))
+            await self._clerk.reshuffle(papers, sitting)
+            await trio.sleep(self._timing.view(0))
         elif new_keys or sitting.subjects(Business.REVOKE):
-            await self._end_epoch(self._succession.unchanged, sitting)
-        return self._affairs(self._board, self._epoch.revoked)
-
-    async def _end_epoch(self, rosters: Rosters, sitting: Sitting) -> NoReturn:
-        revoked = self._epoch.revoked.union(sitting.subjects(Business.REVOKE))
-        # A question can be opened only in its own epoch, so the next need not know the closed ones.
-        affairs = self._affairs(replace(self._board, closed=()), revoked)
-        if new_keys := sitting.subjects(Business.KEY):
-            affairs = replace(affairs, key=new_keys[0], committee=b"")
-        await self._succession.sign(rosters, affairs, sitting.time)
-        self._follower.advance()
-        await trio.sleep_forever()
-
-    def _on_revocation(self, _: PeerKey, revocation: Revocation) -> None:
-        if revocation.serial not in self._epoch.revoked:
-            revocation.check(self._epoch.charter)
-            self._agenda.support(Motion(Business.REVOKE, revocation.serial))
-
-    def _convene(self, sitting: Sitting) -> None:
-        members = tuple(
-            Member(each.peer, each.addresses, serial=each.serial)
-            for each in self._epoch.seating.members
-        )
-        committee = Committee(members, sitting.time, self._epoch.number, sitting.number)
-        self._keeper.begin(self._channel.seat, committee)
-        self._recognise(committee)
-
-    def _recognise(self, committee: Committee | None) -> None:
-        if committee is not None and committee != self._committee:
-            self._channel.spawn(self._renewal.adopt, self._track(committee), self._lobby.archive)
-        self._committee = committee
-        self._renewal.review(committee)
+            await self._clerk.amend(papers, sitting)
+        return self._clerk.file(papers)
 
     async def _run_rounds(self, sitting: Sitting) -> None:
         if self._chair is None:
             return
         self._board, results = await self._chair.execute(sitting, self._board)
-        if len(self._board.closed) >= QUESTIONS_PER_EPOCH:
+        is_crowded = len(self._board.closed) >= QUESTIONS_PER_EPOCH
+        if is_crowded or any(result.missing_clusters for result in results):
             self._agenda.support(_CHANGE)
-        for result in results:
-            if result.missing_clusters:
-                self._agenda.support(_CHANGE)
-            if result.lacks_shares:
-                self._renewal.demand()
+        self._convener.heed(results)
 
-    def _affairs(self, board: Board, revoked: frozenset[bytes]) -> Affairs:
-        def keep(paper: bytes) -> bytes:
-            return paper and self._lobby.archive.keep_paper(self._epoch.number, paper)
-
-        key = self._epoch.header.affairs.key
-        committee = encode(self._committee) if self._committee else b""
-        return Affairs(
-            key, keep(encode(board)), keep(committee), keep(encode(Revoked(tuple(sorted(revoked)))))
-        )
-
-    async def _paper(self, digest: bytes) -> bytes:
-        members = self._epoch.roster.members
-        return digest and await self._lobby.fetch_paper(self._epoch.number, digest, members)
+    def _on_revocation(self, _: PeerKey, revocation: Revocation) -> None:
+        if revocation.serial not in self._epoch.revoked:
+            revocation.check(self._epoch.charter)
+            self._agenda.support(Motion(Business.REVOKE, revocation.serial))

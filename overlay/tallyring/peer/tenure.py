@@ -12,6 +12,8 @@ from tallyring.cluster.channel import Channel
 from tallyring.cluster.coin import Coin
 from tallyring.cluster.series import Bulletin
 from tallyring.crypto.identity import Identity
+from tallyring.peer.clerk import Clerk
+from tallyring.peer.convener import Convener
 from tallyring.peer.inbox import Inbox
 from tallyring.peer.keeper import Keeper
 from tallyring.peer.recap import Recaps
@@ -116,8 +118,10 @@ class Tenure:
         )
         coin = Coin(channel.child("coin"), lasting.identity)
         succession = Succession(channel.child("change"), router, lasting.lobby, self.door, coin)
-        parts = succession, renewal, lasting.keeper, lasting.lobby, lasting.follower
-        return Root(channel, router, agenda, chair, *parts, self._track)
+        archive = lasting.lobby.archive
+        convener = Convener(channel, self.epoch, renewal, lasting.keeper, archive, self._track)
+        clerk = Clerk(self.epoch, lasting.lobby, succession, lasting.follower)
+        return Root(channel, router, agenda, chair, convener, clerk)
 
     async def _sit(self, root: Root) -> None:
         with self._sitting:
