@@ -34,7 +34,7 @@ class Election(Plugin):
 
     name = "election"
     version = "1"
-    reveals = "each candidate's score and the number of blank ballots, in every count of a runoff"
+    reveals = "each candidate's score and the number of blank ballots (in a runoff, of each count)"
 
     candidates: tuple[str, ...] = parameter(
         'the candidates, as A,B,C; put a name that has a comma in "double quotes"'

@@ -1,5 +1,6 @@
 import io
 import json
+import logging
 from dataclasses import dataclass
 
 import pytest
@@ -27,6 +28,17 @@ class Said:
 @pytest.fixture(autouse=True)
 def no_default_home(tmp_path, monkeypatch):
     monkeypatch.setenv("TALLYRING_HOME", str(tmp_path / "default"))
+
+
+@pytest.fixture(autouse=True)
+def logging_as_it_was(monkeypatch):
+    """A peer started in this process would leave later tests logging to a closed stream."""
+    logger = logging.getLogger("tallyring")
+    level = logger.level
+    for name in "handlers", "propagate":
+        monkeypatch.setattr(logger, name, getattr(logger, name))
+    yield
+    logger.setLevel(level)
 
 
 @pytest.fixture

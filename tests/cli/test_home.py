@@ -7,6 +7,7 @@ from contextlib import closing
 
 import pytest
 
+from tallyring.cli.main import build_parser
 from tallyring.cluster.journal import Journal, JournalError
 from tallyring.peer.home import Home
 from tallyring.ring.invite import Invite
@@ -119,7 +120,7 @@ def test_a_backup_is_private_and_neither_it_nor_a_restore_overwrites(cli, home, 
         assert cli("backup", backup, "--home", home.path).status == 0
     assert mode(backup) == 0o600
     assert cli("backup", backup, "--home", home.path).refuses(2, "overwrites nothing")
-    assert cli("backup", tmp_path / "no/folder", "--home", home.path).status == 1
+    assert cli("backup", tmp_path / "no/folder", "--home", home.path).refuses(1, "no folder")
     assert cli("restore", backup, "--home", home.path).refuses(2, "belongs to a swarm already")
     assert "may sign twice" in cli("restore", backup, "--home", new.path).err
     with new.journal() as journal:
@@ -173,3 +174,32 @@ def test_a_testnet_run_writes_a_receipt_that_verifies(cli, tmp_path):
     assert "Anyone can make a swarm" in verified.err
     assert "a test size" in verified.err
     assert cli("verify", tmp_path / "missing").refuses(2, "cannot read")
+
+
+def test_a_suggested_command_names_the_home_unless_it_is_the_default(cli, tmp_path):
+    home = tmp_path / "my home"
+    assert f"`tallyring start --home '{home}'`" in cli(*CREATE, "--home", home).err
+    assert cli("leave", "--home", home).refuses(1, f"`tallyring start --home '{home}'`")
+    assert "`tallyring start`" in cli(*CREATE).err
+
+
+@pytest.mark.parametrize("value", ["13", "-1e3", "Green tea", "-"])
+def test_an_option_may_stand_between_a_question_and_its_answer(value):
+    options = build_parser().parse_args(["answer", "abcd", "--home", "here", value, "--json"])
+    assert (options.id, options.value, options.json) == ("abcd", value, True)
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("--home here status", "--home goes after"),
+        ("answer abcd Green tea", "needs quotes (see `tallyring answer --help`)"),
+        ("answer abcd --standng", "did you mean --standing?"),
+    ],
+)
+def test_a_slip_on_the_command_line_is_named(cli, command, cause):
+    assert cli(*command.split()).refuses(2, cause)
+
+
+def test_a_serial_that_is_cut_short_is_named(cli, home):
+    assert cli("swarm", "revoke", "49b652be", "--home", home.path).refuses(2, "64 hex digits")

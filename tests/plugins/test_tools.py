@@ -2,6 +2,7 @@
 
 import json
 import runpy
+import shlex
 import subprocess
 import sys
 import tomllib
@@ -38,6 +39,7 @@ def test_a_new_package_passes_its_tests_and_its_plugin_runs(run, install, tmp_pa
     project = tomllib.loads((folder / "pyproject.toml").read_text())["project"]
     [(name, target)] = project["entry-points"]["tallyring.plugins"].items()
     module, _, attribute = target.partition(":")
+    assert project["dependencies"] == [], "pip would fetch or rebuild them"
 
     monkeypatch.syspath_prepend(folder)
     members = runpy.run_path(str(folder / f"test_{module}.py"))
@@ -50,6 +52,13 @@ def test_a_new_package_passes_its_tests_and_its_plugin_runs(run, install, tmp_pa
     fast = ["--transport", "sim", "--dealer", "--key-bits", "512"]
     _, report = run("testnet", "run", "star-poll", "--peers", 8, *fast)
     assert sum(report["result"]["ratings"].values()) == 8
+
+
+def test_new_names_the_pip_of_this_environment(tmp_path, capsys):
+    assert main(["plugin", "new", str(tmp_path / "my plugins" / "mood")]) == 0
+    [line] = [line for line in capsys.readouterr().out.splitlines() if "--editable" in line]
+    words = shlex.split(line)
+    assert (words[0], words[-1]) == (sys.executable, str(tmp_path / "my plugins" / "mood"))
 
 
 @pytest.mark.parametrize("name", ["class", "None", "json", "Plugin", "plugins", "a_b-2"])

@@ -41,6 +41,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="replace")
     try:
+        if arguments and (option := arguments[0].partition("=")[0]) in ("--home", "--json"):
+            raise InputError(f"{option} goes after the command's name")
         options = build_parser().parse_args(arguments)
         with interrupting():
             options.run(options)

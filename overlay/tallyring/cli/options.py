@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import argparse
 import re
+import sys
 from collections.abc import Callable
+from contextlib import redirect_stdout
+from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -56,6 +59,8 @@ def parse_with_plugin(
 
     known = ", ".join(plugin_names())
     parser.add_argument("plugin", metavar="PLUGIN", help=f"{known}; name one to see its options")
+    # Left alone, argparse shows the plugin last, where it is refused.
+    parser.usage = parser.usage or "%(prog)s PLUGIN [options]"
     rest = list(arguments)
     while rest and rest[0].startswith("--home"):
         del rest[: 1 if "=" in rest[0] else 2]
@@ -63,7 +68,9 @@ def parse_with_plugin(
         if {"-h", "--help"}.intersection(arguments):
             parser.parse_args(["--help"])
         parser.error(f"name a plugin first, one of: {known}")
-    plugin_class = find_plugin(rest[0])
+    # Whatever a plugin prints as it is imported must not spoil our output.
+    with redirect_stdout(sys.stderr):
+        plugin_class = find_plugin(rest[0])
     add_plugin_options(parser, plugin_class)
     return parser.parse_args(arguments), plugin_class
 
@@ -77,8 +84,13 @@ def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
-def add_reach(parser: argparse.ArgumentParser, *, must_listen: bool = False) -> None:
-    group = parser.add_argument_group("how other peers reach this one (kept for later starts)")
+def add_reach(
+    parser: argparse.ArgumentParser,
+    *,
+    must_listen: bool = False,
+    title: str = "how other peers reach this one (kept for later starts)",
+) -> None:
+    group = parser.add_argument_group(title)
 
     def add(name: str, about: str, required: bool = False) -> None:
         group.add_argument(
@@ -109,6 +121,20 @@ def duration(text: str) -> float:
         if seconds <= _MAX_SECONDS:
             return seconds
     raise argparse.ArgumentTypeError("must be a time such as 30s, 5m, 2h or 7d, up to ten years")
+
+
+def minority(text: str) -> Fraction:
+    """An argparse type: a share of the peers that leaves a majority honest."""
+    if not 0 <= (share := real_number(text, such_as="0.3")) < 0.5:
+        raise argparse.ArgumentTypeError("must be from 0 to below 0.5: a majority must be honest")
+    return Fraction(str(share))
+
+
+def real_number(text: str, *, such_as: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number, such as {such_as}") from None
 
 
 def in_words(seconds: float) -> str:

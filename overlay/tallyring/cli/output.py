@@ -12,7 +12,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from tallyring.cli.text import plain
 from tallyring.errors import InputError, TallyringError
@@ -23,6 +23,26 @@ _MAX_SECRET_BYTES = 1 << 20
 
 class Parser(argparse.ArgumentParser):
     """Reports bad usage as any other bad input, in one line."""
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> tuple[Any, list[str]]:
+        """A command refuses leftovers itself, or the error would point to the wrong help."""
+        options, rest = super().parse_known_args(args, namespace)
+        # In `answer ID --home DIR VALUE`, argparse gives VALUE up when it meets the option.
+        for each in self._get_positional_actions():
+            is_unfilled = each.nargs == "?" and getattr(options, each.dest) is None
+            if is_unfilled and rest and self._parse_optional(rest[0]) is None:
+                setattr(options, each.dest, self._get_value(each, rest.pop(0)))
+        if rest:
+            self.error(f"unrecognized arguments: {' '.join(rest)}{self._hint(rest[0])}")
+        return options, rest
+
+    def _hint(self, stray: str) -> str:
+        from difflib import get_close_matches
+
+        if not stray.startswith("-"):
+            return "; a value with spaces needs quotes"
+        near = get_close_matches(stray.partition("=")[0], self._option_string_actions, 1, 0.75)
+        return f"; did you mean {near[0]}?" if near else ""
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see `{self.prog} --help`)")
@@ -46,6 +66,16 @@ def show(lines: Iterable[str]) -> None:
 
 def show_json(value: Mapping[str, object]) -> None:
     print(json.dumps(value))
+
+
+def require_writable(path: Path) -> None:
+    """Before a long run, whose outcome would otherwise be lost."""
+    if os.path.isdir(path):
+        raise InputError(f"cannot write {path}: it is a folder")
+    if not os.path.isdir(path.parent):
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}")
+    if not os.access(path if os.path.exists(path) else path.parent, os.W_OK):
+        raise InputError(f"cannot write {path}: permission denied")
 
 
 def write_file(path: Path, text: str) -> None:

@@ -12,6 +12,7 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from tallyring.cli.options import add_json, command, parse_with_plugin, plugin_command
 from tallyring.cli.output import Parser, show, show_json, whole_number
 from tallyring.errors import InputError
 
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from tallyring.plugin import Plugin
     from tallyring.plugin.discovery import Installed
 
-_JSON = "print one JSON object"
 _CHECK = "Try a plugin's schema, encode and decode on sample answers, with no network."
 _NAME = re.compile(r"(?=.{1,40}\Z)[A-Za-z][A-Za-z0-9]*(?:[-_][A-Za-z0-9]+)*")
 _TEMPLATES = {
@@ -34,19 +34,14 @@ def register(commands: argparse._SubParsersAction[Parser]) -> None:
     plugin = commands.add_parser("plugin", help="list, start and check plugins")
     actions = plugin.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
-    listing = actions.add_parser("list", help="show the installed plugins, and what each reveals")
-    listing.add_argument("--json", action="store_true", help=_JSON)
-    listing.set_defaults(run=_list)
+    about = "show the installed plugins, and what each reveals"
+    command(actions, "list", _list, about, home=False, json=True)
 
-    new = actions.add_parser("new", help="write a package with a working plugin and its test")
+    about = "write a package with a working plugin and its test"
+    new = command(actions, "new", _new, about, home=False, json=True)
     new.add_argument("folder", type=Path, metavar="DIR", help="its last part names the plugin")
-    new.add_argument("--json", action="store_true", help=_JSON)
-    new.set_defaults(run=_new)
 
-    # Its options depend on the plugin, so they are all left for `_check` to parse.
-    check = actions.add_parser("check", help="test a plugin", add_help=False, prefix_chars="\0")
-    check.add_argument("arguments", nargs="*")
-    check.set_defaults(run=_check)
+    plugin_command(actions, "check", _check, "test a plugin")
 
 
 def _list(options: argparse.Namespace) -> None:
@@ -102,7 +97,9 @@ def _new(options: argparse.Namespace) -> None:
         show_json({"plugin": name, "files": [str(path) for path in files]})
     else:
         show(f"Wrote {path}" for path in files)
-        show(["", "Next:", f"  pip install --editable {shlex.quote(os.path.abspath(folder))}"])
+        # The `pip` on the path may belong to another environment, where we would never look.
+        install = sys.executable, "-m", "pip", "install", "--editable", os.path.abspath(folder)
+        show(["", "Next:", f"  {shlex.join(install)}"])
         show([f"  tallyring plugin check {name}", f"  tallyring testnet run {name} --peers 8"])
 
 
@@ -137,11 +134,11 @@ def _write_new(folder: Path, files: dict[Path, str]) -> None:
         raise InputError(f"cannot write to {folder}: {error.strerror}") from None
 
 
-def _check(command: argparse.Namespace) -> None:
+def _check(given: argparse.Namespace) -> None:
     from tallyring.cli.plugin_options import given_options
     from tallyring.plugin import PluginError, Sample, check_plugin
 
-    options, plugin_class = _parse_check(command.arguments)
+    options, plugin_class = _parse_check(given.arguments)
     with redirect_stdout(sys.stderr):
         try:
             plugin, _ = plugin_class.from_sample(given_options(options, plugin_class), Sample())
@@ -160,12 +157,8 @@ def _check(command: argparse.Namespace) -> None:
 
 
 def _parse_check(arguments: list[str]) -> tuple[argparse.Namespace, type[Plugin]]:
-    from tallyring.cli.plugin_options import add_plugin_options
-    from tallyring.plugin.discovery import find_plugin
-
     parser = Parser(prog="tallyring plugin check", description=_CHECK, allow_abbrev=False)
     option = parser.add_argument
-    option("plugin", metavar="NAME", help="an installed plugin; name one to see its options")
     option(
         "--try",
         dest="tried",
@@ -181,12 +174,5 @@ def _parse_check(arguments: list[str]) -> tuple[argparse.Namespace, type[Plugin]
         metavar="N",
         help="how many answers the totals must hold (default: a million)",
     )
-    option("--json", action="store_true", help=_JSON)
-    if not arguments or arguments[0].startswith("-"):
-        if {"-h", "--help"}.intersection(arguments):
-            parser.parse_args(["--help"])
-        parser.error("name a plugin first; `tallyring plugin list` shows them")
-    with redirect_stdout(sys.stderr):
-        plugin_class = find_plugin(arguments[0])
-    add_plugin_options(parser, plugin_class)
-    return parser.parse_args(arguments), plugin_class
+    add_json(parser)
+    return parse_with_plugin(parser, arguments)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tallyring.cli.options import add_reach, command, given_reach
-from tallyring.cli.output import note, read_secret, show, show_json, whole_number
+from tallyring.cli.output import if_slow, note, read_secret, show, show_json, whole_number
 
 if TYPE_CHECKING:
     from tallyring.cli.options import Commands
@@ -40,8 +40,8 @@ def register(commands: Commands) -> None:
     command(commands, "leave", _leave, "give up the seat and the key share, and stop the peer")
     backup = command(commands, "backup", _backup, "copy the peer's state to a new file")
     restore = command(commands, "restore", _restore, "set up an empty home from a backup")
-    for parser in backup, restore:
-        parser.add_argument("file", type=Path, metavar="FILE")
+    backup.add_argument("file", type=Path, metavar="FILE", help="it will hold the peer's secrets")
+    restore.add_argument("file", type=Path, metavar="FILE", help="one that `backup` wrote")
 
 
 def _join(options: argparse.Namespace) -> None:
@@ -137,7 +137,7 @@ async def _narrate(peer: Peer) -> None:
         detail = str(peer.seats.keeper.progress or meanings[state])
         if said != f"{state}: {detail}":
             said = f"{state}: {detail}"
-            logger.info("%s: %s", state, detail)
+            logger.info(f"{state}: %s", detail)
         await trio.sleep(_PROGRESS_SECONDS if peer.seats.keeper.progress else 1)
 
 
@@ -158,7 +158,8 @@ def _status_lines(status: dict[str, Any]) -> Iterator[tuple[str, object]]:
         yield "Founders", f"the first epoch begins when all {status['founders']} have joined"
     else:
         yield "Epoch", status["epoch"]
-        yield "Peers", f"{status['peers']}, in {status['clusters']} cluster(s)"
+        clusters = f"{status['clusters']} clusters" if status["clusters"] > 1 else "1 cluster"
+        yield "Peers", f"{status['peers']}, in {clusters}"
     if status["cluster_members"] is not None:
         alive = f"{status['cluster_alive']} of {status['cluster_members']} members answer"
         yield "Cluster", f"{status['cluster']}; {alive}"
@@ -177,10 +178,9 @@ def _leave(options: argparse.Namespace) -> None:
     from tallyring.peer.folder import Folder
 
     folder = Folder(options.home)
-    folder.require_state()
-    note("Leaving takes one change of epoch, which waits for any round that is running.")
-    folder.call("leave")
-    show(["Left the swarm. The home keeps its results, and `tallyring start` would join again."])
+    with if_slow("Leaving takes one change of epoch, which waits for any round that is running."):
+        folder.call("leave")
+    show([f"Left the swarm. `{folder.command('start')}` would join again, with the old results."])
 
 
 def _backup(options: argparse.Namespace) -> None:
@@ -196,8 +196,8 @@ def _restore(options: argparse.Namespace) -> None:
     home = Home(options.home)
     home.restore(options.file)
     show([f"Restored the peer in {home.path}. Never run its old home again."])
-    note("It has forgotten what it signed after the backup. If it had a seat in the swarm's")
-    note("current epoch, wait for the next before `tallyring start`, or it may sign twice.")
+    note(f"If the peer has not run since the backup: `{home.command('start')}`.")
+    note("If it has, it may sign twice. Wait until it has lost its seat, after the grace period.")
 
 
 def _host_and_port(text: str) -> tuple[str, int]:

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from tallyring.cli.options import Commands
 
 MIN_KEY_BITS = 2048
+MAX_CLUSTER_SIZE = 128
+"""A cluster may grow to twice the target, and the root must still be able to make a key."""
 
 
 def register(commands: Commands) -> None:
@@ -42,11 +44,17 @@ def register(commands: Commands) -> None:
     count(
         "--founders", 1, 1000, None, "how many peers the first epoch waits for, this one included"
     )
-    count("--cluster-size", 1, 128, 16, "see `tallyring plan`")
+    about = f"the target, up to {MAX_CLUSTER_SIZE}; see `tallyring plan`"
+    count("--cluster-size", 1, MAX_CLUSTER_SIZE, 16, about)
     count("--key-bits", MIN_KEY_BITS, 8192, MIN_KEY_BITS, "the size of the Paillier key")
     count("--min-contributors", 1, 1_000_000, 3, "the fewest answers whose total is decrypted")
     count("--asks-per-hour", 1, 3600, 60, "for each member")
-    rule("--askers", choices=["any", "invited"], default="any", help="invited: only with --may-ask")
+    rule(
+        "--askers",
+        choices=["any", "invited"],
+        default="any",
+        help="any member, or those invited with --may-ask (default: any)",
+    )
     time("--delta", "2s", "the bound on message delay")
     time("--grace", "10m", "the silence after which a member is removed")
     time("--rejoin-after", "10m", "the least time between two joins on one invite")
@@ -66,7 +74,7 @@ def register(commands: Commands) -> None:
     revoke.add_argument("invite", metavar="INVITE", help="the invite, or its serial")
 
     enrol = command(actions, "enrol", _enrol, "serve invites to strangers, for a public swarm")
-    add_reach(enrol, must_listen=True)
+    add_reach(enrol, must_listen=True, title="how strangers reach this service")
     about = "the most invites in any hour (default: 10)"
     enrol.add_argument(
         "--per-hour", type=whole_number(1, 3600), default=10, metavar="N", help=about
@@ -112,8 +120,10 @@ def _create(options: argparse.Namespace) -> None:
         show([f"Created the swarm {swarm}"])
     if min(options.founders, options.cluster_size) < 4:
         note("Use 4 or more founders for real secrets: if only 2 make the key, each knows it.")
-    note(f"Next: `tallyring start`, and `tallyring swarm invite` for {options.founders - 1} more.")
-    note(f"Once they have joined, {home.authority_path} is needed only to invite and revoke.")
+    note(f"Next: `{home.command('start')}`")
+    if others := options.founders - 1:
+        note(f"Then, for {others} more: `{home.command('swarm invite')}`")
+    note(f"Once all have joined, {home.authority_path} is needed only to invite and revoke.")
 
 
 def _invite(options: argparse.Namespace) -> None:
@@ -150,6 +160,8 @@ def _revoke(options: argparse.Namespace) -> None:
         charter = home.setup(journal).membership.charter
     if re.fullmatch("[0-9a-fA-F]{64}", options.invite):
         serial = bytes.fromhex(options.invite)
+    elif re.fullmatch("[0-9a-fA-F]*", options.invite):
+        raise InputError("a serial has 64 hex digits: give all of them, or the invite")
     elif (invite := Invite.parse(options.invite)).charter == charter:
         serial = invite.permit.serial
     else:

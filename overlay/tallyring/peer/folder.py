@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import shlex
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -32,6 +33,13 @@ class Folder:
         chosen = path or os.environ.get("TALLYRING_HOME") or user_data_path("tallyring")
         self.path = Path(chosen).expanduser().absolute()
         self.state_path = self.path / "state.db"
+
+    def command(self, words: str) -> str:
+        """A command line for this home, to be pasted as it is."""
+        is_default = self.path == Folder().path
+        return f"tallyring {words}" + (
+            "" if is_default else f" --home {shlex.quote(str(self.path))}"
+        )
 
     def require_state(self) -> None:
         if not os.path.isfile(self.state_path):
@@ -67,7 +75,7 @@ class Folder:
                 line = connection.makefile("rb").readline()
         except (FileNotFoundError, ConnectionRefusedError):
             raise NotRunning(
-                f"the peer in {self.path} is not running: start it with `tallyring start`"
+                f"the peer in {self.path} is not running: start it with `{self.command('start')}`"
             ) from None
         except (ConnectionResetError, BrokenPipeError):
             line = b""

@@ -100,8 +100,8 @@ class Home(Folder):
                 self._require_empty()
             if membership.admission != setup.membership.admission and _is_seated(setup, journal):
                 raise InputError(
-                    f"the peer in {self.path} has a seat already: run `tallyring start`, or give "
-                    "this invite another --home"
+                    f"the peer in {self.path} has a seat already: run "
+                    f"`{self.command('start')}`, or give this invite another --home"
                 )
             if reach == Reach():
                 reach = setup.reach
@@ -141,7 +141,7 @@ class Home(Folder):
         except OSError as error:
             raise InputError(
                 f"this needs the authority's key, and {path} cannot be read ({error.strerror}): "
-                "put it back, or give a `tallyring swarm` command --authority FILE"
+                "only the founder has it, in its home or where --authority FILE says"
             ) from None
         with suppress(ValueError):
             authority = Identity(bytes.fromhex(text.removeprefix(_AUTHORITY_PREFIX)))
@@ -182,6 +182,8 @@ class Home(Folder):
     def back_up(self, path: Path) -> None:
         if os.path.lexists(path):
             raise InputError(f"{path} exists, and a backup overwrites nothing")
+        if not path.parent.is_dir():
+            raise TallyringError(f"cannot write {path}: there is no folder {path.parent}")
         with self.journal() as journal:
             journal.check()
             self.setup(journal)
