@@ -4,12 +4,23 @@ from __future__ import annotations
 
 import argparse
 import inspect
+import os
+from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tallyring.cli.options import command, parse_with_plugin, plugin_command
-from tallyring.cli.output import Parser, Progress, note, show, show_json, whole_number, write_file
+from tallyring.cli.options import command, minority, parse_with_plugin, plugin_command, real_number
+from tallyring.cli.output import (
+    Parser,
+    Progress,
+    note,
+    require_writable,
+    show,
+    show_json,
+    whole_number,
+    write_file,
+)
 from tallyring.errors import InputError
 
 if TYPE_CHECKING:
@@ -31,16 +42,16 @@ def register(commands: argparse._SubParsersAction[Parser]) -> None:
         actions, "up", _up, "keep a swarm of ordinary peers running", home=False, json=True
     )
     add = up.add_argument
-    add("--peers", type=whole_number(1, 64), required=True, metavar="N")
+    add("--peers", type=whole_number(1, 64), required=True, metavar="N", help="one process each")
     add("--dir", type=Path, required=True, metavar="DIR", help="gets the homes peer-0, peer-1, ...")
+    add = up.add_argument_group("the charter, which a DIR keeps from its first run").add_argument
     add("--cluster-size", type=whole_number(1, 64), default=8, metavar="M", help="default: 8")
     add("--key-bits", type=whole_number(512, 8192), default=1024, metavar="B", help="default: 1024")
     add("--min-contributors", type=whole_number(1, 64), default=3, metavar="C", help="default: 3")
     add("--delta", type=_seconds, metavar="SECONDS", help="default: to suit the number of peers")
 
-    behaviours = actions.add_parser("behaviours", help="list the ways in which peers can cheat")
-    behaviours.add_argument("--json", action="store_true", help="print one JSON object")
-    behaviours.set_defaults(run=_behaviours)
+    about = "list the ways in which peers can cheat"
+    command(actions, "behaviours", _behaviours, about, home=False, json=True)
 
     life = command(
         actions, "life", _life, "simulate and check seeded lives of a swarm", home=False, json=True
@@ -72,7 +83,7 @@ def _up(options: argparse.Namespace) -> None:
     from tallyring.cli.serving import serve_until_stopped
     from tallyring.crypto.identity import PeerKey
     from tallyring.ring.charter import Charter
-    from tallyring_testnet.up import keep_up, set_up
+    from tallyring_testnet.up import charter_of, keep_up, set_up
 
     progress, delta = Progress(), options.delta or 1 + options.peers / 16
 
@@ -81,26 +92,29 @@ def _up(options: argparse.Namespace) -> None:
         return Charter(authority, *sizes, options.key_bits, rejoin_seconds=10, asks_per_hour=3600)
 
     async def serve() -> None:
-        progress(f"Starting {options.peers} peers")
         homes = await set_up(options.dir, options.peers, charter_for)
+        charter = charter_of(homes[0])
+        if charter != charter_for(charter.authority):
+            note(
+                f"The swarm in {options.dir} keeps its first options: --cluster-size "
+                f"{charter.cluster_size} --key-bits {charter.key_bits} --min-contributors "
+                f"{charter.min_contributors} --delta {charter.delta:g}. Others need a new --dir."
+            )
+        else:
+            _note_test_size(charter.key_bits)
+        progress(f"Starting {options.peers} peers")
 
         def ready(swarm: str) -> None:
             progress.end()
             if options.json:
                 show_json({"swarm": swarm, "homes": [str(home.path) for home in homes]})
             else:
-                show(
-                    [
-                        f"The swarm {swarm} is ready.",
-                        f"Try: tallyring status --home {homes[0].path}",
-                    ]
-                )
+                show([f"The swarm {swarm} is ready.", f"Try: {homes[0].command('status')}"])
             sys.stdout.flush()
             note("Ctrl-C stops it, and the same command starts it again.")
 
         await keep_up(homes, progress, ready)
 
-    _note_test_size(options.key_bits)
     serve_until_stopped(serve)
 
 
@@ -110,25 +124,25 @@ def _note_test_size(bits: int) -> None:
 
 
 def _run(given: argparse.Namespace) -> None:
-    parser = Parser(prog="tallyring testnet run", description=_RUN, allow_abbrev=False)
+    usage = "%(prog)s PLUGIN (--input FILE [--column NAME] | --peers N) [options]"
+    parser = Parser("tallyring testnet run", usage, _RUN, allow_abbrev=False)
     _add_run_options(parser)
     options, plugin_class = parse_with_plugin(parser, given.arguments)
     workload, settings = _workload(options, plugin_class), _settings(options)
+    _check_outputs(options)
 
-    from tallyring_testnet.plan.odds import withstands
     from tallyring_testnet.run import run_testnet
 
-    for notice in workload.notices:
+    for notice in (*workload.notices, *_notices(workload, settings)):
         note(notice)
-    note(withstands(len(workload.answers), settings.cluster_size))
-    if settings.dealer:
-        note("The testnet deals the key, so it could read every ballot.")
     _note_test_size(settings.key_bits)
     progress = Progress()
     try:
         report = run_testnet(workload, settings, progress)
     finally:
         progress.end()
+    if settings.byzantine and not report.byzantine:
+        note("Nobody cheated: --byzantine is a share of each cluster, and it rounded down to none.")
     if options.receipt is not None:
         from tallyring.peer.receipts import write_receipt
 
@@ -143,6 +157,28 @@ def _run(given: argparse.Namespace) -> None:
         show(report.lines())
 
 
+def _check_outputs(options: argparse.Namespace) -> None:
+    taken = {os.path.realpath(options.input): "--input"} if options.input else {}
+    for option, path in ("--receipt", options.receipt), ("--report", options.report):
+        if path is not None:
+            require_writable(path)
+            if (other := taken.setdefault(os.path.realpath(path), option)) != option:
+                raise InputError(f"{option} would overwrite the file of {other}: name another")
+
+
+def _notices(workload: Workload, settings: Settings) -> Iterator[str]:
+    from tallyring_testnet.plan.odds import oversize, withstands
+
+    peers = len(workload.answers)
+    if remark := oversize(peers - settings.joins, settings.cluster_size):
+        yield remark
+    yield withstands(peers, settings.cluster_size)
+    if (answers := peers - workload.answers.count(None)) < settings.min_contributors:
+        yield f"The holders will not decrypt so few answers. Give --min-contributors {answers}."
+    if settings.dealer:
+        yield "The testnet deals the key, so it could read every ballot."
+
+
 def _add_run_options(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True).add_argument
     source("--input", type=Path, metavar="FILE", help="CSV, TSV, one value a line, or PrefLib")
@@ -154,7 +190,8 @@ def _add_run_options(parser: argparse.ArgumentParser) -> None:
 
     swarm = parser.add_argument_group("the swarm").add_argument
     swarm("--transport", choices=["libp2p", "sim"], default="libp2p", help="default: libp2p")
-    swarm("--cluster-size", type=whole_number(1, 500), default=8, metavar="M", help="default: 8")
+    about = "N peers make N // M clusters, so each has M or more (default: 8)"
+    swarm("--cluster-size", type=whole_number(1, 500), default=8, metavar="M", help=about)
     swarm("--schedule", choices=["tree", "ring"], default="tree", help="default: tree")
     swarm(
         "--key-bits", type=whole_number(512, 8192), default=1024, metavar="B", help="default: 1024"
@@ -187,7 +224,7 @@ def _add_run_options(parser: argparse.ArgumentParser) -> None:
     churn("--leaves", type=some, default=0, metavar="L", help="L peers leave")
 
     cheaters = parser.add_argument_group("cheaters").add_argument
-    cheaters("--byzantine", type=_share, metavar="SHARE", help="of every cluster, below 0.5")
+    cheaters("--byzantine", type=minority, metavar="SHARE", help="of every cluster, below 0.5")
     cheaters("--behaviour", metavar="NAME", help="see `testnet behaviours` (default: silent)")
 
 
@@ -232,20 +269,8 @@ def _settings(options: argparse.Namespace) -> Settings:
     )
 
 
-def _share(text: str) -> Fraction:
-    if not 0 <= (share := _number(text)) < 0.5:
-        raise argparse.ArgumentTypeError("must be from 0 to below 0.5: a majority must be honest")
-    return Fraction(str(share))
-
-
 def _seconds(text: str) -> float:
-    if not 0.001 <= (seconds := _number(text)) <= 3600:
+    # `swarm create` takes --delta 2s, so that is how people write it here too.
+    if not 0.001 <= (seconds := real_number(text.removesuffix("s"), such_as="1.5")) <= 3600:
         raise argparse.ArgumentTypeError("must be from 0.001 to 3600 seconds")
     return seconds
-
-
-def _number(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None

@@ -11,7 +11,9 @@ import trio
 import trio.testing
 
 from tallyring.errors import InputError
+from tallyring.keygen.plan import MAX_MEMBERS
 from tallyring.plugin.containment import contained
+from tallyring.ring.placement import cluster_count
 from tallyring.transport.background import ungrouped
 from tallyring_testnet.crew import Crew, Ending
 from tallyring_testnet.fleet import libp2p_fleet, process_count, simulated_fleet
@@ -34,6 +36,13 @@ def run_testnet(
         raise InputError(f"libp2p runs at most {MAX_LIBP2P_PEERS} peers here: use --transport sim")
     if max(settings.joins, settings.leaves) >= peers:
         raise InputError(f"--joins and --leaves must each be less than the {peers} peers")
+    founders = peers - settings.joins
+    root = -(-founders // cluster_count(founders, settings.cluster_size, 0))
+    if root > MAX_MEMBERS and not settings.dealer:
+        raise InputError(
+            f"a cluster of {root} cannot make a key, as a ceremony has {MAX_MEMBERS} members at "
+            "most: give --dealer, or a smaller --cluster-size"
+        )
     if workload.plugin.max_steps() > 1 and any(each is not None for each in workload.answers):
         # Peers here run a plugin in place, so one that hangs in a later step must be found first.
         with contained(workload.plugin.name):

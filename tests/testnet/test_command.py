@@ -111,6 +111,40 @@ def test_too_few_answers_fail_in_one_line(run):
     assert status == 1
     assert "fewer than 3" in json.loads(out)["error"]
     assert "Traceback" not in err
+    assert "--min-contributors 2" in err
+
+
+def test_people_are_told_when_they_get_other_clusters_and_no_cheater(run):
+    _, out, err = run("run", "sum", "--peers=7", "--byzantine=0.1", "--transport=sim", *SMALL)
+    assert "1 cluster of 7 peers" in out
+    assert "they make 1 of 7. For 2: --cluster-size 3." in err
+    assert "Nobody cheated" in err
+
+
+def test_no_output_overwrites_the_input(run, numbers):
+    before, alias = numbers.read_text(), numbers.with_name("alias")
+    alias.symlink_to(numbers)
+    status, _, err = run("run", "sum", "--input", numbers, "--report", alias, "--transport=sim")
+    assert (status, numbers.read_text()) == (2, before)
+    assert "would overwrite the file of --input" in err
+
+
+def test_a_lasting_swarm_says_that_it_keeps_its_first_options(run, tmp_path, monkeypatch):
+    async def start_nobody(*_):
+        pass
+
+    monkeypatch.setattr("tallyring_testnet.up.keep_up", start_nobody)
+    up = "up", "--peers", 1, "--dir", tmp_path
+    assert "keeps" not in run(*up, "--key-bits", 512)[2]
+    err = run(*up)[2]
+    assert "keeps its first options: --cluster-size 8 --key-bits 512" in err
+    assert "1024" not in err
+
+
+def test_the_usage_puts_the_plugin_where_it_is_taken(capfd):
+    with pytest.raises(SystemExit):
+        main(["testnet", "run", "--help"])
+    assert capfd.readouterr().out.startswith("usage: tallyring testnet run PLUGIN ")
 
 
 @pytest.mark.parametrize(
@@ -129,6 +163,11 @@ def test_too_few_answers_fail_in_one_line(run):
         ("run sum --peers 5 --key-bits 64", "512"),
         ("run sum --peers 5 --min 9 --max -9", "--m"),
         ("run sum --peers 501", "--transport sim"),
+        ("run sum --peers 257 --cluster-size 129", "give --dealer"),
+        ("run sum --peers 5 --delta 0s", "from 0.001"),
+        ("run sum --peers 5 --behavior silent", "did you mean --behaviour?"),
+        ("run sum --peers 5 --report no/folder.html", "there is no folder no"),
+        ("run sum --peers 5 --receipt .", "it is a folder"),
     ],
 )
 def test_bad_usage_is_named(run, arguments, cause):

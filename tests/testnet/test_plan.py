@@ -11,6 +11,8 @@ from statistics import median
 import pytest
 
 from tallyring.cli.main import main
+from tallyring.cli.swarm import MAX_CLUSTER_SIZE
+from tallyring.keygen.plan import MAX_MEMBERS
 from tallyring.ring.placement import Draw, cluster_count, cluster_of, redraw_is_due, sizes_are_fine
 from tallyring_testnet.plan import odds, trials
 from tallyring_testnet.plan.attack import HOSTILE, Attack, coin, epochs
@@ -197,3 +199,19 @@ def test_help_imports_no_protocol():
 )
 def test_the_testnets_sentence(peers, size, expected):
     assert expected in odds.withstands(peers, size)
+
+
+def test_a_plan_says_what_founders_get_and_what_cannot_be_founded(capsys):
+    def said(arguments):
+        assert main(["plan", "--hostile", "0.3", *arguments.split()]) == 0
+        return capsys.readouterr().out
+
+    assert "1 if all are founders" in said("--peers 200 --cluster-size 106")
+    assert "too large for `swarm create`" in said("--peers 1024")
+    assert not any(word in said("--peers 1024 --cluster-size 128") for word in ("found", "create"))
+    assert 2 * MAX_CLUSTER_SIZE == MAX_MEMBERS
+
+
+def test_the_size_suggested_for_more_clusters_gives_more():
+    assert odds.oversize(200, 106).endswith("they make 1 of 200. For 2: --cluster-size 100.")
+    assert odds.oversize(52, 8) is odds.oversize(5, 8) is None

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import argparse
-from fractions import Fraction
 
+from tallyring.cli.options import minority, real_number
 from tallyring.cli.output import Parser, Progress, show, show_json, whole_number
 from tallyring.errors import InputError
 
@@ -23,7 +23,9 @@ def register(commands: argparse._SubParsersAction[Parser]) -> None:
     plan.set_defaults(run=_plan)
     option, size = plan.add_argument, whole_number(1, _MOST_PEERS)
     option("--peers", type=size, required=True, metavar="N", help="the size of the swarm")
-    option("--hostile", type=_share, required=True, metavar="SHARE", help="of all peers, as in 0.3")
+    option(
+        "--hostile", type=minority, required=True, metavar="SHARE", help="of all peers, as in 0.3"
+    )
     option("--cluster-size", type=size, metavar="M", help="default: the size needed")
     option(
         "--risk",
@@ -86,20 +88,7 @@ def _attack(options: argparse.Namespace, hostile: int, size: int, redraws: bool)
         progress.end()
 
 
-def _share(text: str) -> Fraction:
-    if not 0 <= (share := _number(text)) < 0.5:
-        raise argparse.ArgumentTypeError("must be from 0 to below 0.5: a majority must be honest")
-    return Fraction(str(share))
-
-
 def _risk(text: str) -> float:
-    if not 1e-30 <= (risk := _number(text)) <= 0.1:
+    if not 1e-30 <= (risk := real_number(text, such_as="1e-6")) <= 0.1:
         raise argparse.ArgumentTypeError("must be from 1e-30 to 0.1")
     return risk
-
-
-def _number(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number, such as 0.01") from None

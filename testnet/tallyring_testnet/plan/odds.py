@@ -79,6 +79,18 @@ def size_needed(peers: int, hostile: int, risk: float) -> int:
     return 1 + bisect_left(range(1, peers), True, key=is_enough)
 
 
+def oversize(founders: int, cluster_size: int) -> str | None:
+    """One sentence, if a new swarm's clusters are a quarter or more above the target."""
+    clusters = cluster_count(founders, cluster_size, 0)
+    if 4 * (founders // clusters) < 5 * cluster_size:
+        return None
+    more = clusters + 1
+    return (
+        f"{founders:,} peers do not fill {more} clusters of {cluster_size}, so they make "
+        f"{clusters} of {founders // clusters}. For {more}: --cluster-size {founders // more}."
+    )
+
+
 def withstands(peers: int, cluster_size: int) -> str:
     """One sentence on what a new swarm's clusters do and do not withstand."""
     clusters = cluster_count(peers, cluster_size, 0)

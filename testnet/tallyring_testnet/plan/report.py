@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from statistics import median_low
 
-from tallyring.ring.placement import REDRAW_DIVISOR
+from tallyring.cli.swarm import MAX_CLUSTER_SIZE
+from tallyring.ring.placement import REDRAW_DIVISOR, cluster_count
 from tallyring_testnet.plan.odds import draw_chance, leanest_count, settled_count
 from tallyring_testnet.plan.traffic import round_traffic
 
@@ -79,6 +80,10 @@ class Plan:
         yield "Peers", f"{self.peers:,}, with {self.hostile:,} hostile"
         yield "Size needed", f"{self.size_needed:,}, for a risk of {_odds(self.risk)} per draw"
         yield "Clusters", f"{self.clusters:,} of {sizes} (--cluster-size {self.cluster_size})"
+        if (first := cluster_count(self.peers, self.cluster_size, 0)) != self.clusters:
+            yield "", f"{first:,} if all are founders, as in a testnet, until peers join or leave"
+        if self.cluster_size > MAX_CLUSTER_SIZE:
+            yield "", f"too large for `swarm create`, which takes up to {MAX_CLUSTER_SIZE}"
         verdict = ", which is above that risk" if self.chance > self.risk else ""
         yield "Capture", f"{_odds(self.chance)} per draw{verdict}"
         if self.chance_after_shrinking > self.chance:
