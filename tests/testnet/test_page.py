@@ -104,3 +104,10 @@ def test_bars_are_to_scale(plugin, totals, bars):
     chart = tag("div", *draw_result(plugin, plugin.decode(totals, 4), 4))
     expected = [f"margin-left:{start}.00%;width:{length}.00%" for start, length in bars]
     assert Page(as_html(chart)).values("style") == expected
+
+
+def test_each_count_of_a_runoff_is_a_chart_and_long_text_is_no_headline():
+    result = {"winners": ["A"], "coin": "f" * 64, "rounds": [{"A": 2, "B": 1}, {"A": 3}]}
+    page = Page(as_html(tag("div", *draw_result(Election(candidates="A,B"), result, 3))))
+    assert {"rounds: 1", "rounds: 2"} <= set(page.texts)
+    assert page.values("class")[:4] == ["figures", "short", "long", "bars"]

@@ -16,6 +16,7 @@ _RING = (
     "An arrow is an encrypted total that a majority of a cluster signed, and its number counts the "
     "ballots in it. Only the root's total is decrypted."
 )
+_LONE = "The root is the only cluster, so no total travels between clusters."
 _TIMELINE = (
     "Each phase from its first frame to its last, on {clock}. Bars show when its bytes left. "
     "Upkeep is whatever peers send regardless of the question."
@@ -43,10 +44,11 @@ def write_page(report: Report) -> str:
         tag("p", f"Tallyring testnet · {workload.plugin.name}"),
         tag("h1", workload.title, dir="auto"),
     )
+    ring = _RING if len(trace.clusters) > 1 else _LONE
     main = tag(
         "main",
         _section("result", "Result", *result),
-        _section("ring", "The ring", tag("p", _RING), draw_ring(trace, report.counted)),
+        _section("ring", "The ring", tag("p", ring), draw_ring(trace, report.counted)),
         _section("run", "The run", tag("dl", *facts, class_="facts")),
     )
     if trace.bursts:  # A lone peer sends nothing.

@@ -4,29 +4,42 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
+from itertools import chain
 from xml.etree.ElementTree import Element
 
 from tallyring.plugin import Plugin, Result
 from tallyring_testnet.markup import tag
 
+_HEADLINE_CHARS = 40
+
 
 def draw_result(plugin: Plugin, result: Result, contributors: int) -> Iterator[Element]:
     """Bars for each series of numbers, a scale for a sum or an average, and the rest as text."""
-    series = {key: found for key, value in result.items() if (found := _series(value, result))}
-    figures = (
-        tag("div", tag("dt", key.replace("_", " ")), tag("dd", _text(value), dir="auto"))
-        for key, value in result.items()
-        if key not in series
-    )
+    charts = {key: _charts(key, value, result) for key, value in result.items()}
+    figures = (_figure(key, _text(value)) for key, value in result.items() if not charts[key])
     yield tag("dl", *figures, class_="figures")
-    for key, values in series.items():
-        yield _bars(key, values)
+    yield from chain.from_iterable(charts.values())
     bounds = [_number(plugin.options().get(name)) for name in ("min", "max")]
     for key, times in (("average", 1), ("sum", contributors)):
         match _number(result.get(key)), *bounds:
             case float(value), float(low), float(high) if low < high and times:
                 yield _scale(key, value, low * times, high * times)
                 break
+
+
+def _figure(key: str, text: str) -> Element:
+    size = "long" if len(text) > _HEADLINE_CHARS else "short"
+    return tag("div", tag("dt", key.replace("_", " ")), tag("dd", text, dir="auto"), class_=size)
+
+
+def _charts(key: str, value: object, result: Result) -> list[Element]:
+    """One for a series, one for each in a list of them, as a runoff's rounds are, or else none."""
+    if found := _series(value, result):
+        return [_bars(key, found)]
+    several = [_series(each, result) for each in value] if isinstance(value, list) else []
+    if not all(several):
+        return []
+    return [_bars(f"{key}: {number}", each) for number, each in enumerate(several, start=1)]
 
 
 def _bars(caption: str, values: Mapping[str, tuple[str, float]]) -> Element:
