@@ -149,7 +149,8 @@ def _flaw_finder(plugin: Plugin) -> Callable[[str], str | None]:
         except InputError as error:
             return str(error) or "not a valid answer"
         except (Exception, SystemExit) as error:
-            return f"{plugin.name} failed on it ({type(error).__name__})"
+            hint = "`tallyring plugin check` may tell why"
+            return f"{plugin.name} failed on it ({type(error).__name__}); {hint}"
         return flaw and f"{plugin.name} encodes it as values outside its schema: {flaw}"
 
     return flaw_in

@@ -141,10 +141,11 @@ def test_a_lasting_swarm_says_that_it_keeps_its_first_options(run, tmp_path, mon
     assert "1024" not in err
 
 
-def test_the_usage_puts_the_plugin_where_it_is_taken(capfd):
+@pytest.mark.parametrize(("command", "then"), [("testnet run", "(--input"), ("ask", "--title")])
+def test_the_usage_puts_the_plugin_where_it_is_taken(capfd, command, then):
     with pytest.raises(SystemExit):
-        main(["testnet", "run", "--help"])
-    assert capfd.readouterr().out.startswith("usage: tallyring testnet run PLUGIN ")
+        main([*command.split(), "--help"])
+    assert capfd.readouterr().out.startswith(f"usage: tallyring {command} PLUGIN {then}")
 
 
 @pytest.mark.parametrize(

@@ -60,7 +60,9 @@ def parse_with_plugin(
     known = ", ".join(plugin_names())
     parser.add_argument("plugin", metavar="PLUGIN", help=f"{known}; name one to see its options")
     # Left alone, argparse shows the plugin last, where it is refused.
-    parser.usage = parser.usage or "%(prog)s PLUGIN [options]"
+    required = (each for each in parser._actions if each.required and each.option_strings)
+    needed = "".join(f"{each.option_strings[0]} {each.metavar} " for each in required)
+    parser.usage = parser.usage or f"%(prog)s PLUGIN {needed}[options]"
     rest = list(arguments)
     while rest and rest[0].startswith("--home"):
         del rest[: 1 if "=" in rest[0] else 2]
