@@ -19,6 +19,8 @@ pytestmark = pytest.mark.soak
 EPOCHS, ROUNDS_PER_EPOCH = 50, 4
 PAUSE = 60
 """The root remembers who has asked for an hour, which must pass well before the middle."""
+PAGE_CACHE_KB = 100
+"""SQLite's own bound is 2 MB a journal, which would still be filling at the end."""
 
 
 def tasks(task):
@@ -54,6 +56,7 @@ async def test_memory_tasks_and_files_level_off(autojump_clock, tmp_path, caplog
             node.journal.copy_to(path := tmp_path / node.key.hex())
             node.journal = Journal(path)
             node.journal._execute("PRAGMA synchronous = OFF")
+            node.journal._execute(f"PRAGMA cache_size = -{PAGE_CACHE_KB}")
         await swarm.start()
         for _ in range(EPOCHS):
             for _ in range(ROUNDS_PER_EPOCH):
@@ -79,5 +82,5 @@ async def test_memory_tasks_and_files_level_off(autojump_clock, tmp_path, caplog
     assert last["files"] == middle["files"]
     assert last["tasks"] <= middle["tasks"] * 1.05
     assert last["blocks"] <= middle["blocks"] * 1.01
-    assert last["resident"] <= middle["resident"] + (8 << 20)
+    assert last["resident"] <= middle["resident"] + (1 << 20)
     assert last["epoch"] <= middle["epoch"] * 1.25
