@@ -6,6 +6,7 @@ import pytest
 import trio
 
 from tallyring.cluster.journal import Journal
+from tallyring.cluster.messages import Attest, Attested
 from tallyring.errors import InputError, TallyringError
 from tallyring.peer.answers import decode_result
 from tallyring.peer.control import Control
@@ -13,6 +14,7 @@ from tallyring.ring.admission import Revocation
 from tallyring.ring.agenda import Business, Motion
 from tallyring.ring.chord import ROOT
 from tallyring.rounds.call_off import CalledOff, CallOff, Cause, Petition
+from tallyring.rounds.question import Notice
 from tallyring.wire.codec import encode
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind
@@ -50,8 +52,25 @@ def is_open(swarm, question):
     return is_open
 
 
+async def recap(swarm, away):
+    """Bring a node back, to which no frame of what it missed is sent again."""
+    await trio.sleep(60)
+    kinds = Kind.ANNOUNCEMENT, Kind.START, Kind.RESULT, Kind.CALLED_OFF
+
+    def meddle(sender, to, data):
+        if to != away.key:
+            return 0
+        body = Frame.decode(data).body
+        said = body.signed if isinstance(body, Attest) else body
+        return None if isinstance(body, Attest | Attested) and said.statement.kind in kinds else 0
+
+    swarm.network.meddle = meddle
+    await come_back(away)
+
+
 async def expect_called_off(swarm, question, cause=Cause.ASKER):
-    result, _ = await swarm.result(question)
+    with trio.fail_after(200):
+        result, _ = await swarm.result(question)
     assert result.totals is None
     assert "called off" in result.failure
     for node in swarm.running:
@@ -138,8 +157,9 @@ async def test_nobody_but_the_asker_can_call_it_off(autojump_clock):
         forger.peer.seats.current.desk.request(asker.key, encode(Petition(real)))
         agenda_of(root[0]).support(Motion(Business.CALL_OFF, encode(real)))
         for node in swarm.clusters[1]:
-            body = encode(replace(real, cause=Cause.REVOKED))
-            node.peer.seats.current._router.send(ROOT, Kind.CALL_OFF, real.series, body, view=9)
+            router, body = node.peer.seats.current._router, replace(real, cause=Cause.REVOKED)
+            router.send(ROOT, Kind.CALL_OFF, real.series, encode(body), view=body.cause)
+            router.send(ROOT, Kind.CALL_OFF, "another slot", encode(real))
         await trio.sleep(60)
         assert sittings(swarm) == before
 
@@ -247,8 +267,29 @@ async def test_a_false_word_hides_no_round(autojump_clock):
         late.inbox.called_off(lie)
         assert late.called_off(question.id) is None
         await early.until(lambda: early.inbox.has_started(question))
+        assert early.called_off(question.id) is None
         assert (await swarm.result(question))[0].totals == total(swarm.nodes)
         assert early.inbox.latest_questions(5) == [question.id]
+
+
+async def test_a_false_word_hides_no_result_from_a_peer_that_missed_the_round(autojump_clock):
+    async with open_swarm(3, 1, minimum=2) as swarm:
+        await swarm.start()
+        away, question = swarm.nodes[0], await announce(swarm, closes_in=10)
+        away.peer.inbox.called_off(CalledOff(question, Cause.ASKER, 1))
+        away.crash()
+        await swarm.result(question, swarm.running)
+        await recap(swarm, away)
+        assert (await swarm.result(question))[0].totals == total(swarm.nodes[1:])
+
+
+async def test_a_late_announcement_reopens_no_repeat(autojump_clock):
+    async with open_swarm(3, 1) as swarm:
+        await swarm.start()
+        first, inbox = await announce(swarm, every=100, times=3), swarm.nodes[0].peer.inbox
+        inbox.called_off(CalledOff(first.last, Cause.ASKER, 1))
+        inbox.announced(Notice(first.successor, 500), 1)
+        assert inbox.questions == []
 
 
 @pytest.mark.parametrize("joins", [0, 1])
@@ -264,7 +305,7 @@ async def test_a_peer_that_was_offline_learns_of_it_and_of_the_rounds_before(aut
         await asker.peer.call_off(first.id)
         for _ in range(joins):
             await (await swarm.add()).peer.ready()
-        await come_back(away)
+        await recap(swarm, away)
         await expect_called_off(swarm, first.successor)
         assert (await away.peer.result(first.id)).totals == result.totals
 
@@ -278,7 +319,7 @@ async def test_a_peer_that_finds_it_gone_from_a_header_learns_why(autojump_clock
         away.crash()
         await asker.peer.call_off(question.id)
         await (await swarm.add()).peer.ready()
-        await come_back(away)
+        await recap(swarm, away)
         await expect_called_off(swarm, question)
 
 
