@@ -13,6 +13,7 @@ from tallyring.peer.control import Control
 from tallyring.ring.admission import Revocation
 from tallyring.ring.agenda import Business, Motion
 from tallyring.ring.chord import ROOT
+from tallyring.rounds.board import MAX_STRUCK, Board
 from tallyring.rounds.call_off import CalledOff, CallOff, Cause, Petition
 from tallyring.rounds.question import Notice
 from tallyring.wire.codec import encode
@@ -22,7 +23,7 @@ from tallyring_plugins.quantile import Quantile
 from tallyring_plugins.sum import Sum
 from tests.peer import crashes
 from tests.peer.test_answers import announce, answer, start_by_hand
-from tests.peer.test_asking import is_taken
+from tests.peer.test_asking import is_taken, question_of
 from tests.peer.test_recap import come_back
 from tests.swarm import open_swarm, says, total
 
@@ -68,12 +69,12 @@ async def recap(swarm, away):
     await come_back(away)
 
 
-async def expect_called_off(swarm, question, cause=Cause.ASKER):
+async def expect_called_off(swarm, question, cause=Cause.ASKER, nodes=None):
     with trio.fail_after(200):
-        result, _ = await swarm.result(question)
+        result, _ = await swarm.result(question, nodes)
     assert result.totals is None
     assert "called off" in result.failure
-    for node in swarm.running:
+    for node in nodes or swarm.running:
         called_off = node.peer.called_off(question.id)
         assert (called_off.question, called_off.cause) == (question, cause)
         assert question.series not in {
@@ -306,21 +307,34 @@ async def test_a_peer_that_was_offline_learns_of_it_and_of_the_rounds_before(aut
         for _ in range(joins):
             await (await swarm.add()).peer.ready()
         await recap(swarm, away)
-        await expect_called_off(swarm, first.successor)
+        await expect_called_off(swarm, first.successor, nodes=swarm.nodes[:6])
         assert (await away.peer.result(first.id)).totals == result.totals
 
 
-async def test_a_peer_that_finds_it_gone_from_a_header_learns_why(autojump_clock):
+@pytest.mark.parametrize("source", ["header", "recap"])
+async def test_after_a_change_of_epoch_either_source_is_enough(autojump_clock, monkeypatch, source):
+    if source == "header":
+        monkeypatch.setattr("tallyring.peer.recap.MAX_RECAP_CALL_OFFS", 0)
+    else:
+        # As when later call-offs have pushed it off the board.
+        monkeypatch.setattr(Board, "calling_off", lambda board, each: board.closing(each.question))
     async with open_swarm(3, 1) as swarm:
         await swarm.start()
-        away, _, asker = swarm.nodes
+        nodes = away, _, asker = swarm.running
         question = await announce(swarm, closes_in=5000)
         answer([away], question, "9")
         away.crash()
         await asker.peer.call_off(question.id)
         await (await swarm.add()).peer.ready()
         await recap(swarm, away)
-        await expect_called_off(swarm, question)
+        await expect_called_off(swarm, question, nodes=nodes)
+
+
+def test_the_board_keeps_only_the_latest_call_offs():
+    questions, board = [question_of(b"", 1, bytes(32), n) for n in range(MAX_STRUCK + 1)], Board()
+    for question in questions:
+        board = board.calling_off(CalledOff(question, Cause.ASKER, 1))
+    assert [each.series for each in board.struck] == [each.id for each in questions[1:]]
 
 
 @pytest.mark.parametrize(("planters", "is_believed"), [(2, False), (3, True)])
@@ -348,7 +362,7 @@ async def test_it_outlives_a_restart_under_a_header_that_still_lists_the_questio
         await swarm.start()
         await trio.sleep(300)
         await swarm.change(joins=1)
-        await expect_called_off(swarm, question)
+        await expect_called_off(swarm, question, nodes=swarm.nodes[:-1])
         assert not any(node.peer.inbox.result_count for node in swarm.nodes)
 
 

@@ -12,7 +12,7 @@ from tallyring.crypto.identity import PeerKey
 from tallyring.errors import InputError, TallyringError
 from tallyring.peer.answers import Answer
 from tallyring.ring.agenda import Clock
-from tallyring.rounds.call_off import CalledOff
+from tallyring.rounds.call_off import CalledOff, Struck
 from tallyring.rounds.call_off_log import CallOffLog
 from tallyring.rounds.key import SwarmKey
 from tallyring.rounds.limits import MAX_STEPS
@@ -162,8 +162,12 @@ class Inbox:
             logger.info("question %s was %s", question.id, called_off.in_words)
             self._changed()
 
-    def review(self, board: Iterable[Notice], epoch: int) -> None:
+    def review(self, board: Iterable[Notice], epoch: int, struck: Iterable[Struck] = ()) -> None:
         """Given a header's board. Whatever is older and not on it is no longer open."""
+        by_series = {each.question.series: each.question for each in self.pending.values()}
+        for brief in struck:
+            if question := by_series.get(brief.series) or self.question(brief.series):
+                self.called_off(brief.in_full(question))
         listed = set()
         for notice in board:
             self.announced(notice, epoch)

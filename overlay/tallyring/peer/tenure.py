@@ -65,7 +65,8 @@ class Tenure:
         self.key = self._read(SwarmKey, affairs.key)
         self.committee = self._read(Committee, affairs.committee)
         self.renewal: Renewal | None = None
-        lasting.inbox.review((self._read(Board, affairs.board) or Board()).notices, epoch.number)
+        board = self._read(Board, affairs.board) or Board()
+        lasting.inbox.review(board.notices, epoch.number, board.struck)
         self.recaps = Recaps(channel.child("recap"), epoch, lasting.inbox, lasting.lobby.archive)
 
         self._router = Router(channel.child("route"), epoch)

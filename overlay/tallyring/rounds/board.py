@@ -1,4 +1,4 @@
-"""The root's board: the open questions, and who has asked lately."""
+"""The root's board: the open questions, the latest call-offs, and who has asked lately."""
 
 from __future__ import annotations
 
@@ -6,12 +6,14 @@ import math
 from dataclasses import dataclass, replace
 
 from tallyring.crypto.identity import PeerKey
+from tallyring.rounds.call_off import CalledOff, Struck
 from tallyring.rounds.question import Notice, Question
 from tallyring.wire.codec import encode, message
 from tallyring.wire.v1 import round_pb2 as pb
 
 MAX_OPEN_QUESTIONS = 256
 MAX_OPEN_PER_ASKER = 16
+MAX_STRUCK = 256
 MAX_BOARD_BYTES = 2 << 20
 HOUR = 3600
 
@@ -38,6 +40,7 @@ class Board:
     closed: tuple[str, ...] = ()
     asked: tuple[Asked, ...] = ()
     running: tuple[Running, ...] = ()
+    struck: tuple[Struck, ...] = ()
 
     @property
     def questions(self) -> list[Question]:
@@ -71,6 +74,11 @@ class Board:
         others = tuple(notice for notice in self.notices if notice.question != question)
         closed = self.closed if question.occurrence else (*self.closed, question.id)
         return replace(self, notices=others, closed=closed)
+
+    def calling_off(self, called_off: CalledOff) -> Board:
+        """What the asker was charged stands, and so do the turns of an earlier round's steps."""
+        struck = (*self.struck, Struck.of(called_off))[-MAX_STRUCK:]
+        return replace(self.closing(called_off.question), struck=struck)
 
     def is_next(self, step: Question, time: int) -> bool:
         """Each step of a question runs once, in its turn."""

@@ -6,7 +6,7 @@ on whichever occurrence is open then, so it never meets a round that has started
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 from tallyring.crypto.identity import KEY_BYTES, PeerKey
@@ -74,3 +74,23 @@ class CalledOff:
     @property
     def result(self) -> Result:
         return Result(self.question, self.epoch, None, f"it was {self.in_words}")
+
+
+@message(pb.Struck)
+@dataclass(frozen=True)
+class Struck:
+    """A :class:`CalledOff` in brief, as the board hands it on from header to header."""
+
+    series: str
+    occurrence: int
+    cause: Cause
+    epoch: int
+
+    @classmethod
+    def of(cls, called_off: CalledOff) -> Struck:
+        question = called_off.question
+        return cls(question.series, question.occurrence, called_off.cause, called_off.epoch)
+
+    def in_full(self, question: Question) -> CalledOff:
+        """Given any occurrence of the series."""
+        return CalledOff(replace(question, occurrence=self.occurrence), self.cause, self.epoch)

@@ -99,10 +99,10 @@ class Chair:
         return board, results
 
     def _call_off(self, call_off: CallOff, board: Board) -> Board:
-        """What the asker was charged stands, and so do the turns of an earlier round's steps."""
         for question in filter(call_off.covers, board.questions):
-            board = board.closing(question)
-            self._desk.call_off(CalledOff(question, call_off.cause, self._epoch.number))
+            called_off = CalledOff(question, call_off.cause, self._epoch.number)
+            board = board.calling_off(called_off)
+            self._desk.call_off(called_off)
             # Some of us may have moved to close it. A motion keeps its place in their stances
             # until it is carried, so all join in. Off the board, it starts no round.
             self._agenda.support(Motion(Business.CLOSE, encode(question)))

@@ -145,6 +145,18 @@ class CalledOff(_message.Message):
     epoch: int
     def __init__(self, question: _Optional[bytes] = ..., cause: _Optional[_Union[Cause, str]] = ..., epoch: _Optional[int] = ...) -> None: ...
 
+class Struck(_message.Message):
+    __slots__ = ("series", "occurrence", "cause", "epoch")
+    SERIES_FIELD_NUMBER: _ClassVar[int]
+    OCCURRENCE_FIELD_NUMBER: _ClassVar[int]
+    CAUSE_FIELD_NUMBER: _ClassVar[int]
+    EPOCH_FIELD_NUMBER: _ClassVar[int]
+    series: str
+    occurrence: int
+    cause: Cause
+    epoch: int
+    def __init__(self, series: _Optional[str] = ..., occurrence: _Optional[int] = ..., cause: _Optional[_Union[Cause, str]] = ..., epoch: _Optional[int] = ...) -> None: ...
+
 class Asked(_message.Message):
     __slots__ = ("asker", "time")
     ASKER_FIELD_NUMBER: _ClassVar[int]
@@ -154,16 +166,18 @@ class Asked(_message.Message):
     def __init__(self, asker: _Optional[bytes] = ..., time: _Optional[int] = ...) -> None: ...
 
 class Board(_message.Message):
-    __slots__ = ("notices", "closed", "asked", "running")
+    __slots__ = ("notices", "closed", "asked", "running", "struck")
     NOTICES_FIELD_NUMBER: _ClassVar[int]
     CLOSED_FIELD_NUMBER: _ClassVar[int]
     ASKED_FIELD_NUMBER: _ClassVar[int]
     RUNNING_FIELD_NUMBER: _ClassVar[int]
+    STRUCK_FIELD_NUMBER: _ClassVar[int]
     notices: _containers.RepeatedCompositeFieldContainer[Notice]
     closed: _containers.RepeatedScalarFieldContainer[str]
     asked: _containers.RepeatedCompositeFieldContainer[Asked]
     running: _containers.RepeatedCompositeFieldContainer[Running]
-    def __init__(self, notices: _Optional[_Iterable[_Union[Notice, _Mapping]]] = ..., closed: _Optional[_Iterable[str]] = ..., asked: _Optional[_Iterable[_Union[Asked, _Mapping]]] = ..., running: _Optional[_Iterable[_Union[Running, _Mapping]]] = ...) -> None: ...
+    struck: _containers.RepeatedCompositeFieldContainer[Struck]
+    def __init__(self, notices: _Optional[_Iterable[_Union[Notice, _Mapping]]] = ..., closed: _Optional[_Iterable[str]] = ..., asked: _Optional[_Iterable[_Union[Asked, _Mapping]]] = ..., running: _Optional[_Iterable[_Union[Running, _Mapping]]] = ..., struck: _Optional[_Iterable[_Union[Struck, _Mapping]]] = ...) -> None: ...
 
 class Binding(_message.Message):
     __slots__ = ("swarm", "question", "step", "prover")
