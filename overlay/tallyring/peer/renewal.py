@@ -173,7 +173,7 @@ class Renewal:
 
     async def _is_due(self) -> bool:
         key, charter = self._key, self._epoch.charter
-        if key is None or (age := self._agenda.clock() - key.time) >= charter.key_seconds:
+        if key is None or (age := self._agenda.time - key.time) >= charter.key_seconds:
             return True
         if any(holder.serial in self._epoch.revoked for holder in key.members):
             return True

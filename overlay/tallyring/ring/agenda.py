@@ -17,12 +17,12 @@ from functools import partial
 
 import trio
 
-from tallyring.cluster.channel import Channel
+from tallyring.cluster.channel import Channel, Seat
 from tallyring.cluster.messages import Attested, Item
 from tallyring.cluster.series import Series
 from tallyring.errors import Malformed
 from tallyring.ring.chord import ROOT
-from tallyring.ring.header import Affairs
+from tallyring.ring.header import Affairs, Header
 from tallyring.ring.router import Router
 from tallyring.transport.background import open_background
 from tallyring.wire.codec import decode, encode, message, require
@@ -34,6 +34,14 @@ MAX_MOTIONS = 16
 
 Clock = Callable[[], float]
 """Seconds since 1970. It says when things fall due, and sets no protocol's deadline."""
+
+
+def least_time(header: Header, seat: Seat) -> float:
+    """What the swarm's time has come to, however far behind the header the root's clocks are.
+
+    It runs at half speed, so that nothing waits for long, and yet those clocks catch up.
+    """
+    return header.time + (trio.current_time() - seat.taken_at) / 2
 
 
 class Business(IntEnum):
@@ -67,7 +75,7 @@ class Stance:
 class Sitting:
     number: int
     time: int
-    """Never ahead of every honest member's clock."""
+    """Never ahead of the fastest honest clock, in this root or an earlier one."""
     carried: tuple[Motion, ...]
 
     def subjects(self, business: Business) -> list[bytes]:
@@ -86,6 +94,11 @@ class Agenda:
         self._seconded: set[Motion] = set()
         self._series = Series(channel, encode(router.epoch.header.affairs))
         router.watch(channel, Kind.MOTION, None, self._on_seconded)
+
+    @property
+    def time(self) -> float:
+        """The swarm's time, as this member would have it."""
+        return max(self.clock(), least_time(self._router.epoch.header, self._seat))
 
     def support(self, motion: Motion) -> None:
         if motion not in self._supported and not self._is_done(motion):
@@ -129,7 +142,7 @@ class Agenda:
 
     def _stance(self) -> bytes:
         motions = sorted(self._supported | self._seconded)[:MAX_MOTIONS]
-        return encode(Stance(int(self.clock()), tuple(motions)))
+        return encode(Stance(int(self.time), tuple(motions)))
 
     def _count(self, number: int, items: Iterable[Item]) -> Sitting:
         stances, quorum = [], self._seat.roster.quorum

@@ -18,7 +18,7 @@ from tallyring.cluster.messages import Attested
 from tallyring.crypto.identity import PeerKey
 from tallyring.errors import Malformed
 from tallyring.ring.admission import Admission, Application, Reason, Refusal, registrar
-from tallyring.ring.agenda import Clock
+from tallyring.ring.agenda import Clock, least_time
 from tallyring.ring.chord import ROOT
 from tallyring.ring.epoch import Epoch
 from tallyring.ring.follower import BEATS_PER_GRACE, Follower
@@ -147,9 +147,12 @@ class Door:
         The census goes by the root's. To let in whom it then turns away would be to call for one
         empty change after another.
         """
-        elapsed = trio.current_time() - self._channel.seat.taken_at
+        header, seat = self._epoch.header, self._channel.seat
         objection = partial(self._epoch.objection, admission)
-        return objection(self._clock()) or objection(self._epoch.header.time + elapsed)
+        elapsed = trio.current_time() - seat.taken_at
+        reason = objection(self._clock()) or objection(header.time + elapsed)
+        # A clock of ours that is slow must not hold up a rejoin that the root is sure to allow.
+        return objection(least_time(header, seat)) if reason is Reason.TOO_SOON else reason
 
     def _on_leaving(self, sender: PeerKey, _: Leaving) -> None:
         require(sender in self._epoch.roster, "only a member can leave")
