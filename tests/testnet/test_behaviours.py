@@ -1,20 +1,72 @@
 """Each colluding behaviour, by just under half of every cluster, through `testnet run`."""
 
 import json
+import re
 
 import pytest
 
 from tallyring.cli.main import main
+from tallyring.cluster.shelf import Shelf
+from tallyring.errors import Malformed
+from tallyring.ring import census
+from tallyring.ring.epoch import Epoch
+from tallyring.wire.codec import decode
 from tallyring_testnet.behaviours import COLLUDING_BEHAVIOURS
 
 NEED_A_CHANGE = {"withhold-coin", "double-join", "false-crash", "lying-contact"}
 LOCAL = {"censor", "stall", "late-equivocate", "copy-ballot", "second-total", "rejoin", "flood"}
-PROVEN = {
-    "copy-ballot": "invalid-ballot",
-    "replay-ballot": "invalid-ballot",
-    "decrypt-one": "wrong-total",
-    "second-total": "equivocate",
+SIGNS = {
+    "censor": ["refused: a union|refused: a signature is not"],
+    "stall": ["held back: Item", "held back: Proposal", "held back: Commit"],
+    "late-equivocate": ["held back: Proposal", "fault: equivocate"],
+    "selective": ["held back: Item", "held back: Vote", "held back: Attest"],
+    "copy-ballot": ["fault: invalid-ballot"],
+    "replay-ballot": ["fault: invalid-ballot", "refused: an item is not its sender's"],
+    "forged-certificate": ["refused: a signature is not", "refused: a certificate is cut short"],
+    "minority-certificate": ["refused: a certificate lacks a majority"],
+    "stale-certificate": ["for another instance", "from another epoch", "a signature is not"],
+    "decrypt-one": ["fault: wrong-total", "refused: a certificate lacks a majority"],
+    "second-total": ["fault: equivocate", "refused: a statement is not the root's total"],
+    "withhold-coin": ["held back: Note"],
+    "double-join": ["objection: USED", "objection: SEATED"],
+    "rejoin": ["census: gone", "epoch: 3"],
+    "false-crash": ["census: gone"],
+    "lying-contact": ["changed: Head", "refused: a certificate lacks a majority"],
+    "flood": ["pushed out", "refused: a view is too far ahead", "are not a Frame"],
+    "mixed": ["held back|changed|refused"],
 }
+"""What shows that a behaviour has acted, and has met the check that it is meant for."""
+
+
+@pytest.fixture
+def seen(monkeypatch, behaviour):
+    seen = set()
+
+    def spy(owner, name, describe):
+        original = getattr(owner, name)
+
+        def call(*args):
+            result = original(*args)
+            seen.add(describe(result, *args))
+            return result
+
+        monkeypatch.setattr(owner, name, call)
+
+    def rewritten(body, behaviour, to, frame):
+        verb = "held back" if body is None else "changed"
+        return body is not frame.body and f"{verb}: {type(frame.body).__name__}"
+
+    def listed(turnout, epoch, agreed, time):
+        requests = (decode(census.Requests, item.body) for item in agreed.items.values())
+        return any(each.gone for each in requests) and "census: gone"
+
+    spy(Malformed, "__init__", lambda _, error, complaint: f"refused: {complaint}")
+    spy(Epoch, "objection", lambda reason, *_: reason and f"objection: {reason.name}")
+    spy(Shelf, "put", lambda lost, *_: lost and "pushed out")
+    spy(census, "count_turnout", listed)
+    for name in "rewrite", "rewrite_lobby":
+        spy(COLLUDING_BEHAVIOURS[behaviour], name, rewritten)
+    return seen
 
 
 def check_exact(tmp_path, capfd, behaviour, peers, *options):
@@ -31,12 +83,13 @@ def check_exact(tmp_path, capfd, behaviour, peers, *options):
     assert (report["result"], report["complete"]) == ({"sum": str(sum(counted))}, True)
     assert report["agreeing_peers"] == peers - len(cheaters)
     assert {fault["row"] for fault in report["faults"]} <= cheaters
-    return {fault["kind"] for fault in report["faults"]}
+    return report
 
 
 @pytest.mark.parametrize("behaviour", COLLUDING_BEHAVIOURS)
-def test_the_result_is_exact_and_every_honest_row_counts(tmp_path, capfd, behaviour):
+def test_cheaters_act_and_yet_every_honest_row_counts_exactly(tmp_path, capfd, seen, behaviour):
     peers, joins = (6, 1) if behaviour in NEED_A_CHANGE else (5 if behaviour in LOCAL else 10, 0)
-    faults = check_exact(tmp_path, capfd, behaviour, peers, "--transport=sim", f"--joins={joins}")
-    if behaviour in PROVEN:
-        assert PROVEN[behaviour] in faults
+    report = check_exact(tmp_path, capfd, behaviour, peers, "--transport=sim", f"--joins={joins}")
+    faults = (f"fault: {fault['kind']}" for fault in report["faults"])
+    events = "\n".join([*filter(None, seen), *faults, f"epoch: {report['epoch']}"])
+    assert [sign for sign in SIGNS[behaviour] if not re.search(sign, events)] == [], events

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -113,7 +114,7 @@ class SecondTotal(Snooper):
         match frame.body:
             case Attest(Signed(said)) if said.kind is Kind.TOTAL and self._is_first(said):
                 if ballots := list(self._heard(f"{said.instance}/ballots").values()):
-                    again = partial(self._demand, said.instance, ballots)
-                    self._coalition.after(0, again)
-                    self._coalition.after(self._timing.delta, partial(again, view=1))
+                    for wait, view in itertools.product((0, self._timing.delta), (0, 1)):
+                        again = partial(self._demand, said.instance, ballots, view)
+                        self._coalition.after(wait, again)
         return frame.body

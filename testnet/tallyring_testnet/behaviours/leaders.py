@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from tallyring.cluster.messages import Commit, Item, Marks, Proposal, Report, Table, Union, Vote
+from tallyring.rounds.round import PLUGIN_SECONDS
 from tallyring.transport.interface import Contact
 from tallyring.wire.bitmap import to_bitmap
 from tallyring.wire.codec import decode, encode
@@ -76,6 +77,9 @@ class Stall(Colluder):
                 deadline = timing.view(view) - (timing.lead if view else 0) - timing.commit
             case Item():
                 deadline = timing.skew + timing.delta
+                if frame.topic.endswith("/ballots"):
+                    # A round also waits for the plugin and for the proof.
+                    deadline += min(PLUGIN_SECONDS, timing.view(0)) + timing.delta
             case Vote() | Commit():
                 deadline = timing.commit
             case _:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from tallyring.cluster.messages import Attest, Blame, Item, Note, Parcel
+from tallyring.cluster.messages import Attest, Blame, Item, Note, Parcel, Want
 from tallyring.crypto.identity import Identity, PeerKey
 from tallyring.ring.admission import Applicant, Application, Reason, Refusal
 from tallyring.ring.census import Leaving, Requests
 from tallyring.ring.chord import ROOT
 from tallyring.ring.follower import Head
-from tallyring.ring.header import Link, Links, Seating
+from tallyring.ring.header import Header, Link, Links, Seating
 from tallyring.ring.joining import DOOR
 from tallyring.ring.lobby import LOBBY, Query, Subject
 from tallyring.transport.interface import Contact
@@ -18,6 +18,7 @@ from tallyring.wire.bitmap import to_bitmap
 from tallyring.wire.codec import decode, encode
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind, Signed, digest_of, fingerprint
+from tallyring_testnet.behaviours.base import UNKNOWN_FIELD
 from tallyring_testnet.behaviours.coalition import Cheater, Coalition, Colluder
 
 
@@ -117,9 +118,13 @@ class LyingContact(Colluder):
     name = "lying-contact"
 
     def overhear(self, sender: PeerKey, frame: Frame) -> None:
-        if isinstance(frame.body, Application) and self._lies_to(sender):
-            refusal = Frame(0, LOBBY, Refusal(Reason.USED))
-            self._me.transport.send(Contact(sender), refusal.encode())
+        if isinstance(frame.body, Application):
+            self._tell(sender, Refusal(Reason.USED))
+        header = self._epoch.header
+        if frame.body == Want(key := encode(Query(Subject.LINKS, header.number + 1))):
+            # Whoever believes in our longer chain is shown one.
+            forged = replace(header, number=header.number + 1, previous=fingerprint(header))
+            self._tell(sender, Parcel(key, encode(Links((self._usurp(forged),)))))
 
     def rewrite_lobby(self, to: Contact, frame: Frame) -> object | None:
         match frame.body:
@@ -129,16 +134,20 @@ class LyingContact(Colluder):
             case Parcel(key, data) if self._lies_to(to.peer):
                 if decode(Query, key).subject in (Subject.LINKS, Subject.LATEST):
                     *true, last = decode(Links, data).links
-                    return Parcel(key, encode(Links((*true, self._usurp(last)))))
-                return Parcel(key, data[:-1] + bytes([data[-1] ^ 1]))
+                    return Parcel(key, encode(Links((*true, self._usurp(last.header)))))
+                return Parcel(key, data[:-1] + bytes([data[-1] ^ 1]) if data else UNKNOWN_FIELD)
         return frame.body
+
+    def _tell(self, peer: PeerKey, lie: object) -> None:
+        if self._lies_to(peer):
+            self._me.transport.send(Contact(peer), Frame(0, LOBBY, lie).encode())
 
     def _lies_to(self, peer: PeerKey) -> bool:
         """The founding is trusted, so the lies begin with the first key."""
         return self._key is not None and peer not in self._everyone
 
-    def _usurp(self, link: Link) -> Link:
-        """The same link with ourselves for a root."""
+    def _usurp(self, header: Header) -> Link:
+        """A link with ourselves for a root."""
         root = Seating(ROOT, tuple(self._epoch.seating.members[place] for place in self._cell))
-        header = replace(link.header, root=fingerprint(root))
+        header = replace(header, root=fingerprint(root))
         return Link(header, root, self._certify(header.statement(self._epoch.charter.swarm)))
