@@ -12,7 +12,7 @@ def test_a_hundred_lives(first):
     """`tallyring testnet life --seed S` replays one."""
     lives = list(obituaries(range(first, first + 100)))
     assert {life.seed: life.violations for life in lives if life.violations} == {}
-    assert sum(life.rounds_owed for life in lives) >= 100
+    assert sum(life.rounds_owed for life in lives) >= 140
 
 
 @pytest.mark.parametrize("behaviour", COLLUDING_BEHAVIOURS)

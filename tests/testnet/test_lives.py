@@ -9,10 +9,14 @@ import pytest
 
 from tallyring.cli.main import main
 from tallyring.cluster.journal import Journal
+from tallyring.cluster.messages import Vote
 from tallyring.cluster.roster import Roster
+from tallyring.wire.frame import Frame
 from tallyring_testnet.lives.checker import Promise, Standing, judge
+from tallyring_testnet.lives.checker.model import RECOVERY
+from tallyring_testnet.lives.checker.record import Conviction, Trouble
 from tallyring_testnet.lives.life import live
-from tallyring_testnet.lives.scenario import Event, Mishap, Scenario
+from tallyring_testnet.lives.scenario import Event, Mishap, Occasion, Scenario
 from tallyring_testnet.lives.seeding import seeded
 
 THREAT_MODEL = Path(__file__).resolve().parents[2] / "docs" / "threat-model.md"
@@ -37,6 +41,23 @@ def test_a_quick_set_passes_and_its_last_life_replays_alone(capfd):
     quick = lives("--seed=8", "--count=2")
     assert all(life["totals"] >= 2 and life["rounds_owed"] for life in quick)
     assert lives("--seed=9") == quick[-1:]
+
+
+def test_the_child_of_a_dead_cluster_is_counted_by_way_of_others(monkeypatch):
+    """Of six clusters, 3 is the child of 2 and no neighbour of the root."""
+    monkeypatch.setattr("tallyring_testnet.lives.life.PATIENCE", 1000)
+    blackout = Event(Mishap.PARTITION, seconds=200, cluster=2)
+    record = live(replace(SMALL, founders=18, events=(blackout,)))
+    assert judge(record).violations == ()
+    first = (each for each in record.results if each.question == record.askings[0].question)
+    assert {(each.contributors, each.missing_clusters) for each in first} == {(15, (2,))}
+
+
+def test_the_peers_renew_a_key_of_their_own_beside_a_round():
+    record = live(replace(SMALL, ceremony=Occasion.RENEWAL))
+    judgement = judge(record)
+    assert (judgement.violations, judgement.rounds_owed) == ((), 2)
+    assert len({each.modulus for each in record.seatings if each.modulus}) == 2
 
 
 def test_secrets_are_seeded_only_within_a_life():
@@ -114,6 +135,23 @@ def first_changed(items, **changes):
     return [replace(items[0], **changes), *items[1:]]
 
 
+def conviction(record):
+    """On a signed frame of the last epoch."""
+    vote = next(f for _, f in reversed(record.frames) if isinstance(Frame.decode(f).body, Vote))
+    return Conviction(record.seatings[0].peer, "dissent", vote)
+
+
+def cheated_once(record):
+    return {0: frozenset({record.seatings[0].peer})}
+
+
+def once_strained(record):
+    """One cheater and one late member, in an epoch that was over before the first question."""
+    late = next(each for each in record.seatings[0].members if each != record.seatings[0].peer)
+    end = record.askings[0].start - RECOVERY
+    return {"cheaters": cheated_once(record), "troubles": [Trouble(late, end - 1, end)]}
+
+
 @pytest.mark.parametrize(
     ("doctor", "promise"),
     [
@@ -122,7 +160,15 @@ def first_changed(items, **changes):
         (lambda r: {"results": first_changed(r.results, contributors=9)}, Promise.AGREED),
         (lambda r: {"askings": first_changed(r.askings, informed=frozenset())}, Promise.ROBUST),
         (lambda r: {"unsettled": [1000]}, Promise.ROBUST),
-        (lambda r: {"convictions": {(r.seatings[0].peer, "dissent")}}, Promise.JUST),
+        (lambda r: {"convictions": {conviction(r)}}, Promise.JUST),
+        (lambda r: {"convictions": {conviction(r)}, "cheaters": cheated_once(r)}, Promise.JUST),
+        (lambda r: {"unsettled": [1000]} | once_strained(r), Promise.ROBUST),
+        (
+            lambda r: (
+                {"askings": first_changed(r.askings, informed=frozenset())} | once_strained(r)
+            ),
+            Promise.ROBUST,
+        ),
         (lambda r: {"seatings": first_changed(r.seatings, serials=(b"one",) * 3)}, Promise.SEATS),
         (lambda r: {"min_contributors": 4}, Promise.PRIVATE),
     ],
@@ -130,3 +176,23 @@ def first_changed(items, **changes):
 def test_a_doctored_record_is_found_out(record, doctor, promise):
     assert judge(record).violations == ()
     assert promise in broken(judge(replace(record, **doctor(record))).violations)
+
+
+def test_a_brief_absence_is_no_reason_to_lose_a_seat():
+    record = live(replace(SMALL, founders=4, events=(Event(Mishap.LEAVE, rows=(3,)),)))
+    [leaver] = record.leavers
+
+    def findings(seconds):
+        return judge(
+            replace(record, leavers=set(), troubles=[Trouble(leaver, 0, seconds)])
+        ).violations
+
+    assert Promise.SEATS in broken(findings(1))
+    assert Promise.SEATS not in broken(findings(1000))
+
+
+def test_a_result_must_say_that_it_leaves_a_late_peer_out():
+    record = live(replace(SMALL, events=(Event(Mishap.PARTITION, 0, (0,), 40),)))
+    assert judge(record).violations == ()
+    silent = [replace(each, absent=0) for each in record.results]
+    assert broken(judge(replace(record, results=silent)).violations) == {Promise.EXACT}

@@ -36,7 +36,8 @@ def run_lives(seeds: range, jobs: int | None, as_json: bool) -> None:
         show_json({"lives": [asdict(life) for life in lives]})
     else:
         totals, owed = sum(e.totals for e in lives), sum(e.rounds_owed for e in lives)
-        show([f"No violation. Lives: {len(lives)}; totals: {totals}; inside the model: {owed}."])
+        counts = f"Lives: {len(lives)}; rounds: {sum(e.rounds for e in lives)}; totals: {totals}"
+        show([f"No violation. {counts}; inside the model: {owed}."])
 
 
 def obituaries(seeds: range, jobs: int | None = None) -> Iterator[Obituary]:

@@ -1,15 +1,17 @@
-"""The one modulus of all lives, dealt once for each number of holders."""
+"""The keys of a life: made by the peers, or else dealt, with one modulus for all lives."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
 
 from tallyring.cluster.channel import Channel
 from tallyring.crypto.paillier import MIN_KEY_BITS
 from tallyring.keygen.ceremony import NewKey, Progress
+from tallyring.peer.keeper import KeyMaker
 from tallyring_testnet.dealer import Dealt, Handout, conforming_primes, deal_from_primes
-from tallyring_testnet.lives.checker.record import Trapdoor
+from tallyring_testnet.lives.checker.record import Record
 from tallyring_testnet.lives.seeding import seeded
 
 
@@ -26,15 +28,23 @@ def _dealt(holders: int) -> Dealt:
         return deal_from_primes(*_primes(), holders)
 
 
-class Keys:
-    """Stands in for the key ceremony, and lets the checker in on the secrets."""
+def hand_out(channel: Channel, bits: int, report: Callable[[Progress], None]) -> Handout:
+    """Stands in for the key ceremony."""
+    roster = channel.seat.roster
+    key, shares = _dealt(len(roster))
+    return Handout(NewKey(key, roster.members, shares[channel.seat.index]))
 
-    def __init__(self) -> None:
-        self._shares: dict[int, list[int]] = {}
-        self.trapdoor = Trapdoor(*_primes(), self._shares)
 
-    def ceremony(self, channel: Channel, bits: int, report: Callable[[Progress], None]) -> Handout:
-        roster = channel.seat.roster
-        key, shares = _dealt(len(roster))
-        self._shares[len(roster)] = [share.secret for share in shares]
-        return Handout(NewKey(key, roster.members, shares[channel.seat.index]))
+@dataclass(frozen=True)
+class Overlooked:
+    """Lets the checker in on the share that one peer gets."""
+
+    maker: KeyMaker
+    record: Record
+
+    async def run(self, skew: float) -> NewKey:
+        new = await self.maker.run(skew)
+        if new.share is not None:
+            key = int(new.key.public.n), len(new.holders)
+            self.record.key_shares.setdefault(key, {})[new.share.index] = int(new.share.secret)
+        return new

@@ -15,6 +15,7 @@ from tallyring.errors import TallyringError
 from tallyring.peer.parts import Founding
 from tallyring.peer.peer import State
 from tallyring.plugin.discovery import provided
+from tallyring.ring.header import Header
 from tallyring.ring.invite import Invite
 from tallyring.transport.background import open_background
 from tallyring.transport.interface import Contact
@@ -23,7 +24,7 @@ from tallyring_testnet.lives.checker.model import RECOVERY
 from tallyring_testnet.lives.checker.record import Asking, Record
 from tallyring_testnet.lives.memo import memoised
 from tallyring_testnet.lives.node import Node
-from tallyring_testnet.lives.scenario import Event, Mishap, Scenario
+from tallyring_testnet.lives.scenario import Event, Mishap, Occasion, Scenario
 from tallyring_testnet.lives.seeding import seeded
 from tallyring_testnet.lives.world import ANSWERS, WIRE_DELAY, World
 from tallyring_testnet.simnet import open_simnet
@@ -54,10 +55,11 @@ class Life:
         self._scenario = world.scenario
         self._record = world.record
         self._nodes: list[Node] = []
+        self._old_key: bytes | None = None
 
     async def run(self) -> None:
         await self._found()
-        if await self._settle():
+        if await self._set_the_scene():
             async with trio.open_nursery() as nursery:
                 for event in self._scenario.events:
                     nursery.start_soon(self._befall, event)
@@ -83,6 +85,24 @@ class Life:
         for identity in others:
             await self._add(identity, self._invite(contacts))
 
+    async def _set_the_scene(self) -> bool:
+        """Mishaps strike a settled swarm, or one whose key ceremony has just begun."""
+        world, ceremony = self._world, self._scenario.ceremony
+        if ceremony is not Occasion.FOUNDING and not await self._settle():
+            return False
+        if ceremony is None:
+            return True
+        if ceremony is Occasion.RENEWAL:
+            self._old_key = self._headers().pop().affairs.key
+            world.ceremonies = 0
+            world.leap = world.charter.key_seconds + 2 * self._scenario.skew
+        with trio.move_on_after(PATIENCE):
+            while not world.ceremonies:
+                await world.after_frames(0, PATIENCE)
+            return True
+        self._record.unsettled.append(trio.current_time())
+        return False
+
     async def _add(
         self,
         identity: Identity,
@@ -100,6 +120,9 @@ class Life:
     async def _befall(self, event: Event) -> None:
         await self._world.after_frames(event.after_frames, _QUIET)
         nodes = [self._nodes[row] for row in event.rows]
+        for node in self._nodes:
+            if node.peer and node.peer.epoch and node.peer.epoch.cluster == event.cluster:
+                nodes.append(node)
         match event.mishap:
             case Mishap.JOIN | Mishap.TWINS:
                 invite = self._invite([node.contact for node in self._nodes])
@@ -131,8 +154,7 @@ class Life:
             node.stop()
 
     async def _settle(self) -> bool:
-        """A rejoin falls due by the peers' clocks, so it comes later by as much as they differ."""
-        if not (is_settled := await _poll(self._is_settled, extra=2 * self._scenario.skew)):
+        if not (is_settled := await _poll(self._is_settled)):
             self._record.unsettled.append(trio.current_time())
         return is_settled
 
@@ -140,18 +162,23 @@ class Life:
         peers = [node.peer for node in self._nodes if node.peer]
         if any(peer.state is not State.READY for peer in peers):
             return False
-        header, *others = {peer.epoch.header for peer in peers if peer.epoch}
-        is_restless = any(node.is_restless for node in self._running)
-        return not others and not is_restless and header.peers == len(peers)
+        header, *others = self._headers()
+        if others or any(node.is_restless for node in self._running):
+            return False
+        return header.peers == len(peers) and header.affairs.key != self._old_key
+
+    def _headers(self) -> set[Header]:
+        return {node.peer.epoch.header for node in self._nodes if node.peer and node.peer.epoch}
 
     async def _ask(self) -> None:
         """Should the asker go down or be corrupted before it is heard, another one asks."""
-        question = None
+        asker = question = None
         with trio.move_on_after(PATIENCE):
-            while question is None:
-                await _poll(self._askers)
+            while question is None and await _poll(self._askers):
                 asker, start = self._world.dice.choice(self._askers()), trio.current_time()
                 question = await self._put(asker)
+        if asker is None:
+            return
         if question is not None:
             await _poll(partial(self._is_known, question))
         informed = frozenset(node.key for node in self._running if _knows(node, question))
@@ -186,11 +213,11 @@ def _knows(node: Node, question: str | None) -> bool:
     return bool(question and node.peer and node.peer.inbox.has_verdict(question))
 
 
-async def _poll(condition: Callable[[], object], extra: float = 0) -> bool:
+async def _poll(condition: Callable[[], object]) -> bool:
     """Ever less often, since a look costs more than the time that passes."""
     began = trio.current_time()
     while not condition():
-        if (waited := trio.current_time() - began) >= PATIENCE + extra:
+        if (waited := trio.current_time() - began) >= PATIENCE:
             return False
         await trio.sleep(0.25 + waited / 20)
     return True

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, cast
 
 import trio
 
+from tallyring.cluster.channel import Channel
 from tallyring.cluster.compute import inline
 from tallyring.cluster.journal import Journal
 from tallyring.crypto.identity import Identity
+from tallyring.keygen.ceremony import Progress
 from tallyring.peer.parts import Founding, Membership, Parts
 from tallyring.peer.peer import Peer, open_peer
 from tallyring.peer.tenure import Tenure
@@ -18,7 +21,8 @@ from tallyring.rounds.question import Question
 from tallyring.transport.interface import Contact, Transport
 from tallyring.wire.codec import encode
 from tallyring_testnet.adversary import Puppet
-from tallyring_testnet.lives.checker.record import Published, Seated, Trouble, name
+from tallyring_testnet.lives.checker.record import Conviction, Published, Seated, Trouble, name
+from tallyring_testnet.lives.keys import Overlooked
 from tallyring_testnet.lives.world import ANSWERS, World
 
 _NOON = 1_000_000
@@ -84,14 +88,24 @@ class Node:
 
     def report(self, peer: Peer) -> None:
         record = self._world.record
-        record.convictions.update((fault.peer, str(fault.kind)) for fault in peer.faults)
+        for fault in peer.faults:
+            record.convictions.add(Conviction(fault.peer, fault.kind, b"".join(fault.evidence)))
         if bugs := peer.dropped["bug"]:
             record.errors.append(f"{name(self.key)} met a bug in {bugs} frames")
         for question in peer.inbox.latest_results(peer.inbox.result_count):
             if result := peer.inbox.result(question):
-                total = result.totals[0] if result.totals else None
-                rest = result.contributors, result.complete, result.counted
-                record.results.append(Published(self.key, question, result.epoch, total, *rest))
+                published = Published(
+                    peer=self.key,
+                    question=question,
+                    epoch=result.epoch,
+                    total=result.totals[0] if result.totals else None,
+                    contributors=result.contributors,
+                    absent=result.absent,
+                    missing_clusters=result.missing_clusters,
+                    is_complete=result.complete,
+                    counted=result.counted,
+                )
+                record.results.append(published)
 
     async def _run(self, founding: Founding | None, *, task_status: trio.TaskStatus[None]) -> None:
         invite = self._invite
@@ -106,10 +120,17 @@ class Node:
         world, identity = self._world, self._identity
         transport = cast(Transport, _Tap(world.network.attach(identity), world))
         if adversary := world.adversary:
-            cheating = adversary, world.coalition, lambda: self.peer, world.keys.ceremony
+            cheating = adversary, world.coalition, lambda: self.peer, world.ceremony
             transport = self._puppet = Puppet(transport, identity, self._invite, *cheating)
         owner = self._answer, inline, self._clock
-        return Parts(identity, transport, self._journal, *owner, world.keys.ceremony)
+        return Parts(identity, transport, self._journal, *owner, self._ceremony)
+
+    def _ceremony(
+        self, channel: Channel, bits: int, report: Callable[[Progress], None]
+    ) -> Overlooked:
+        self._world.ceremonies += 1
+        factory = self._puppet.ceremony if self._puppet else self._world.ceremony
+        return Overlooked(factory(channel, bits, report), self._world.record)
 
     async def _watch(self, peer: Peer) -> None:
         seen: set[int] = set()
@@ -135,6 +156,7 @@ class Node:
             members=tuple(each.peer for each in members),
             serials=tuple(each.serial for each in members),
             holders=tuple(each.peer for each in tenure.key.members) if tenure.key else (),
+            modulus=int(tenure.key.key.public.n) if tenure.key else 0,
         )
         self._world.record.seatings.append(seated)
 
@@ -143,4 +165,4 @@ class Node:
         return str(answers.setdefault((question.id, self.key), drawn))
 
     def _clock(self) -> float:
-        return trio.current_time() + self._offset
+        return trio.current_time() + self._offset + self._world.leap

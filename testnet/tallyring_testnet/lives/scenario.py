@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from random import Random
 
 from tallyring.ring.schedule import Shape
 from tallyring_testnet.behaviours import COLLUDING_BEHAVIOURS, ROUND_BEHAVIOURS
+from tallyring_testnet.ceremony_behaviours import CEREMONY_BEHAVIOURS
 
 _SIZES = (3, 6), (3, 6), (3, 7), (3, 9), (4, 4), (4, 8), (5, 5), (5, 5), (5, 6), (5, 10), (7, 7)
 """The target size of a cluster, and the number of founders."""
 _BEHAVIOURS = *ROUND_BEHAVIOURS, *COLLUDING_BEHAVIOURS, *["mixed"] * 7
+_IN_CEREMONY = tuple(CEREMONY_BEHAVIOURS)
+_WIDE_SIZES = (3, 18), (3, 18), (3, 24)
+"""With six clusters or eight, some are no neighbours. With seven, all are."""
+_PARENTS = 2, 4
+_CYCLE, _WIDE, _CEREMONY = 25, 11, 23
+"""These lives cost several times as much, so each has one remainder of the seed."""
 _FRAMES_PER_PAIR = 30
 """About how many frames a round takes, for each peer and member of its cluster."""
 _SECONDS = 0.1, 0.1, 2, 2, 10, 10, 40, 40, 150, 150, 700
@@ -30,6 +37,12 @@ class Mishap(StrEnum):
     """Frames to and from some peers take up to 8Δ."""
 
 
+class Occasion(StrEnum):
+    FOUNDING = "founding"
+    RENEWAL = "renewal"
+    """All clocks leap past the first key's lifetime."""
+
+
 @dataclass(frozen=True)
 class Event:
     mishap: Mishap
@@ -37,9 +50,12 @@ class Event:
     """Counted from the first question, so that every step of a protocol is as likely to be hit."""
     rows: tuple[int, ...] = ()
     seconds: float = 0
+    cluster: int | None = None
+    """One whose members it befalls, in place of rows."""
 
     def __str__(self) -> str:
         rows = f" of rows {', '.join(map(str, self.rows))}" if self.rows else ""
+        rows += "" if self.cluster is None else f" of cluster {self.cluster}"
         length = f" for {self.seconds:g}Δ" if self.seconds else ""
         return f"{self.mishap}{rows}{length} after {self.after_frames} frames"
 
@@ -61,11 +77,19 @@ class Scenario:
     closes_in: int = 0
     captured: int | None = None
     """A cluster of which the cheaters get a majority. No seed draws one."""
+    ceremony: Occasion | None = None
+    """The peers make their own keys, and mishaps strike this ceremony. Else keys are dealt."""
 
     @classmethod
     def draw(cls, seed: int) -> Scenario:
         dice = Random(f"scenario {seed}")
-        size, founders = dice.choice(_SIZES)
+        if seed % _CYCLE == _WIDE:
+            return cls._draw(seed, dice, *dice.choice(_WIDE_SIZES))._with_blackout(dice)
+        scenario = cls._draw(seed, dice, *dice.choice(_SIZES))
+        return scenario._with_ceremony(dice) if seed % _CYCLE == _CEREMONY else scenario
+
+    @classmethod
+    def _draw(cls, seed: int, dice: Random, size: int, founders: int) -> Scenario:
         behaviour = dice.choice(_BEHAVIOURS) if dice.random() < 0.6 else None
         is_wild = dice.random() < (0.2 if behaviour else 0.8)
         frail = dice.sample(range(founders), founders if is_wild else dice.choice([0, 1, 1]))
@@ -88,10 +112,23 @@ class Scenario:
             closes_in=dice.choice([0, 0, 5]),
         )
 
+    def _with_blackout(self, dice: Random) -> Scenario:
+        """Half of the time, one mishap takes out a whole cluster that has children."""
+        if dice.random() < 0.5:
+            return self
+        mishap, when = dice.choice([Mishap.RESTART, Mishap.PARTITION]), 20 * self.founders
+        blackout = Event(mishap, dice.randrange(when), seconds=200, cluster=dice.choice(_PARENTS))
+        return replace(self, events=(blackout, *self.events[1:]))
+
+    def _with_ceremony(self, dice: Random) -> Scenario:
+        behaviour = self.behaviour and dice.choice([self.behaviour, dice.choice(_IN_CEREMONY)])
+        return replace(self, behaviour=behaviour, ceremony=dice.choice(list(Occasion)))
+
     def __str__(self) -> str:
         parts = [
             f"{self.founders} founders in clusters of {self.cluster_size}",
             f"cheaters: {self.behaviour or 'none'}",
+            *[f"a key ceremony at the {self.ceremony}"] * bool(self.ceremony),
             *["deliveries timed up to Δ"] * self.is_slow,
             *[f"clocks off by up to {self.skew:g}Δ"] * bool(self.skew),
             *map(str, self.events),
@@ -105,5 +142,8 @@ def _event(dice: Random, mishap: Mishap, frail: list[int], horizon: int, has_cha
     if mishap in (Mishap.LEAVE, Mishap.CRASH):
         return Event(mishap, dice.randrange(horizon // 2), (dice.choice(frail),))
     rows = tuple(sorted(dice.sample(frail, dice.randint(1, len(frail)))))
+    if mishap is Mishap.PARTITION and len(rows) > max(len(frail) / 2, 1):
+        # Those who are cut off count as late, so they are the smaller side.
+        rows = tuple(sorted(set(frail).difference(rows))) or rows[:1]
     when = dice.randrange(3 * horizon if has_change else horizon)
     return Event(mishap, when, rows, dice.choice(_SECONDS))

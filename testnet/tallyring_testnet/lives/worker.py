@@ -27,6 +27,7 @@ class Obituary:
     """A digest of every frame, its sender and its time. A replay has the same."""
     epochs: int = 0
     totals: int = 0
+    rounds: int = 0
     rounds_owed: int = 0
     cpu_seconds: float = 0
 
@@ -49,6 +50,7 @@ def obituary(scenario: Scenario) -> Obituary:
         trace=trace.hexdigest()[:16],
         epochs=len({each.epoch for each in record.seatings}),
         totals=judgement.totals,
+        rounds=len(record.askings),
         rounds_owed=judgement.rounds_owed,
         cpu_seconds=round(time.process_time() - began, 2),
     )

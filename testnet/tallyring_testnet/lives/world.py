@@ -14,11 +14,13 @@ import trio
 from tallyring.cluster.roster import Roster
 from tallyring.crypto.identity import Identity, PeerKey
 from tallyring.crypto.paillier import MIN_KEY_BITS
+from tallyring.keygen.ceremony import Ceremony
+from tallyring.peer.keeper import CeremonyFactory
 from tallyring.ring.charter import Charter
 from tallyring_testnet.adversary import Adversary
 from tallyring_testnet.behaviours import Coalition
 from tallyring_testnet.lives.checker.record import Record, Trouble
-from tallyring_testnet.lives.keys import Keys
+from tallyring_testnet.lives.keys import hand_out
 from tallyring_testnet.lives.scenario import Scenario
 from tallyring_testnet.simnet import SimNetwork
 
@@ -46,7 +48,11 @@ class World:
         self.network = network
         self.nursery = nursery
         self.dice = Random(f"world {scenario.seed}")
-        self.keys = Keys()
+        self.ceremony: CeremonyFactory = Ceremony if scenario.ceremony else hand_out
+        self.ceremonies = 0
+        """How often a peer has begun one."""
+        self.leap = 0.0
+        """How far all clocks have been put forward."""
         self.coalition = Coalition(nursery)
         self.authority = Identity.generate()
         self.founders = [Identity.generate() for _ in range(scenario.founders)]
@@ -60,7 +66,7 @@ class World:
             grace_seconds=120,
             rejoin_seconds=60,
         )
-        self.record = Record(self.charter.min_contributors, ANSWERS, self.keys.trapdoor)
+        self.record = Record(self.charter.min_contributors, ANSWERS)
         self.frames = 0
         self._alarms: dict[int, trio.Event] = {}
         self._lagging: Counter[PeerKey] = Counter()

@@ -29,19 +29,21 @@ class Judgement:
 def judge(record: Record) -> Judgement:
     model = Model(record)
     wiretap = Wiretap(record, model)
-    tally = Tally(record, wiretap)
+    tally = Tally(record, model, wiretap)
     findings = [
         *safety.one_history(record, wiretap),
         *safety.one_signature(record, wiretap),
         *safety.one_seat(model),
         *safety.exact_totals(record, tally),
-        *safety.only_totals_decrypted(record, model, wiretap, tally),
-        *safety.no_honest_convict(record, model),
+        *safety.omissions_are_owned(record, model, wiretap, tally),
+        *safety.only_totals_decrypted(record, wiretap, tally),
+        *safety.no_honest_convict(record, model, wiretap),
         *progress.rounds_end(record, model, tally),
         *progress.seats_are_kept(record, model),
         *progress.recovers(record, model),
     ]
-    forked = min((said.epoch for said in wiretap.forks()), default=None)
+    forks = (said for said in wiretap.forks() if model.may_fork(said.epoch, said.cluster))
+    forked = min((said.epoch for said in forks), default=None)
     lost = {each: model.excuses(each, forked) for each in findings}
     return Judgement(
         violations=tuple(each for each in lost if not lost[each]),

@@ -71,6 +71,9 @@ class Model:
     def holders(self, epoch: int) -> tuple[bytes, ...]:
         return next((each.holders for each in self.clusters[epoch].values()), ())
 
+    def modulus(self, epoch: int) -> int:
+        return next((each.modulus for each in self.clusters[epoch].values()), 0)
+
     def is_whole(self, epoch: int) -> bool:
         """Whether every cluster has shown its roster."""
         seen = list(self.clusters[epoch].values())
@@ -110,24 +113,33 @@ class Model:
         seen = (each for number in range(epoch + 1) for each in self.clusters[number].values())
         return max(map(self._standing, seen), default=Standing.INSIDE)
 
+    def may_fork(self, epoch: int, cluster: int) -> bool:
+        seated = self.clusters[epoch].get(cluster)
+        return seated is not None and self._standing(seated) is not Standing.INSIDE
+
+    def is_strained(self, cluster: Seated, start: float, end: float) -> bool:
+        """Whether it had cheaters, who together with its late members made half of it."""
+        reliable = set(cluster.members) - self.unreliable(cluster.epoch, start, end)
+        has_cheaters = any(self._record.cheats(peer, cluster.epoch) for peer in cluster.members)
+        return has_cheaters and not is_majority(reliable, cluster.members)
+
     def excuses(self, finding: Finding, forked: int | None) -> bool:
-        """``forked`` is the first epoch with evidence of a fork: two certificates for one slot."""
-        standing = self.standing(finding.epoch)
-        if finding.promise is Promise.SOUND or standing is Standing.INSIDE:
+        """``forked`` is the first epoch with proof of a fork, in a cluster that may fork.
+
+        Strain alone excuses nothing, since progress is not even asked for while it lasts.
+        """
+        if finding.promise is Promise.SOUND:
             return False
-        if standing >= Standing.CAPTURED or finding.promise is Promise.ROBUST:
+        if self.standing(finding.epoch) >= Standing.CAPTURED:
             return True
         has_evidence = forked is not None and forked <= finding.epoch
-        return has_evidence and finding.promise in (Promise.AGREED, Promise.SEATS, Promise.JUST)
+        return has_evidence and finding.promise not in (Promise.EXACT, Promise.PRIVATE)
 
     def _standing(self, cluster: Seated) -> Standing:
-        cheaters = self._record.cheaters.get(cluster.epoch, frozenset())
-        if is_majority(cheaters, cluster.members):
+        if is_majority(self._record.cheaters.get(cluster.epoch, ()), cluster.members):
             return Standing.CAPTURED if cluster.cluster else Standing.ROOT_CAPTURED
-        reliable = set(cluster.members) - self.unreliable(cluster.epoch, *self.span(cluster.epoch))
-        if cheaters.isdisjoint(cluster.members) or is_majority(reliable, cluster.members):
-            return Standing.INSIDE
-        return Standing.STRAINED
+        is_strained = self.is_strained(cluster, *self.span(cluster.epoch))
+        return Standing.STRAINED if is_strained else Standing.INSIDE
 
     def _began(self, epoch: int) -> float:
         return min((each.time for each in self.clusters[epoch].values()), default=math.inf)

@@ -8,6 +8,9 @@ from tallyring_testnet.lives.checker.model import Finding, Model, Promise, is_ma
 from tallyring_testnet.lives.checker.record import Record, name
 from tallyring_testnet.lives.checker.tally import Tally
 
+BRIEF = 20
+"""A peer whose troubles all lie within so many Δ is far from the end of its grace period."""
+
 
 def rounds_end(record: Record, model: Model, tally: Tally) -> Iterator[Finding]:
     """Every honest, prompt member's input counts, and each of them gets the whole result."""
@@ -33,18 +36,33 @@ def rounds_end(record: Record, model: Model, tally: Tally) -> Iterator[Finding]:
 
 
 def seats_are_kept(record: Record, model: Model) -> Iterator[Finding]:
-    """Nobody who is honest and prompt loses its seat, unless it asks to."""
+    """Nobody who is honest, and prompt or only briefly away, loses its seat unless it asks to."""
+    brief = _briefly_away(record)
     for epoch in range(model.last):
         start, end = model.span(epoch)
         if model.is_timely(epoch, start, end) and model.is_whole(epoch + 1):
-            owed = model.members(epoch) - model.unreliable(epoch, start, end) - record.leavers
-            for peer in sorted(owed - model.members(epoch + 1)):
+            excused = (model.unreliable(epoch, start, end) - brief) | record.leavers
+            for peer in sorted(model.members(epoch) - excused - model.members(epoch + 1)):
                 yield Finding(Promise.SEATS, epoch, f"{name(peer)} lost its seat")
 
 
 def recovers(record: Record, model: Model) -> Iterator[Finding]:
-    """Once the trouble is over, the swarm seats everyone again, if its root has a majority."""
+    """Once the trouble is over, the swarm seats everyone again, if its root has a majority.
+
+    A cluster that has lost its own is dissolved, unless its cheaters keep it half alive.
+    """
+    clusters, root = model.clusters[model.last].values(), model.roster(model.last, 0)
     for time in record.unsettled:
-        root = model.roster(model.last, 0)
+        if any(model.is_strained(each, time, time) for each in clusters):
+            continue
         if not root or is_majority(set(root) - model.unreliable(model.last, time, time), root):
             yield Finding(Promise.ROBUST, model.last, f"the swarm had not settled by {time:.0f}")
+
+
+def _briefly_away(record: Record) -> set[bytes]:
+    """Not those who ever cheated, whose silence then may still count against them."""
+    began: dict[bytes, float] = {}
+    for each in record.troubles:
+        began.setdefault(each.peer, each.start)
+    long = {each.peer for each in record.troubles if each.end > began[each.peer] + BRIEF}
+    return set(began).difference(long, *record.cheaters.values())

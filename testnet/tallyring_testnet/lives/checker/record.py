@@ -3,18 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-
-
-@dataclass(frozen=True)
-class Trapdoor:
-    """The dealt key's secrets, with which the checker can read any ballot and know any share."""
-
-    p: int
-    q: int
-    shares: Mapping[int, Sequence[int]]
-    """By the number of holders."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +18,8 @@ class Seated:
     members: tuple[bytes, ...]
     serials: tuple[bytes, ...]
     holders: tuple[bytes, ...]
+    modulus: int
+    """Of the key in force, or 0."""
 
 
 @dataclass(frozen=True)
@@ -40,8 +31,17 @@ class Published:
     epoch: int
     total: int | None
     contributors: int
+    absent: int
+    missing_clusters: tuple[int, ...]
     is_complete: bool
     counted: tuple[bytes, ...]
+
+
+@dataclass(frozen=True, order=True)
+class Conviction:
+    peer: bytes
+    offence: str
+    evidence: bytes
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,6 @@ class Trouble:
 class Record:
     min_contributors: int
     valid_answers: range
-    trapdoor: Trapdoor
 
     # What was done to the swarm.
     answers: dict[tuple[str, bytes], int] = field(default_factory=dict)
@@ -83,7 +82,9 @@ class Record:
     """When each sender first sent each frame, in that order."""
     seatings: list[Seated] = field(default_factory=list)
     results: list[Published] = field(default_factory=list)
-    convictions: set[tuple[bytes, str]] = field(default_factory=set)
+    convictions: set[Conviction] = field(default_factory=set)
+    key_shares: dict[tuple[int, int], dict[int, int]] = field(default_factory=dict)
+    """For each modulus and number of holders, the holders' secrets by their indices."""
     errors: list[str] = field(default_factory=list)
     """Exceptions that a peer raised or contained."""
     unsettled: list[float] = field(default_factory=list)

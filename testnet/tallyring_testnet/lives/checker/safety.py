@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 from tallyring.wire.v1 import statement_pb2, swarm_pb2
 from tallyring_testnet.lives.checker.model import Finding, Model, Promise
@@ -31,7 +32,7 @@ def one_history(record: Record, wiretap: Wiretap) -> Iterator[Finding]:
     epochs: dict[str, int] = {}
     for each in record.results:
         subject = epochs.setdefault(each.question, each.epoch), f"results for {each.question}"
-        versions[subject].add((each.epoch, each.total, each.contributors, each.is_complete))
+        versions[subject].add(replace(each, peer=b"", counted=()))
     for (epoch, subject_name), held in versions.items():
         if len(held) > 1:
             yield Finding(Promise.AGREED, epoch, f"peers hold {len(held)} {subject_name}")
@@ -80,17 +81,34 @@ def exact_totals(record: Record, tally: Tally) -> Iterator[Finding]:
             yield Finding(Promise.EXACT, result.epoch, what)
 
 
-def only_totals_decrypted(
+def omissions_are_owned(
     record: Record, model: Model, wiretap: Wiretap, tally: Tally
 ) -> Iterator[Finding]:
+    """An honest ballot that is left out is among the result's absent, or of a missing cluster."""
+    for result in record.results:
+        cast = {peer for asked, peer in wiretap.ballots.values() if asked == result.question}
+        for total in tally.of(result.question):
+            if total.inputs is None or total.epoch != result.epoch:
+                continue
+            left_out = cast.difference(
+                total.inputs,
+                record.cheaters.get(total.epoch, ()),
+                *(model.roster(total.epoch, cluster) for cluster in result.missing_clusters),
+            )
+            if len(left_out & model.members(total.epoch)) > result.absent:
+                what = f"the result of {result.question} does not say that it leaves ballots out"
+                yield Finding(Promise.EXACT, result.epoch, what)
+
+
+def only_totals_decrypted(record: Record, wiretap: Wiretap, tally: Tally) -> Iterator[Finding]:
     """An honest holder's share is for a question's one total, certified and of enough ballots."""
     opened: defaultdict[str, set[int]] = defaultdict(set)
     for share in wiretap.shares:
         if record.cheats(share.holder, share.epoch):
             continue
-        holders, question = len(model.holders(share.epoch)), share.question
+        question = share.question
         certified = (each for each in tally.of(question) if each.certified_at <= share.time)
-        total = next((each for each in certified if tally.opens(share, each, holders)), None)
+        total = next((each for each in certified if tally.opens(share, each)), None)
         if total is None:
             what = f"a holder decrypted something uncertified for {question}"
             yield Finding(Promise.PRIVATE, share.epoch, what)
@@ -105,9 +123,12 @@ def only_totals_decrypted(
             )
 
 
-def no_honest_convict(record: Record, model: Model) -> Iterator[Finding]:
-    for peer, offence in sorted(record.convictions):
-        if not any(peer in cheaters for cheaters in record.cheaters.values()):
-            yield Finding(Promise.JUST, model.last, f"{name(peer)} is convicted of {offence}")
+def no_honest_convict(record: Record, model: Model, wiretap: Wiretap) -> Iterator[Finding]:
+    """The evidence must be from an epoch in which the convict cheated, since cheaters change."""
+    for each in sorted(record.convictions):
+        epochs = (said.epoch for said in wiretap.said.values() if said.encoded in each.evidence)
+        if not any(record.cheats(each.peer, epoch) for epoch in epochs):
+            what = f"{name(each.peer)} is convicted of {each.offence}"
+            yield Finding(Promise.JUST, model.last, what)
     for error in record.errors:
         yield Finding(Promise.SOUND, model.last, error)

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import gmpy2
-
 from tallyring.wire.v1 import crypto_pb2, round_pb2, statement_pb2
+from tallyring_testnet.lives.checker.model import Model
 from tallyring_testnet.lives.checker.record import Record
+from tallyring_testnet.lives.checker.trapdoor import Trapdoor
 from tallyring_testnet.lives.checker.wiretap import Said, Share, Wiretap
 
 _Cast = tuple[bytes, int]
@@ -31,10 +30,9 @@ class Total:
 
 
 class Tally:
-    def __init__(self, record: Record, wiretap: Wiretap) -> None:
-        self._trapdoor = record.trapdoor
-        self._n = record.trapdoor.p * record.trapdoor.q
-        self._modulus = self._n**2
+    def __init__(self, record: Record, model: Model, wiretap: Wiretap) -> None:
+        self._record = record
+        self._model = model
         self._wiretap = wiretap
         certified = wiretap.certified(statement_pb2.KIND_TOTAL)
         self.totals = [self._take_apart(each) for each in certified if each.cluster == 0]
@@ -42,43 +40,42 @@ class Tally:
     def of(self, question: str) -> list[Total]:
         return [each for each in self.totals if each.question == question]
 
-    def opens(self, share: Share, total: Total, holders: int) -> bool:
-        """Whether a share is c^(2·holders!·x), for the total c and its holder's secret x."""
-        exponent = 2 * math.factorial(holders) * self._trapdoor.shares[holders][share.index - 1]
-        return int(gmpy2.powmod(total.ciphertext, exponent, self._modulus)) == share.value
+    def opens(self, share: Share, total: Total) -> bool:
+        return self._trapdoor(share.epoch).share(share.index, total.ciphertext) == share.value
+
+    def _trapdoor(self, epoch: int) -> Trapdoor:
+        key = self._model.modulus(epoch), len(self._model.holders(epoch))
+        return Trapdoor(*key, self._record.key_shares[key])
 
     def _take_apart(self, said: Said) -> Total:
         body = round_pb2.Partial.FromString(self._wiretap.bodies[said.digest])
         [ciphertext] = map(int.from_bytes, crypto_pb2.Integers.FromString(body.ciphertexts).values)
-        ballots = self._factor(ciphertext, said.instance)
-        inputs = None if ballots is None else {peer: self._decrypt(c) for peer, c in ballots}
+        key = self._trapdoor(said.epoch)
+        ballots = self._factor(ciphertext, said.instance, key.n**2)
+        inputs = None if ballots is None else {peer: key.decrypt(c) for peer, c in ballots}
         time = self._wiretap.certified_at(said)
         return Total(said.instance, said.epoch, time, ciphertext, body.contributors, inputs)
 
-    def _factor(self, total: int, question: str) -> tuple[_Cast, ...] | None:
+    def _factor(self, total: int, question: str, modulus: int) -> tuple[_Cast, ...] | None:
         """Meet in the middle: the total over some ballots of one half is a product of the other."""
         cast = defaultdict(list)
         for ciphertext, (asked, peer) in self._wiretap.ballots.items():
             if asked == question:
                 cast[peer].append(((peer, ciphertext), ciphertext))
         voters = list(cast.values())
-        inverses = [[(b, pow(c, -1, self._modulus)) for b, c in each] for each in voters[::2]]
-        rests, products = self._products(total, inverses), self._products(1, voters[1::2])
+        inverses = [[(b, pow(c, -1, modulus)) for b, c in each] for each in voters[::2]]
+        rests, products = _products(total, inverses, modulus), _products(1, voters[1::2], modulus)
         return next((rests[each] + products[each] for each in rests if each in products), None)
 
-    def _products(
-        self, start: int, voters: Sequence[Sequence[tuple[_Cast, int]]]
-    ) -> dict[int, tuple[_Cast, ...]]:
-        products: dict[int, tuple[_Cast, ...]] = {start: ()}
-        for choices in voters:
-            products |= {
-                product * factor % self._modulus: (*ballots, ballot)
-                for product, ballots in products.items()
-                for ballot, factor in choices
-            }
-        return products
 
-    def _decrypt(self, ciphertext: int) -> int:
-        """Paillier's own decryption modulo p², which is enough for a plaintext below p."""
-        p, q = self._trapdoor.p, self._trapdoor.q
-        return (pow(ciphertext, p - 1, p * p) - 1) // p * pow((p - 1) * q, -1, p) % p
+def _products(
+    start: int, voters: Sequence[Sequence[tuple[_Cast, int]]], modulus: int
+) -> dict[int, tuple[_Cast, ...]]:
+    products: dict[int, tuple[_Cast, ...]] = {start: ()}
+    for choices in voters:
+        products |= {
+            product * factor % modulus: (*ballots, ballot)
+            for product, ballots in products.items()
+            for ballot, factor in choices
+        }
+    return products
