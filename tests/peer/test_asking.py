@@ -5,11 +5,11 @@ from dataclasses import replace
 import pytest
 import trio
 
-from tallyring.errors import TallyringError
+from tallyring.errors import Malformed, TallyringError
 from tallyring.ring.invite import Invite
 from tallyring.ring.schedule import Shape
 from tallyring.rounds.board import HOUR, MAX_OPEN_PER_ASKER, Board
-from tallyring.rounds.question import Notice, Question
+from tallyring.rounds.question import MAX_QUESTION_BYTES, Notice, Question
 from tallyring.wire.codec import encode
 from tallyring.wire.crypto import encode_schema
 from tests.swarm import NEVER, SUM, open_swarm, total
@@ -75,6 +75,23 @@ async def test_repeats_are_no_way_round_the_limit(autojump_clock):
         assert not await is_taken(swarm, node, repeats=1, repeat_seconds=1, occurrence=1)
         assert await is_taken(swarm, node, repeats=3, repeat_seconds=1, open_seconds=0)
         assert not await is_taken(swarm, node)
+
+
+async def test_a_question_of_the_greatest_size_can_repeat(autojump_clock):
+    async with open_swarm(3, 1) as swarm:
+        await swarm.start()
+        node = swarm.nodes[0]
+        question = question_of(swarm.charter.swarm, 1, node.key)
+        question = replace(question, serial=node.peer.serial, repeats=200, repeat_seconds=900)
+        question = replace(question, open_seconds=5, parameters=" " * 100_000)
+        room = MAX_QUESTION_BYTES - len(encode(question))
+        with pytest.raises(Malformed, match="too large"):
+            replace(question, parameters=question.parameters + " " * (room + 1), occurrence=1)
+        question = replace(question, parameters=question.parameters + " " * room)
+        node.peer.seats.current.bulletin.post(encode(question))
+        await swarm.result(question)
+        assert (await node.peer.call_off(question.id)).question == question.successor
+        await swarm.check_round()
 
 
 def test_a_recurring_question_takes_its_part_of_the_limit_for_as_long_as_it_runs():

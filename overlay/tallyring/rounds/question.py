@@ -68,7 +68,9 @@ class Question:
         require(bool(self.repeats) == bool(self.repeat_seconds), "a repeat needs an interval")
         require(self.later_steps < MAX_STEPS, f"a question has {MAX_STEPS} steps at most")
         require(self.number <= self.later_steps, "a step is beyond its question's limit")
-        require(len(encode(self)) <= MAX_QUESTION_BYTES, "a question is too large")
+        # Without the occurrence's number, so that every repeat fits if the first does.
+        size = len(encode(self)) - pb.Question(occurrence=self.occurrence).ByteSize()
+        require(size <= MAX_QUESTION_BYTES, "a question is too large")
 
     @cached_property
     def id(self) -> str:
