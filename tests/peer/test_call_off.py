@@ -422,6 +422,18 @@ async def test_an_asker_that_leaves_ends_what_needs_it_and_nothing_else(autojump
             await peer.call_off(plain.id)
 
 
+async def test_an_asker_that_leaves_between_two_repeats_ends_them(autojump_clock):
+    async with open_swarm(3, 2) as swarm:
+        await swarm.start()
+        asker, first = swarm.nodes[-1].peer, await announce(swarm, every=5000, times=9)
+        swarm.lose(lambda frame: says(frame, Kind.ANNOUNCEMENT))
+        await asker.until(lambda: asker.inbox.has_started(first))
+        assert asker.questions == []
+        swarm.network.meddle = None
+        await swarm.change(leavers=swarm.nodes[-1:])
+        await expect_called_off(swarm, first.successor, Cause.LEFT)
+
+
 async def test_an_absent_askers_repeats_go_on_until_its_invite_is_revoked(autojump_clock):
     async with open_swarm(3, 2, grace_seconds=100) as swarm:
         await swarm.start()

@@ -233,8 +233,12 @@ class Peer:
         if self._is_leaving:
             return
         self._is_leaving = True
-        ours = [each for each in self.questions if each.asker == self.key]
-        if lasting := [each for each in ours if each.repeats or each.later_steps]:
+        # A round's start may reach us before the announcement of the next repeat.
+        pending = (
+            each.question.first for each in self.inbox.pending.values() if not each.is_presumed
+        )
+        ours = {each.series: each for each in pending if each.asker == self.key}
+        if lasting := [each for each in ours.values() if each.repeats or each.later_steps]:
             self._channel.spawn(self._leave_after, lasting)
         else:
             self.seats.leave()
