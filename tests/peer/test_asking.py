@@ -10,8 +10,10 @@ from tallyring.ring.invite import Invite
 from tallyring.ring.schedule import Shape
 from tallyring.rounds.board import HOUR, MAX_OPEN_PER_ASKER, Board
 from tallyring.rounds.question import MAX_QUESTION_BYTES, Notice, Question
+from tallyring.rounds.step import Service, Step
 from tallyring.wire.codec import encode
 from tallyring.wire.crypto import encode_schema
+from tests.peer.test_call_off import agenda_of
 from tests.swarm import NEVER, SUM, open_swarm, total
 
 
@@ -108,3 +110,35 @@ def test_one_member_cannot_fill_the_board():
     board = Board(tuple(Notice(each, 0) for each in questions[1:]))
     assert "questions open" in board.objection(questions[0], 0, 60)
     assert board.objection(replace(questions[0], asker=b"x" * 32), 0, 60) is None
+
+
+def crowd(swarm, asker, count):
+    """Steps of no question, as if they had all reached the root during one long sitting."""
+    step = Step(1, Service.TOSS, b"", bytes(32))
+    for number in range(count):
+        question = question_of(swarm.charter.swarm, 1, asker.key, number)
+        data = encode(replace(question, later_steps=1, step=step))
+        for node in swarm.nodes:
+            node.peer.seats.current.desk.request(asker.key, data)
+
+
+async def test_one_askers_requests_do_not_keep_anothers_waiting(autojump_clock, monkeypatch):
+    monkeypatch.setattr("tallyring.ring.agenda.MAX_MOTIONS", 2)
+    async with open_swarm(3, 1) as swarm:
+        await swarm.start()
+        cheater, _, honest = sorted(swarm.nodes, key=lambda node: node.key)
+        crowd(swarm, cheater, 40)
+        result, _ = await swarm.result(await swarm.ask(asker=honest))
+        assert result.totals == total(swarm.nodes)
+        assert len(agenda_of(honest)._supported) > 20
+
+
+async def test_only_so_many_of_one_askers_requests_wait(autojump_clock, monkeypatch):
+    monkeypatch.setattr("tallyring.ring.agenda.MAX_MOTIONS_PER_ASKER", 5)
+    async with open_swarm(3, 1) as swarm:
+        await swarm.start()
+        swarm.lose(lambda frame: frame.topic.startswith("agenda"))
+        crowd(swarm, swarm.nodes[0], 20)
+        crowd(swarm, swarm.nodes[1], 2)
+        await trio.sleep(5)
+        assert {len(agenda_of(node)._supported) for node in swarm.nodes} == {5 + 2}

@@ -231,6 +231,20 @@ async def test_at_closing_time_all_see_a_round_or_all_see_none(autojump_clock, l
             assert lead > -0.5
 
 
+async def test_a_crowded_sitting_does_not_close_it_first(autojump_clock, monkeypatch):
+    monkeypatch.setattr("tallyring.ring.agenda.MAX_MOTIONS", 2)
+    async with open_swarm(3, 1) as swarm:
+        await swarm.start()
+        question, other = await announce(swarm), await announce(swarm)
+        # As after a long sitting, during which the call-off came and then both fell due.
+        for agenda in map(agenda_of, swarm.nodes):
+            agenda.support(Motion(Business.CALL_OFF, encode(CallOff.of(question, Cause.ASKER))))
+            for each in question, other:
+                agenda.support(Motion(Business.CLOSE, encode(each)))
+        await expect_called_off(swarm, question)
+        assert (await swarm.result(other))[0].totals == total(swarm.nodes)
+
+
 async def test_a_motion_to_close_it_does_not_linger_with_a_minority(autojump_clock):
     async with open_swarm(3, 1) as swarm:
         await swarm.start()
@@ -238,7 +252,7 @@ async def test_a_motion_to_close_it_does_not_linger_with_a_minority(autojump_clo
         agenda_of(swarm.nodes[0]).support(Motion(Business.CLOSE, encode(question)))
         await swarm.nodes[-1].peer.call_off(question.id)
         await trio.sleep(10)
-        assert [agenda_of(node)._supported for node in swarm.nodes] == [set()] * 3
+        assert [agenda_of(node)._supported for node in swarm.nodes] == [{}] * 3
         await expect_called_off(swarm, question)
 
 

@@ -16,9 +16,10 @@ from typing import Any
 import trio
 
 from tallyring.errors import InputError, TallyringError
+from tallyring.peer.asker import Draft
 from tallyring.peer.folder import CONTROL_VERSION, Folder
 from tallyring.peer.inbox import Conclusion
-from tallyring.peer.peer import Draft, Peer, State
+from tallyring.peer.peer import Peer, State
 from tallyring.peer.status import describe
 from tallyring.ring.admission import Revocation
 from tallyring.rounds.question import ID_CHARS, Question

@@ -14,6 +14,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import partial
+from operator import countOf
 
 import trio
 
@@ -26,11 +27,13 @@ from tallyring.ring.header import Affairs, Header
 from tallyring.ring.router import Router
 from tallyring.transport.background import open_background
 from tallyring.wire.codec import decode, encode, message, require
-from tallyring.wire.statement import Kind, fingerprint
+from tallyring.wire.statement import Kind, digest_of, fingerprint
 from tallyring.wire.v1 import ring_pb2 as pb
 
 MAX_MOTIONS = 16
 """In one sitting. The rest wait for the next."""
+MAX_MOTIONS_PER_ASKER = 256
+"""That wait for a sitting. Further ones are dropped."""
 
 Clock = Callable[[], float]
 """Seconds since 1970. It says when things fall due, and sets no protocol's deadline."""
@@ -90,7 +93,8 @@ class Agenda:
         self._channel = channel
         self._router = router
         self._seat = channel.seat
-        self._supported: set[Motion] = set()
+        self._supported: dict[Motion, bytes] = {}
+        """Each with the member whose question it is about, if any."""
         self._seconded: set[Motion] = set()
         self._series = Series(channel, encode(router.epoch.header.affairs))
         router.watch(channel, Kind.MOTION, None, self._on_seconded)
@@ -100,9 +104,11 @@ class Agenda:
         """The swarm's time, as this member would have it."""
         return max(self.clock(), least_time(self._router.epoch.header, self._seat))
 
-    def support(self, motion: Motion) -> None:
+    def support(self, motion: Motion, asker: bytes = b"") -> None:
+        if asker and countOf(self._supported.values(), asker) >= MAX_MOTIONS_PER_ASKER:
+            return
         if motion not in self._supported and not self._is_done(motion):
-            self._supported.add(motion)
+            self._supported[motion] = asker
             self._router.send(ROOT, Kind.MOTION, _name(motion), encode(motion))
 
     async def run(
@@ -119,7 +125,7 @@ class Agenda:
         """A listener forgets a signature that no majority joins in time."""
         while True:
             await trio.sleep(self._seat.timing.memory / 2)
-            for motion in sorted(self._supported - self._seconded):
+            for motion in sorted(self._supported.keys() - self._seconded):
                 self._router.send(ROOT, Kind.MOTION, _name(motion), encode(motion))
 
     async def _sit(
@@ -135,14 +141,31 @@ class Agenda:
         for motion in sitting.carried:
             if motion.business not in (Business.CHANGE, Business.KEY, Business.REVOKE):
                 self._seat.journal.put(self._channel.key(_name(motion)), b"done")
-                self._supported.discard(motion)
+                self._supported.pop(motion, None)
                 self._seconded.discard(motion)
         await self._series.rest(was_in_vain=not sitting.carried)
         return encode(affairs)
 
     def _stance(self) -> bytes:
-        motions = sorted(self._supported | self._seconded)[:MAX_MOTIONS]
-        return encode(Stance(int(self.time), tuple(motions)))
+        return encode(Stance(int(self.time), tuple(self._in_turn()[:MAX_MOTIONS])))
+
+    def _in_turn(self) -> list[Motion]:
+        """Our motions, in an order that other members share and that no asker can crowd.
+
+        Questions come last, and among them those that are not seconded. Askers take turns, in an
+        order that each sitting draws anew.
+        """
+        sitting, turns = b"%d" % self._series.checkpoint.number, Counter[tuple[bytes, bool]]()
+
+        def place(motion: Motion) -> tuple[bool, bool, int, bytes]:
+            if motion.business not in (Business.CLOSE, Business.OPEN):
+                return False, False, 0, b""
+            asker, is_doubtful = self._supported.get(motion, b""), motion not in self._seconded
+            turns[asker, is_doubtful] += 1
+            return True, is_doubtful, turns[asker, is_doubtful], digest_of(asker + sitting)
+
+        places = {motion: place(motion) for motion in sorted({*self._supported, *self._seconded})}
+        return sorted(places, key=places.__getitem__)
 
     def _count(self, number: int, items: Iterable[Item]) -> Sitting:
         stances, quorum = [], self._seat.roster.quorum

@@ -105,8 +105,11 @@ class Chair:
             self._desk.call_off(called_off)
             # Some of us may have moved to close it. A motion keeps its place in their stances
             # until it is carried, so all join in. Off the board, it starts no round.
-            self._agenda.support(Motion(Business.CLOSE, encode(question)))
+            self._move(Business.CLOSE, question)
         return board
+
+    def _move(self, business: Business, question: Question) -> None:
+        self._agenda.support(Motion(business, encode(question)), question.asker)
 
     def _may_ask(self, question: Question, board: Board, sitting: Sitting) -> bool:
         is_new = question not in board.questions and question.id not in board.closed
@@ -135,12 +138,12 @@ class Chair:
                 if await self._can_decrypt():
                     break
                 await trio.sleep(self._channel.seat.timing.view(0))
-            self._agenda.support(Motion(Business.CLOSE, encode(step)))
+            self._move(Business.CLOSE, step)
 
     async def _take_up(self, question: Question) -> None:
         if question.open_seconds == 0 and await self._can_decrypt():
-            self._agenda.support(Motion(Business.CLOSE, encode(question)))
-        self._agenda.support(Motion(Business.OPEN, encode(question)))
+            self._move(Business.CLOSE, question)
+        self._move(Business.OPEN, question)
 
     async def _close_when_due(self, notice: Notice, timer: trio.CancelScope) -> None:
         question, deadline = notice.question, self._desk.deadline(notice)
@@ -148,6 +151,6 @@ class Chair:
             while True:
                 remaining = deadline - self._agenda.clock()
                 if remaining <= 0 and await self._can_decrypt():
-                    self._agenda.support(Motion(Business.CLOSE, encode(question)))
+                    self._move(Business.CLOSE, question)
                 pause = remaining if remaining > 0 else self._channel.seat.timing.view(0)
                 await trio.sleep(min(pause, _CLOCK_CHECK_SECONDS))
