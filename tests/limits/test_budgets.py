@@ -61,6 +61,24 @@ async def test_a_flood_of_frames_is_cut_off_until_it_ebbs(autojump_clock, monkey
         assert heard[-1] == flooder.peer
 
 
+async def test_frames_that_came_early_stop_at_the_budget_too(autojump_clock, monkeypatch):
+    allow(monkeypatch, "MEMBER", signatures=Rate(6, 0))
+    async with open_rig(3) as rig:
+        (listener, flooder, _), heard = rig.members, []
+
+        async def listen_late(channel):
+            await trio.sleep(5)
+            check = lambda body: body.certificate.check(listener.roster)  # noqa: E731
+            await hearing(Certified, heard, check)(channel)
+
+        listener.run(listen_late)
+        await trio.sleep(1)
+        for _ in range(50):
+            flooder.send([listener], Certified(certify(rig.members[1:], Kind.VOTE, b"x")))
+        await trio.sleep(10)
+        assert (len(heard), listener.seat.post.dropped["budget"]) == (3, 47)
+
+
 @pytest.mark.parametrize("body", [Parcel(b"", bytes(1 << 20)), Confirm((b"",) * 8192, ())])
 async def test_a_heavy_frame_counts_as_many(autojump_clock, monkeypatch, body):
     allow(monkeypatch, "MEMBER", frames=Rate(20, 0))

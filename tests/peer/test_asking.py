@@ -7,29 +7,12 @@ import trio
 
 from tallyring.errors import Malformed, TallyringError
 from tallyring.ring.invite import Invite
-from tallyring.ring.schedule import Shape
 from tallyring.rounds.board import HOUR, MAX_OPEN_PER_ASKER, Board
-from tallyring.rounds.question import MAX_QUESTION_BYTES, Notice, Question
+from tallyring.rounds.question import MAX_QUESTION_BYTES, Notice
 from tallyring.rounds.step import Service, Step
 from tallyring.wire.codec import encode
-from tallyring.wire.crypto import encode_schema
-from tests.peer.test_call_off import agenda_of
-from tests.swarm import NEVER, SUM, open_swarm, total
-
-
-def question_of(swarm, epoch, asker, number=0):
-    plugin = SUM.name, SUM.version, SUM.parameters_json(), encode_schema(SUM.schema())
-    return Question(swarm, epoch, asker, number.to_bytes(16), "A test", *plugin, 9000, Shape.TREE)
-
-
-async def is_taken(swarm, node, number=0, **fields):
-    """Post a question past the asker's own checks."""
-    question = question_of(swarm.charter.swarm, node.peer.epoch.number, node.key, number)
-    question = replace(question, **{"serial": node.peer.serial, **fields})
-    node.peer.seats.current.bulletin.post(encode(question))
-    await trio.sleep(30)
-    [taken] = {each.peer.inbox.question(question.id) is not None for each in swarm.running}
-    return taken
+from tests.peer.asking import agenda_of, is_taken, question_of
+from tests.swarm import NEVER, open_swarm, total
 
 
 async def test_only_a_member_with_leave_can_ask_and_only_in_its_own_name(autojump_clock):

@@ -22,8 +22,8 @@ from tallyring.wire.statement import Kind
 from tallyring_plugins.quantile import Quantile
 from tallyring_plugins.sum import Sum
 from tests.peer import crashes
+from tests.peer.asking import agenda_of, is_taken, question_of
 from tests.peer.test_answers import announce, answer, start_by_hand
-from tests.peer.test_asking import is_taken, question_of
 from tests.peer.test_recap import come_back
 from tests.swarm import open_swarm, says, total
 
@@ -34,10 +34,6 @@ MEDIAN = Quantile(max=15, radix=4)
 def post(node, call_off):
     """Past the peer's own checks."""
     node.peer.seats.current.bulletin.post(encode(Petition(call_off)))
-
-
-def agenda_of(node):
-    return node.peer.seats.current.renewal._agenda
 
 
 def sittings(swarm):

@@ -110,7 +110,7 @@ def _ask(command: argparse.Namespace) -> None:
         raise InputError("--times needs --every")
     with contained(plugin_class.name):
         plugin = plugin_class.from_options(given_options(options, plugin_class))
-    with if_slow("Waiting for the swarm, which is slower while a member is down."):
+    with if_slow("Waiting for the swarm, which may be making its key or missing a member."):
         question_id = Folder(options.home).call(
             "ask",
             title=options.title,

@@ -137,7 +137,7 @@ class Agreement:
     async def _value_of(self, proposal: Proposal, view: View) -> bytes:
         """The value as it came, or from our relay, or failing that from the leader."""
         digest = proposal.signed.statement.digest
-        if digest_of(proposal.value) == digest:
+        if proposal.value_digest == digest:
             self._values.serve_unmet()
             return proposal.value
         with trio.move_on_after(self._timing.round_trip):
@@ -193,7 +193,7 @@ class Agreement:
     def _held(self, digest: bytes) -> bytes | None:
         """A relay passes a value on before it has found it valid. Each member does that itself."""
         proposal = self._views.current.proposal
-        if proposal is not None and digest_of(proposal.value) == digest:
+        if proposal is not None and proposal.value_digest == digest:
             return proposal.value
         return self._seat.journal.get(self._key(digest))
 

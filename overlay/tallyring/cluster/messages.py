@@ -20,6 +20,10 @@ class Proposal:
     value: bytes = b""
     lock: Certificate | None = None
 
+    @cached_property
+    def value_digest(self) -> bytes:
+        return digest_of(self.value)
+
 
 @message(pb.Vote)
 @dataclass(frozen=True)

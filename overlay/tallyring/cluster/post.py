@@ -69,7 +69,8 @@ class Post:
         self._early.take_if(lambda held: held.sender not in self._known or held.label[0] < oldest)
         for held in self._strangers.take(None):
             with self.working_for(held.sender):
-                self._sort(held.sender, held.value)
+                if self._may_send():
+                    self._sort(held.sender, held.value)
 
     def contact(self, peer: PeerKey) -> Contact:
         return self._known.get(peer) or Contact(peer)
@@ -93,7 +94,8 @@ class Post:
             self._public.add(address)
         for held in self._early.take(address):
             with self.working_for(held.sender):
-                handler(held.sender, held.value.open())
+                if self._may_send():
+                    handler(held.sender, held.value.open())
 
     def forget(self, address: Address) -> None:
         del self._handlers[address]
@@ -105,11 +107,9 @@ class Post:
             while True:
                 sender, data = await self._transport.receive()
                 with self.working_for(sender) as account:
-                    if sender == self._me or account.may_send(trio.current_time()):
+                    if self._may_send():
                         account.frames.spend(1 + len(data) / BYTES_PER_FRAME)
                         self._sort(sender, data)
-                    else:
-                        self.dropped["budget"] += 1
 
     def may_answer(self) -> bool:
         """Whether the sender for whom we are working has any reply bytes left."""
@@ -131,6 +131,15 @@ class Post:
             self._client = outer
             account.signatures.spend(meter.signatures - signatures)
             account.frames.spend((meter.elements - elements) / ELEMENTS_PER_FRAME)
+
+    def _may_send(self) -> bool:
+        """Whether the sender for whom we are working has any frames and checks left."""
+        assert self._client is not None
+        sender, account = self._client
+        if sender == self._me or account.may_send(trio.current_time()):
+            return True
+        self.dropped["budget"] += 1
+        return False
 
     def _account(self, sender: PeerKey) -> Account:
         """Whom we turn to unasked is in a roster or an invite, and no stranger can starve it."""

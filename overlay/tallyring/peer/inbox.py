@@ -6,6 +6,7 @@ import json
 import logging
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from tallyring.cluster.journal import Journal
 from tallyring.crypto.identity import PeerKey
@@ -20,6 +21,7 @@ from tallyring.rounds.outcome import Outcome, Result, Verdict
 from tallyring.rounds.question import Notice, Question
 from tallyring.rounds.step import Finding
 from tallyring.wire.codec import decode, encode, message
+from tallyring.wire.statement import fingerprint
 from tallyring.wire.v1 import peer_pb2 as pb
 
 logger = logging.getLogger(__name__)
@@ -42,6 +44,10 @@ class Pending:
     @property
     def notice(self) -> Notice:
         return Notice(self.question, self.closes_at)
+
+    @cached_property
+    def notice_digest(self) -> bytes:
+        return fingerprint(self.notice)
 
 
 @message(pb.Counted)

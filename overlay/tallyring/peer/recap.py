@@ -18,7 +18,7 @@ from tallyring.cluster.fetch import Fetcher
 from tallyring.cluster.recent import Recent
 from tallyring.cluster.roster import Roster
 from tallyring.crypto.identity import PeerKey
-from tallyring.peer.inbox import Inbox
+from tallyring.peer.inbox import Inbox, Pending
 from tallyring.ring.archive import Archive
 from tallyring.ring.epoch import Epoch
 from tallyring.ring.schedule import Schedule, Shape
@@ -151,15 +151,16 @@ class Recaps:
             verdict = decode(Verdict, data)
             link = self._archive.link(verdict.outcome.total.statement.epoch)
             require(verdict.outcome.question.id == question_id, "a verdict on another question")
-            if link is not None:
-                charter = self._epoch.charter
-                setting = charter, link.header, link.root.roster
-                result = await self._channel.seat.compute(check_verdict, verdict, *setting)
-                if result.totals is None and result.contributors >= charter.min_contributors:
-                    unproved[question_id] += 1
-                    if unproved[question_id] <= roster.most_cheaters:
-                        continue
-                self._inbox.concluded(result, verdict)
+            if link is None:
+                return
+            charter = self._epoch.charter
+            setting = charter, link.header, link.root.roster
+            result = await self._channel.seat.compute(check_verdict, verdict, *setting)
+            if result.totals is None and result.contributors >= charter.min_contributors:
+                unproved[question_id] += 1
+                if unproved[question_id] <= roster.most_cheaters:
+                    continue
+            self._inbox.concluded(result, verdict)
 
     def _on_request(self, sender: PeerKey, request: RecapRequest) -> None:
         epoch = self._epoch
@@ -184,14 +185,15 @@ class Recaps:
         )
         return Recap(tuple(notices), tuple(results), tuple(call_offs))
 
-    def _notices(self) -> dict[bytes, Notice]:
-        notices = (each.notice for each in self._inbox.pending.values() if not each.is_closed)
-        return {fingerprint(notice): notice for notice in notices}
+    def _notices(self) -> dict[bytes, Pending]:
+        pending = self._inbox.pending.values()
+        return {each.notice_digest: each for each in pending if not each.is_closed}
 
     def _lookup(self, key: bytes) -> bytes | None:
         found: Notice | CalledOff | Verdict | None
         if len(key) == DIGEST_BYTES:
-            found = self._notices().get(key) or self._inbox.call_offs.with_digest(key)
+            pending = self._notices().get(key)
+            found = pending.notice if pending else self._inbox.call_offs.with_digest(key)
         else:
             found = self._inbox.verdict(key.removeprefix(_RESULT).decode(errors="replace"))
         return None if found is None else encode(found)

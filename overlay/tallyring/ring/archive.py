@@ -27,8 +27,11 @@ class Archive:
         return 0 if self.head is None else self.head.header.number + 1
 
     def link(self, number: int) -> Link | None:
-        data = self._journal.get(f"chain/{number}")
+        data = self.encoded_link(number)
         return None if data is None else decode(Link, data)
+
+    def encoded_link(self, number: int) -> bytes | None:
+        return self._journal.get(f"chain/{number}")
 
     def extend(self, link: Link) -> None:
         """Check a link and add it, unless we have its epoch already."""

@@ -130,7 +130,8 @@ class Door:
         epoch, member = self._epoch, application.applicant.member
         require(member.peer == sender, "an application is not its sender's")
         if self._follower.header != epoch.header:
-            self._follower.greet([member])
+            # Not at the addresses that it names, which nothing vouches for yet.
+            self._follower.greet([self._channel.seat.post.contact(sender)])
             return
         _check_application(epoch, application)
         admission = application.applicant.admission

@@ -17,17 +17,17 @@ from tallyring.cluster.channel import Channel
 from tallyring.cluster.fetch import Fetcher
 from tallyring.ring.archive import Archive
 from tallyring.ring.chord import distance
-from tallyring.ring.header import Header, Link, Links, Seating
+from tallyring.ring.header import Header, Links, Seating
 from tallyring.ring.merkle import Inclusion
 from tallyring.transport.interface import Contact
-from tallyring.wire.codec import decode, encode, message, require
+from tallyring.wire.codec import decode, encode, encode_list, message, require
 from tallyring.wire.statement import digest_of, fingerprint
 from tallyring.wire.v1 import swarm_pb2 as pb
 
 LOBBY = "lobby"
 
-_PAGE_MEMBERS = 1000
-"""A page of links ends once their roots have this many members in all."""
+_PAGE_BYTES = 192 << 10
+"""A page of links ends with the one that takes it past this."""
 _DIRECTIONS = 3
 """More than one, so that a dead cluster is no dead end."""
 
@@ -159,17 +159,18 @@ class Lobby:
             case Subject.DIRECTIONS:
                 return encode(self._directions(query.digest, query.number)) or None
             case Subject.LINKS:
-                return encode(self._page(query.number)) or None
+                return self._page(query.number) or None
             case Subject.LATEST:
-                return encode(self._page(archive.length - 1)) or None
+                return self._page(archive.length - 1) or None
 
-    def _page(self, first: int) -> Links:
-        links: list[Link] = []
-        members = 0
-        while members < _PAGE_MEMBERS and (link := self.archive.link(first + len(links))):
+    def _page(self, first: int) -> bytes:
+        """Strangers may ask, so the links are passed on as they are stored."""
+        links: list[bytes] = []
+        size = 0
+        while size < _PAGE_BYTES and (link := self.archive.encoded_link(first + len(links))):
             links.append(link)
-            members += len(link.root.members)
-        return Links(tuple(links))
+            size += len(link)
+        return encode_list(Links, links)
 
     def _directions(self, rosters: bytes, cluster: int) -> Directions:
         known, listings = self.archive.clusters(rosters), []

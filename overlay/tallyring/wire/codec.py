@@ -12,7 +12,7 @@ weighed before its elements are built, so a crowd of empty ones is refused at a 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from enum import IntEnum
 from functools import lru_cache, partial
 from types import UnionType
@@ -68,6 +68,15 @@ def message(proto: type[Message]) -> Callable[[type[T]], type[T]]:
 
 def encode(value: object) -> bytes:
     return to_proto(value).SerializeToString(deterministic=True)
+
+
+def encode_list(cls: type, elements: Iterable[bytes]) -> bytes:
+    """A message whose one field is a list, from elements that we hold encoded already."""
+    proto, (field,) = _schemas[cls]
+    whole = proto()
+    for element in elements:
+        getattr(whole, field.name).add().MergeFromString(element)
+    return whole.SerializeToString(deterministic=True)
 
 
 def decode(cls: type[T], data: bytes, max_weight: int | None = None) -> T:

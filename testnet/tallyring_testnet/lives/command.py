@@ -27,10 +27,12 @@ def run_lives(seeds: range, jobs: int | None, as_json: bool) -> None:
         if len(seeds) > 1:
             progress("Living", f"{len(lives)} of {len(seeds)} lives")
     progress.end()
-    if failed := [life.seed for life in lives if life.violations]:
+    if failed := [life for life in lives if life.violations]:
+        seeds_failed = ", ".join(str(life.seed) for life in failed)
         raise TallyringError(
-            f"promises were broken under the seeds {', '.join(map(str, failed))}; "
-            f"replay one with `tallyring testnet life --seed {failed[0]}`"
+            f"promises were broken under the seeds {seeds_failed}, first: "
+            f"{failed[0].violations[0].splitlines()[0]}; "
+            f"replay it with `tallyring testnet life --seed {failed[0].seed}`"
         )
     if as_json:
         show_json({"lives": [asdict(life) for life in lives]})
