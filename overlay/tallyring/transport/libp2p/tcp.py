@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import errno
+import os
 import socket
+from contextlib import suppress
 from functools import partial
 
 import trio
@@ -31,11 +33,30 @@ class TcpConnection(RawConnection):
         self.remote = remote
         self._stream = stream
 
-    async def receive_some(self) -> bytes | bytearray:
-        return await self._stream.receive_some(RECEIVE_BYTES)
+    # A frame is small and a link mostly idle. The stream's own methods would make a call that fails
+    # before each read, and go through the scheduler after each write.
+
+    async def receive_some(self) -> bytes:
+        while True:
+            await trio.lowlevel.wait_readable(self._descriptor)
+            with suppress(BlockingIOError):
+                return os.read(self._descriptor, RECEIVE_BYTES)
 
     async def write(self, data: bytes) -> None:
-        await self._stream.send_all(data)
+        await trio.lowlevel.checkpoint_if_cancelled()
+        rest = memoryview(data)
+        while rest:
+            try:
+                rest = rest[os.write(self._descriptor, rest) :]
+            except BlockingIOError:
+                await trio.lowlevel.wait_writable(self._descriptor)
+
+    @property
+    def _descriptor(self) -> int:
+        """Asked for before each use, since a closed socket's number goes to the next one."""
+        if (descriptor := self._stream.socket.fileno()) < 0:
+            raise trio.ClosedResourceError
+        return descriptor
 
     def abort(self) -> None:
         self._stream.socket.close()
