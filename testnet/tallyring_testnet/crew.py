@@ -19,6 +19,7 @@ from tallyring.peer.parts import Founding, Membership, Parts
 from tallyring.peer.peer import Peer, State, open_peer
 from tallyring.plugin.discovery import find_plugin
 from tallyring.ring.agenda import Clock
+from tallyring.ring.chord import ROOT, next_hops
 from tallyring.ring.header import Header
 from tallyring.ring.invite import Invite
 from tallyring.ring.schedule import Schedule, Shape
@@ -128,18 +129,22 @@ class Crew:
     async def standings(self, rows: Mapping[int, None]) -> dict[int, Standing]:
         return {row: self._standing(row) for row in rows}
 
-    async def connect(self, shapes: Mapping[int, Shape]) -> dict[int, None]:
-        """Open the links that a round will use, so that dialling does not count against Δ."""
+    async def connect(self, rounds: Mapping[int, tuple[Shape, int]]) -> dict[int, None]:
+        """Open the links of a round with this schedule, asked in this cluster.
+
+        Dialling then does not count against Δ.
+        """
         async with trio.open_nursery() as dials:
-            for row, shape in shapes.items():
+            for row, (shape, origin) in rounds.items():
                 epoch, transport = self.peers[row].epoch, self._transports[row]
                 assert epoch is not None
-                children = Schedule(shape, epoch.clusters).children(epoch.cluster)
-                below = [member for child in children for member in epoch.rosters[child]]
+                linked = {*Schedule(shape, epoch.clusters).children(epoch.cluster)}
+                linked.update(_hop_to_root(origin, epoch.cluster, epoch.clusters))
+                across = [member for cluster in sorted(linked) for member in epoch.rosters[cluster]]
                 beside = [member for member in epoch.roster if member.peer > transport.contact.peer]
-                for member in (*beside, *below):
+                for member in (*beside, *across):
                     dials.start_soon(transport.connect, member)
-        return dict.fromkeys(shapes)
+        return dict.fromkeys(rounds)
 
     async def ask(self, asks: Mapping[int, tuple[str, str, str, Shape]]) -> dict[int, Question]:
         """Have rows ask: a plugin's name and parameters, a title and a schedule."""
@@ -221,6 +226,13 @@ class Crew:
 async def open_crew(network: Network, compute: Compute, clock: Clock) -> AsyncIterator[Crew]:
     async with open_background() as nursery:
         yield Crew(nursery, network, compute, clock)
+
+
+def _hop_to_root(origin: int, here: int, clusters: int) -> list[int]:
+    """The cluster after ours on the way from ``origin`` to the root, if that way passes here."""
+    while origin not in (here, ROOT):
+        origin = next_hops(origin, ROOT, clusters)[0]
+    return [] if origin == ROOT else next_hops(here, ROOT, clusters)[:1]
 
 
 async def _hold(

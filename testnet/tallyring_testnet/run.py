@@ -26,6 +26,7 @@ from tallyring_testnet.workload import Workload, plain_tally
 T = TypeVar("T")
 
 MAX_LIBP2P_PEERS = 500
+ROUND_PHASE = "Running the round"
 
 
 def run_testnet(
@@ -80,8 +81,8 @@ async def hold_round(
     swarm: LocalSwarm, workload: Workload, settings: Settings, progress: Progress
 ) -> tuple[dict[int, Ending], RoundCost]:
     """What the peers that are honest in this epoch know at the end, and what it cost."""
-    fleet, plugin, phase = swarm.fleet, workload.plugin, "Running the round"
-    honest = [row for row in swarm.members if not swarm.standings[row].is_cheating]
+    fleet, plugin, phase = swarm.fleet, workload.plugin, ROUND_PHASE
+    honest = swarm.honest
     before, began, began_on_clock = await fleet.meter(), time.monotonic(), trio.current_time()
     progress(phase, "announcing the question")
     with swarm.patience("the round"):

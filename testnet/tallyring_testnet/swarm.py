@@ -132,12 +132,18 @@ class LocalSwarm:
                 await self._release(leavers)
                 await trio.sleep(POLL_SECONDS)
 
+    @property
+    def honest(self) -> list[int]:
+        """The members that do not cheat in this epoch. The first of them asks."""
+        return [row for row in self.members if not self.standings[row].is_cheating]
+
     async def connect(self) -> None:
         members = self.members
+        round_ = self._settings.shape, self.standings[self.honest[0]].cluster or 0
         for first in range(0, len(members), _CONNECT_ROWS):
             self._progress("Connecting", f"{first} of {len(members)} peers")
             rows = members[first : first + _CONNECT_ROWS]
-            await self.fleet.each(Crew.connect, dict.fromkeys(rows, self._settings.shape))
+            await self.fleet.each(Crew.connect, dict.fromkeys(rows, round_))
         self._progress("Connecting", f"{len(members)} of {len(members)} peers")
 
     async def look(self) -> None:

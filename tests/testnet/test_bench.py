@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import pytest
 
 from tallyring.errors import TallyringError
-from tallyring_testnet.bench import simulated, tools
+from tallyring_testnet.bench import live, simulated, tools
 from tallyring_testnet.bench.__main__ import main
 from tallyring_testnet.bench.ballots import step_seconds
 from tallyring_testnet.bench.chart import Series, draw_chart
@@ -92,3 +92,9 @@ def test_a_chart_is_logarithmic_and_marks_what_is_extrapolated():
     low, middle, high = (float(dot.get("cy")) for dot in dots)
     assert low - middle == pytest.approx(middle - high, abs=0.1)
     assert low > high
+
+
+def test_a_live_round_has_its_yardstick():
+    figures = live.libp2p_round(4, 512)
+    assert figures["peers"] == 4
+    assert min(figures["power_seconds"], figures["cpu_seconds"], figures["memory_bytes"]) > 0

@@ -14,8 +14,8 @@ from tallyring.errors import TallyringError
 from tallyring_testnet.bench.notebook import Figures, Line, Notebook
 from tallyring_testnet.bench.tools import (
     KEY_BITS,
+    Yardstick,
     exact_round,
-    nth_power_seconds,
     one_of_four,
     optional,
 )
@@ -27,18 +27,20 @@ _TALLYRING = sys.executable, "-m", "tallyring"
 _DELTA = 60.0
 """So generous that a busy machine sets off no time-out. No honest round waits for it."""
 _SETTLE_SECONDS = 5
+_CPU_TURNS = 5
 
 
 def libp2p_round(peers: int, bits: int) -> Figures:
     """The memory is a bound: our own peak, and the largest worker's for every worker."""
     settings = Settings("libp2p", 8, key_bits=bits, dealer=True, delta=_DELTA)
-    before, figures = nth_power_seconds(), exact_round(one_of_four(peers), settings)
+    yardstick = Yardstick()
+    figures = exact_round(one_of_four(peers), settings, yardstick.on_progress)
     ours, worker = (
         resource.getrusage(who).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
         for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
     )
     return figures | {
-        "power_seconds": (before + nth_power_seconds()) / 2,
+        "power_seconds": yardstick.seconds,
         "memory_bytes": ours + process_count(peers) * worker,
     }
 
@@ -83,11 +85,12 @@ def _children_seconds() -> float:
 
 
 def cpu(notebook: Notebook) -> Iterator[Line]:
-    run = notebook.figures(libp2p_round, 64, KEY_BITS)
-    seconds, power = run["cpu_seconds"], run["power_seconds"]
-    measured = f"{seconds:.1f} CPU s: {seconds / power:,.0f} powers of {1000 * power:.1f} ms"
+    runs = [notebook.figures(libp2p_round, 64, KEY_BITS, turn=turn) for turn in range(_CPU_TURNS)]
+    powers = sorted(run["cpu_seconds"] / run["power_seconds"] for run in runs)
+    seconds, middle = median(run["cpu_seconds"] for run in runs), median(powers)
+    measured = f"{middle:,.0f} powers ({powers[0]:,.0f} to {powers[-1]:,.0f}); {seconds:.1f} CPU s"
     work = "64 libp2p peers, clusters of 8, 1 of 4: a round on open connections"
-    yield Line(work, measured, "at most 1,000 r^N mod N²", seconds <= 1000 * power)
+    yield Line(work, measured, "at most 1,000 r^N mod N²", middle <= 1000)
 
 
 def memory(notebook: Notebook) -> Iterator[Line]:

@@ -42,8 +42,11 @@ class Notebook:
         self._may_measure = may_measure
         self._entries = _read(path)
 
-    def figures(self, measure: Callable[..., Figures], *arguments: object) -> Figures:
-        name = f"{measure.__name__}({', '.join(map(str, arguments))})"
+    def figures(
+        self, measure: Callable[..., Figures], *arguments: object, turn: int = 0
+    ) -> Figures:
+        """Each ``turn`` is a measurement of its own."""
+        name = f"{measure.__name__}({', '.join(map(str, arguments))})" + f" #{turn}" * bool(turn)
         if name not in self._entries:
             if not self._may_measure:
                 raise NotMeasured("it is not among the saved figures")

@@ -6,7 +6,7 @@ import importlib
 import secrets
 import time
 from collections.abc import Callable, Mapping
-from statistics import median
+from statistics import fmean, median
 from typing import Any
 
 import gmpy2
@@ -15,8 +15,9 @@ from tallyring.errors import TallyringError
 from tallyring_plugins.election import Election
 from tallyring_plugins.sum import Sum
 from tallyring_testnet.bench.notebook import Figures, NotMeasured
-from tallyring_testnet.run import run_testnet
+from tallyring_testnet.run import ROUND_PHASE, run_testnet
 from tallyring_testnet.settings import Settings
+from tallyring_testnet.swarm import Progress
 from tallyring_testnet.workload import Workload, plain_tally, random_workload
 
 KEY_BITS = 2048
@@ -40,11 +41,22 @@ def side_by_side(works: Mapping[str, Callable[[], object]], turns: int) -> Figur
     return {name: median(each) for name, each in times.items()}
 
 
-def nth_power_seconds() -> float:
-    """The yardstick: one r^N mod N², by GMP."""
-    n = secrets.randbits(KEY_BITS) | 1 << (KEY_BITS - 1) | 1
-    r, modulus = secrets.randbelow(n), n * n
-    return side_by_side({"power": lambda: gmpy2.powmod(r, n, modulus)}, 31)["power"]
+class Yardstick:
+    """One r^N mod N², by GMP. It is timed all through a round, as a machine's speed drifts."""
+
+    def __init__(self) -> None:
+        self._n = secrets.randbits(KEY_BITS) | 1 << (KEY_BITS - 1) | 1
+        self._times: list[float] = []
+
+    def on_progress(self, phase: str, *_: str) -> None:
+        if phase == ROUND_PHASE:
+            r, began = secrets.randbelow(self._n), time.thread_time()
+            gmpy2.powmod(r, self._n, self._n**2)
+            self._times.append(time.thread_time() - began)
+
+    @property
+    def seconds(self) -> float:
+        return fmean(self._times)
 
 
 def yes_or_no(peers: int) -> Workload:
@@ -55,9 +67,11 @@ def one_of_four(peers: int) -> Workload:
     return random_workload(Election, {"candidates": "A,B,C,D"}, peers, seed=0)
 
 
-def exact_round(workload: Workload, settings: Settings) -> Figures:
+def exact_round(
+    workload: Workload, settings: Settings, progress: Progress = lambda *_: None
+) -> Figures:
     """What a round cost. One that is not exact at every peer has no figures."""
-    report, peers = run_testnet(workload, settings), len(workload.answers)
+    report, peers = run_testnet(workload, settings, progress), len(workload.answers)
     is_whole = len(report.counted) == report.agreeing_peers == peers
     if not is_whole or report.decoded != plain_tally(workload, range(peers)):
         raise TallyringError(f"the round of {peers} peers was not exact")
