@@ -467,3 +467,32 @@ async def test_an_absent_askers_repeats_go_on_until_its_invite_is_revoked(autoju
         await swarm.settled()
         again = await announce(swarm, asker=asker)
         assert (await swarm.result(again))[0].totals == total(swarm.nodes)
+
+
+@pytest.mark.parametrize("is_seconded", [False, True])
+async def test_call_offs_that_reach_one_member_of_the_root_do_not_fill_its_stance(
+    autojump_clock, monkeypatch, is_seconded
+):
+    monkeypatch.setattr("tallyring.ring.agenda.MAX_MOTIONS", 2)
+    async with open_swarm(3, 2) as swarm:
+        await swarm.start()
+        (victim, _, accomplice), (honest, slow, cheater) = swarm.clusters
+        agenda_of(accomplice)._in_turn = list
+        told = (victim.key, accomplice.key) if is_seconded else (victim.key,)
+
+        def meddle(sender, to, data):
+            frame = Frame.decode(data)
+            if sender == cheater.key and says(frame, Kind.CALL_OFF) and to not in told:
+                return None
+            if sender == accomplice.key and says(frame, Kind.MOTION) and to != victim.key:
+                return None
+            return 0.9 if to == slow.key and says(frame, Kind.ANNOUNCEMENT) else 0
+
+        swarm.network.meddle = meddle
+        for _ in range(2):
+            # One honest member of its cluster has yet to hear of it, and so does not sign.
+            question = await swarm.ask(asker=cheater, closes_in=40_000)
+            post(cheater, CallOff.of(question, Cause.ASKER))
+            await trio.sleep(10)
+        result, _ = await swarm.result(await swarm.ask(asker=honest))
+        assert result.totals == total(swarm.nodes)

@@ -96,6 +96,9 @@ class Agenda:
         self._supported: dict[Motion, bytes] = {}
         """Each with the member whose question it is about, if any."""
         self._seconded: set[Motion] = set()
+        self._call_offs: dict[Motion, Attested] = {}
+        """What seconded each, until it is carried or we have passed that on."""
+        self._listed: tuple[Motion, ...] = ()
         self._series = Series(channel, encode(router.epoch.header.affairs))
         router.watch(channel, Kind.MOTION, None, self._on_seconded)
 
@@ -136,6 +139,7 @@ class Agenda:
         await review(decode(Affairs, self._series.checkpoint.state))
         delivered = await self._series.exchange(lambda: self._seconded, self._stance)
         sitting = self._count(self._series.checkpoint.number, delivered.items.values())
+        self._pass_on_call_offs(sitting)
         affairs = await execute(sitting)
         # What takes effect through a header either ends the epoch, or is tried again.
         for motion in sitting.carried:
@@ -143,24 +147,34 @@ class Agenda:
                 self._seat.journal.put(self._channel.key(_name(motion)), b"done")
                 self._supported.pop(motion, None)
                 self._seconded.discard(motion)
+                self._call_offs.pop(motion, None)
         await self._series.rest(was_in_vain=not sitting.carried)
         return encode(affairs)
 
     def _stance(self) -> bytes:
-        return encode(Stance(int(self.time), tuple(self._in_turn()[:MAX_MOTIONS])))
+        self._listed = tuple(self._in_turn()[:MAX_MOTIONS])
+        return encode(Stance(int(self.time), self._listed))
+
+    def _pass_on_call_offs(self, sitting: Sitting) -> None:
+        """Cheaters may have seconded one to us alone. It would stay ahead of every question."""
+        for motion in self._listed:
+            if motion not in sitting.carried and (said := self._call_offs.pop(motion, None)):
+                self._router.repeat(said)
 
     def _in_turn(self) -> list[Motion]:
         """Our motions, in an order that other members share and that no asker can crowd.
 
-        Questions come last, and among them those that are not seconded. Askers take turns, in an
-        order that each sitting draws anew.
+        Call-offs and then questions come after all else, and those that are not seconded after
+        those that are. Askers take turns, in an order that each sitting draws anew.
         """
         sitting, turns = b"%d" % self._series.checkpoint.number, Counter[tuple[bytes, bool]]()
 
         def place(motion: Motion) -> tuple[bool, bool, int, bytes]:
+            asker, is_doubtful = self._supported.get(motion, b""), motion not in self._seconded
+            if motion.business is Business.CALL_OFF:
+                return True, is_doubtful, 0, b""
             if motion.business not in (Business.CLOSE, Business.OPEN):
                 return False, False, 0, b""
-            asker, is_doubtful = self._supported.get(motion, b""), motion not in self._seconded
             turns[asker, is_doubtful] += 1
             return True, is_doubtful, turns[asker, is_doubtful], digest_of(asker + sitting)
 
@@ -183,12 +197,15 @@ class Agenda:
         """We have skipped sittings, and cannot tell which of our motions they dealt with."""
         self._supported.clear()
         self._seconded.clear()
+        self._call_offs.clear()
 
     def _on_seconded(self, said: Attested) -> None:
         require(said.statement.origin == ROOT, "a motion is not the root's")
         motion = decode(Motion, said.body)
         if not self._is_done(motion):
             self._seconded.add(motion)
+            if motion.business is Business.CALL_OFF:
+                self._call_offs[motion] = said
             self._series.wake()
 
     def _is_done(self, motion: Motion) -> bool:

@@ -83,6 +83,10 @@ class Router:
         require(said.statement.to == self.epoch.cluster, "a message is for another cluster")
         self._hops.check(said)
 
+    def repeat(self, said: Attested) -> None:
+        """Show a delivery to all of our cluster, some of whom it may not have reached."""
+        self._hops.repeat(said, self.epoch.roster)
+
     def synchronise(
         self, channel: Channel, start: Attested, has_begun: Callable[[PeerKey], bool]
     ) -> float:
