@@ -6,6 +6,7 @@ import pytest
 import trio
 
 from tallyring.errors import Malformed, TallyringError
+from tallyring.ring.agenda import Business, Motion
 from tallyring.ring.invite import Invite
 from tallyring.rounds.board import HOUR, MAX_OPEN_PER_ASKER, Board
 from tallyring.rounds.question import MAX_QUESTION_BYTES, Notice
@@ -125,3 +126,19 @@ async def test_only_so_many_of_one_askers_requests_wait(autojump_clock, monkeypa
         crowd(swarm, swarm.nodes[1], 2)
         await trio.sleep(5)
         assert {len(agenda_of(node)._supported) for node in swarm.nodes} == {5 + 2}
+
+
+async def test_each_epoch_draws_another_order_of_askers(autojump_clock):
+    """Sittings are numbered from zero in each epoch, and an epoch may have only one."""
+    async with open_swarm(3, 1) as swarm:
+        await swarm.start()
+        orders = []
+        for _ in range(2):
+            await swarm.change(joins=1)
+            agenda = agenda_of(swarm.nodes[0])
+            assert agenda._series.checkpoint.number == 0
+            waiting = {Motion(Business.OPEN, bytes([n])): bytes([n]) * 32 for n in range(16)}
+            agenda._supported.update(waiting)
+            orders.append(agenda._in_turn())
+            agenda._supported.clear()
+        assert orders[0] != orders[1]

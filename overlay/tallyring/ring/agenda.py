@@ -167,7 +167,8 @@ class Agenda:
         Call-offs and then questions come after all else, and those that are not seconded after
         those that are. Askers take turns, in an order that each sitting draws anew.
         """
-        sitting, turns = b"%d" % self._series.checkpoint.number, Counter[tuple[bytes, bool]]()
+        sitting = b"%d/%d" % (self._seat.epoch, self._series.checkpoint.number)
+        turns = Counter[tuple[bytes, bool]]()
 
         def place(motion: Motion) -> tuple[bool, bool, int, bytes]:
             asker, is_doubtful = self._supported.get(motion, b""), motion not in self._seconded
