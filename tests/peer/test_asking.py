@@ -142,3 +142,26 @@ async def test_each_epoch_draws_another_order_of_askers(autojump_clock):
             orders.append(agenda._in_turn())
             agenda._supported.clear()
         assert orders[0] != orders[1]
+
+
+async def test_a_question_that_could_not_close_at_once_is_not_left_open(
+    autojump_clock, monkeypatch
+):
+    monkeypatch.setattr("tallyring.rounds.board.MAX_OPEN_QUESTIONS", 1)
+    async with open_swarm(3, 1) as swarm:
+        await swarm.start()
+        first, last = sorted(swarm.nodes, key=lambda node: node.key)[::2]
+        due = await swarm.ask(asker=last, closes_in=9000)
+        await trio.sleep(5)
+        # The board is full when the sitting comes to it, and has room once the other has closed.
+        question = replace(question_of(swarm.charter.swarm, 1, first.key), open_seconds=0)
+        for agenda in map(agenda_of, swarm.nodes):
+            for business, each in (
+                (Business.CLOSE, question),
+                (Business.CLOSE, due),
+                (Business.OPEN, question),
+            ):
+                agenda.support(Motion(business, encode(each)), each.asker)
+        await swarm.result(due)
+        await trio.sleep(200)
+        assert [node.peer.questions for node in swarm.nodes] == [[]] * 3

@@ -88,6 +88,9 @@ class Chair:
                 if self._may_ask(question, board, sitting):
                     board = board.asking(question, sitting.time)
                 elif question not in board.questions:
+                    # This motion is carried once, so nothing could close it if it opened later.
+                    if question.id not in board.closed:
+                        board = board.closing(question)
                     continue
                 board = board.closing(question)
                 board = step(question)
