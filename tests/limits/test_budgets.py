@@ -76,7 +76,29 @@ async def test_frames_that_came_early_stop_at_the_budget_too(autojump_clock, mon
         for _ in range(50):
             flooder.send([listener], Certified(certify(rig.members[1:], Kind.VOTE, b"x")))
         await trio.sleep(10)
-        assert (len(heard), listener.seat.post.dropped["budget"]) == (3, 47)
+        assert len(heard) == 3
+
+
+async def test_early_frames_past_the_budget_are_not_lost_for_good(autojump_clock, monkeypatch):
+    """Their sender has had them confirmed, so it will not send them again."""
+    allow(monkeypatch, "MEMBER", signatures=Rate(6, 1))
+    async with open_rig(3) as rig:
+        (listener, sender, _), heard = rig.members, []
+        bodies = [Certified(certify(rig.members[1:], Kind.VOTE, bytes([n]))) for n in range(10)]
+
+        async def listen_late(channel):
+            await trio.sleep(50)
+            check = lambda body: body.certificate.check(listener.roster)  # noqa: E731
+            await hearing(Certified, heard, check)(channel)
+
+        async def send(channel):
+            for body in bodies:
+                channel.send([listener.roster[listener.seat.index]], body)
+
+        listener.run(listen_late)
+        sender.run(send)
+        await trio.sleep(200)
+        assert len(heard) == len(bodies)
 
 
 @pytest.mark.parametrize("body", [Parcel(b"", bytes(1 << 20)), Confirm((b"",) * 8192, ())])

@@ -20,7 +20,7 @@ from tallyring.cluster.budget import BYTES_PER_FRAME, ELEMENTS_PER_FRAME, Accoun
 from tallyring.cluster.courier import Courier
 from tallyring.cluster.journal import JournalError
 from tallyring.cluster.recent import Recent
-from tallyring.cluster.shelf import Room, Shelf
+from tallyring.cluster.shelf import Held, Room, Shelf
 from tallyring.cluster.timing import MEMORY_DELTAS
 from tallyring.crypto.identity import PeerKey
 from tallyring.errors import Malformed
@@ -58,6 +58,8 @@ class Post:
         self._strangers: Shelf[None, bytes] = Shelf(
             each, Room(EARLY_FRAMES_OF_STRANGERS, EARLY_BYTES_PER_SENDER)
         )
+        self._delta = delta
+        self._has_put_off = trio.Event()
         self._budgets = Budgets()
         self._approached: Recent[PeerKey, bool] = Recent(MEMORY_DELTAS * delta)
         self._client: tuple[PeerKey, Account] | None = None
@@ -92,10 +94,7 @@ class Post:
         self._handlers[address] = handler
         if public:
             self._public.add(address)
-        for held in self._early.take(address):
-            with self.working_for(held.sender):
-                if self._may_send():
-                    handler(held.sender, held.value.open())
+        self._hand_on(self._early.take(address))
 
     def forget(self, address: Address) -> None:
         del self._handlers[address]
@@ -104,6 +103,7 @@ class Post:
     async def run(self) -> None:
         async with trio.open_nursery() as nursery:
             nursery.start_soon(self._courier.run, lambda peer: peer in self._known)
+            nursery.start_soon(self._resume_put_off)
             while True:
                 sender, data = await self._transport.receive()
                 with self.working_for(sender) as account:
@@ -132,11 +132,31 @@ class Post:
             account.signatures.spend(meter.signatures - signatures)
             account.frames.spend((meter.elements - elements) / ELEMENTS_PER_FRAME)
 
-    def _may_send(self) -> bool:
+    def _hand_on(self, early: Iterable[Held[Address, Envelope]]) -> None:
+        """The courier has taken these as received, so those past a budget must go on waiting."""
+        for held in early:
+            with self.working_for(held.sender):
+                if self._has_budget():
+                    self._handlers[held.label](held.sender, held.value.open())
+                else:
+                    self._early.put(held.sender, held.label, held.value, held.size)
+                    self._has_put_off.set()
+
+    async def _resume_put_off(self) -> None:
+        while True:
+            await self._has_put_off.wait()
+            await trio.sleep(self._delta)
+            self._has_put_off = trio.Event()
+            self._hand_on(self._early.take_if(lambda held: held.label in self._handlers))
+
+    def _has_budget(self) -> bool:
         """Whether the sender for whom we are working has any frames and checks left."""
         assert self._client is not None
         sender, account = self._client
-        if sender == self._me or account.may_send(trio.current_time()):
+        return sender == self._me or account.may_send(trio.current_time())
+
+    def _may_send(self) -> bool:
+        if self._has_budget():
             return True
         self.dropped["budget"] += 1
         return False
