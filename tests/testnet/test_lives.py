@@ -9,12 +9,15 @@ import pytest
 
 from tallyring.cli.main import main
 from tallyring.cluster.journal import Journal
-from tallyring.cluster.messages import Vote
+from tallyring.cluster.messages import Attest, Vote
 from tallyring.cluster.roster import Roster
+from tallyring.crypto.identity import Identity
 from tallyring.wire.frame import Frame
+from tallyring.wire.statement import Kind, Signed, Statement
 from tallyring_testnet.lives.checker import Promise, Standing, judge
-from tallyring_testnet.lives.checker.model import RECOVERY
+from tallyring_testnet.lives.checker.model import RECOVERY, Model
 from tallyring_testnet.lives.checker.record import Conviction, Trouble
+from tallyring_testnet.lives.checker.wiretap import Wiretap
 from tallyring_testnet.lives.life import live
 from tallyring_testnet.lives.scenario import Event, Mishap, Occasion, Scenario
 from tallyring_testnet.lives.seeding import seeded
@@ -176,6 +179,19 @@ def once_strained(record):
 def test_a_doctored_record_is_found_out(record, doctor, promise):
     assert judge(record).violations == ()
     assert promise in broken(judge(replace(record, **doctor(record))).violations)
+
+
+@pytest.mark.parametrize(("kind", "forks"), [(Kind.PAYLOAD, 0), (Kind.REPORT, 0), (Kind.TOTAL, 1)])
+def test_a_cheater_that_echoes_two_members_forks_only_what_a_cluster_says(record, kind, forks):
+    cheater, *honest = everyone = [Identity.generate() for _ in range(3)]
+    seated = replace(record.seatings[0], members=tuple(each.peer for each in everyone))
+    echoed = replace(record, seatings=[seated], frames={})
+    for member in honest:
+        said = Statement(bytes(32), seated.epoch, 0, kind, "test", digest=member.peer)
+        for signer in member, cheater:
+            attest = Attest(Signed(said, signer.sign(said.signed_bytes)))
+            echoed.frames[signer.peer, Frame(seated.epoch, "test", attest).encode()] = 0
+    assert len(list(Wiretap(echoed, Model(echoed)).forks())) == forks
 
 
 def test_a_brief_absence_is_no_reason_to_lose_a_seat():

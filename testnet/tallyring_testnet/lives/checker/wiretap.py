@@ -19,6 +19,15 @@ from tallyring_testnet.lives.checker.record import Record
 
 _DOMAIN = b"tallyring/1 statement\0"
 _SIGNED_BODIES = "proposal", "vote", "commit", "blame", "report", "attest", "note"
+_UNDECISIVE = (
+    statement_pb2.KIND_PAYLOAD,
+    statement_pb2.KIND_REPORT,
+    statement_pb2.KIND_NOTE,
+    statement_pb2.KIND_SHARE,
+    statement_pb2.KIND_VOTE,
+)
+"""In the first four each member speaks for itself, and a majority that says the same certifies
+nothing. Two values may each have a majority's votes, of which only one gets the commits."""
 
 
 @dataclass
@@ -90,11 +99,7 @@ class Wiretap:
             if each.kind == statement_pb2.KIND_COMMIT:
                 decisions[each.epoch, each.cluster, each.instance].append(each)
         for rivals in (*decisions.values(), *self.rivals()):
-            # Two views may each have a majority's votes for a value. Only commits decide.
-            if (
-                len({each.digest for each in rivals}) > 1
-                and rivals[0].kind != statement_pb2.KIND_VOTE
-            ):
+            if len({each.digest for each in rivals}) > 1 and rivals[0].kind not in _UNDECISIVE:
                 certified = {e.digest: e for e in rivals if self.certified_at(e) < math.inf}
                 if len(certified) > 1:
                     yield rivals[0]
