@@ -143,6 +143,16 @@ class Channel:
             await self.until(lambda: find() is not None)
         return found
 
+    async def insist(self, attest: Callable[[], object], is_done: Callable[[], object]) -> None:
+        """Attest now, and again until ``is_done``.
+
+        A listener forgets a signature that no majority joins in time, and the rest of the
+        majority may be away for longer.
+        """
+        attest()
+        while not await self.until(is_done, self.seat.timing.memory / 2):
+            attest()
+
     def wake(self) -> None:
         """Have the waiting steps look again. Handlers need not call this."""
         for met, condition in self._activity.waiting.items():

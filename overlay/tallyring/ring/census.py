@@ -129,7 +129,7 @@ class Door:
     def _on_application(self, sender: PeerKey, application: Application) -> None:
         epoch, member = self._epoch, application.applicant.member
         require(member.peer == sender, "an application is not its sender's")
-        if self._follower.header != epoch.header:
+        if self._is_over():
             # Not at the addresses that it names, which nothing vouches for yet.
             self._follower.greet([self._channel.seat.post.contact(sender)])
             return
@@ -165,7 +165,7 @@ class Door:
         self._wish()
 
     async def _watch_for_silence(self) -> None:
-        while self._follower.header == self._epoch.header:
+        while not self._is_over():
             await trio.sleep(self._epoch.charter.grace_seconds / BEATS_PER_GRACE)
             if self._gone():
                 self._wish()
@@ -181,15 +181,13 @@ class Door:
 
     def _wish(self) -> None:
         """The root hears of it once a majority of us have reason to."""
-        if not self._has_wished and self._follower.header == self._epoch.header:
+        if not self._has_wished and not self._is_over():
             self._has_wished = True
-            self._channel.spawn(self._keep_wishing)
+            wish = partial(self._router.send, ROOT, Kind.WISH, "change")
+            self._channel.spawn(self._channel.insist, wish, self._is_over)
 
-    async def _keep_wishing(self) -> None:
-        """A listener forgets a signature that no majority joins in time."""
-        while self._follower.header == self._epoch.header:
-            self._router.send(ROOT, Kind.WISH, "change")
-            await trio.sleep(self._channel.seat.timing.memory / 2)
+    def _is_over(self) -> bool:
+        return self._follower.header != self._epoch.header
 
 
 def count_turnout(epoch: Epoch, agreed: Delivered, time: int) -> Turnout:

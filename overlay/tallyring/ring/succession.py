@@ -9,6 +9,7 @@ from __future__ import annotations
 import logging
 import zlib
 from dataclasses import dataclass, replace
+from functools import partial
 
 import trio
 
@@ -114,9 +115,10 @@ class Succession:
             joins=rosters.joins,
             affairs=affairs,
         )
-        self._headers.say(self._slot, encode(header), self._epoch.roster)
-        certified = await self._channel.wait_for(lambda: self._certified)
-        self._lobby.archive.extend(Link(header, rosters.root, certified.certificate))
+        say = partial(self._headers.say, self._slot, encode(header), self._epoch.roster)
+        await self._channel.insist(say, lambda: self._certified)
+        assert self._certified is not None
+        self._lobby.archive.extend(Link(header, rosters.root, self._certified.certificate))
 
     async def _plan(self, attempt: Attempt, time: int) -> Plan:
         journal, key = self._seat.journal, self._channel.key("census")
@@ -149,8 +151,8 @@ class Succession:
 
         self._router.watch(step, Kind.ORDER, step.topic, on_call)
         # A member that has skipped an attempt orders something else, which must be no dissent.
-        self._router.send(ROOT, Kind.ORDER, step.topic, order, view=zlib.crc32(order))
-        await step.until(lambda: calls)
+        send = partial(self._router.send, ROOT, Kind.ORDER, step.topic, order, zlib.crc32(order))
+        await step.insist(send, lambda: calls)
         return await attempt.census(
             step, decode(Census, decode(Order, calls[0].body).body), calls[0]
         )

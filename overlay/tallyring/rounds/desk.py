@@ -125,7 +125,14 @@ class Desk:
 
     async def close(self, question: Question) -> Result:
         """At the root: start the round, and return when it has ended."""
-        self._router.send(ROOT, Kind.START, question.id, encode(question))
+
+        def start() -> None:
+            self._router.send(ROOT, Kind.START, question.id, encode(question))
+
+        def has_started() -> bool:
+            return question.id in self._started or self._owner.result(question.id) is not None
+
+        self._channel.spawn(self._channel.insist, start, has_started)
         return await self._wait_for_end(question)
 
     def time_limit(self, question: Question) -> float:

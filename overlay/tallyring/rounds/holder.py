@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import logging
 from dataclasses import replace
+from functools import partial
 
 from tallyring.cluster.attestation import Attestations
 from tallyring.cluster.channel import Channel
@@ -56,8 +57,10 @@ class Totals:
         """As a member of the root, sign the total and wait for a majority to do so."""
         audience = {peer.peer: peer for peer in (*self._key.holders, *self._root)}
         slot = total_slot(self._seat.swarm, self._seat.epoch, question_id)
-        self._attestations.say(slot, encode(total), audience.values())
-        return await self._channel.wait_for(lambda: self._certified.get(question_id))
+        say = partial(self._attestations.say, slot, encode(total), audience.values())
+        find = partial(self._certified.get, question_id)
+        await self._channel.insist(say, find)
+        return await self._channel.wait_for(find)
 
     def _speaker(self, statement: Statement) -> Roster:
         expected = total_slot(self._seat.swarm, self._seat.epoch, statement.instance)
