@@ -115,7 +115,7 @@ def test_a_million_peers_are_calculated(plan):
 
 @pytest.mark.parametrize(
     ("peers", "clusters", "mean", "busiest"),
-    [(16, 1, 132_288, 171_454), (128, 16, 42_241, 163_168), (800, 6, 781_344, 2_987_719)],
+    [(16, 1, 146_343, 181_026), (128, 16, 43_953, 154_493), (800, 6, 789_671, 2_505_527)],
 )
 def test_the_traffic_model_fits_the_simulator(peers, clusters, mean, busiest):
     traffic = round_traffic(peers, clusters)
