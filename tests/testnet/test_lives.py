@@ -181,13 +181,24 @@ def test_a_doctored_record_is_found_out(record, doctor, promise):
     assert promise in broken(judge(replace(record, **doctor(record))).violations)
 
 
-@pytest.mark.parametrize(("kind", "forks"), [(Kind.PAYLOAD, 0), (Kind.REPORT, 0), (Kind.TOTAL, 1)])
-def test_a_cheater_that_echoes_two_members_forks_only_what_a_cluster_says(record, kind, forks):
+@pytest.mark.parametrize(
+    ("kind", "topic", "forks"),
+    [
+        (Kind.PAYLOAD, "test", 0),
+        (Kind.REPORT, "test", 0),
+        (Kind.TOTAL, "test", 1),
+        (Kind.NOTE, "coin", 0),
+        (Kind.NOTE, "key/0/0/ceremony/ceremony", 1),
+    ],
+)
+def test_a_cheater_that_echoes_two_members_forks_only_what_a_cluster_says(
+    record, kind, topic, forks
+):
     cheater, *honest = everyone = [Identity.generate() for _ in range(3)]
     seated = replace(record.seatings[0], members=tuple(each.peer for each in everyone))
     echoed = replace(record, seatings=[seated], frames={})
     for member in honest:
-        said = Statement(bytes(32), seated.epoch, 0, kind, "test", digest=member.peer)
+        said = Statement(bytes(32), seated.epoch, 0, kind, topic, digest=member.peer)
         for signer in member, cheater:
             attest = Attest(Signed(said, signer.sign(said.signed_bytes)))
             echoed.frames[signer.peer, Frame(seated.epoch, "test", attest).encode()] = 0

@@ -43,6 +43,12 @@ class Said:
     slot: bytes
     signatures: dict[tuple[bytes, bytes], float] = field(default_factory=dict)
 
+    @property
+    def is_decisive(self) -> bool:
+        """A ceremony proclaims its key in notes, and there a majority's do certify."""
+        is_key = self.kind == statement_pb2.KIND_NOTE and self.instance.endswith("/ceremony")
+        return is_key or self.kind not in _UNDECISIVE
+
     def signers(self) -> dict[bytes, float]:
         """With the time of each one's first valid signature."""
         valid: dict[bytes, float] = {}
@@ -99,7 +105,7 @@ class Wiretap:
             if each.kind == statement_pb2.KIND_COMMIT:
                 decisions[each.epoch, each.cluster, each.instance].append(each)
         for rivals in (*decisions.values(), *self.rivals()):
-            if len({each.digest for each in rivals}) > 1 and rivals[0].kind not in _UNDECISIVE:
+            if len({each.digest for each in rivals}) > 1 and rivals[0].is_decisive:
                 certified = {e.digest: e for e in rivals if self.certified_at(e) < math.inf}
                 if len(certified) > 1:
                     yield rivals[0]
