@@ -3,10 +3,12 @@
 from functools import partial
 
 import pytest
+import trio
 
+from tallyring.cluster.timing import MEMORY_DELTAS
 from tallyring.wire.statement import Kind
 from tests.peer import outages
-from tests.swarm import says
+from tests.swarm import open_swarm, says
 
 
 @pytest.mark.parametrize(
@@ -20,3 +22,23 @@ from tests.swarm import says
 )
 async def test_signatures_from_before_and_after_a_long_split_add_up(autojump_clock, scene, kind):
     await scene(partial(says, kind=kind))
+
+
+def isolate(swarm, *nodes):
+    cut = {node.key for node in nodes}
+    swarm.network.meddle = lambda sender, to, _: None if (sender in cut) != (to in cut) else 0
+
+
+async def test_a_member_that_skips_sittings_still_moves_for_a_change(autojump_clock):
+    """The root hears a wish once in an epoch, and now needs this member for its majority."""
+    async with open_swarm(4, 1, minimum=1) as swarm:
+        await swarm.start()
+        away, lost, *others = swarm.nodes
+        isolate(swarm, away)
+        await swarm.result(await swarm.ask(), [lost, *others])
+        await trio.sleep(MEMORY_DELTAS + 100)
+        lost.crash()
+        swarm.network.meddle = None
+        joiner = await swarm.add(swarm.invite(others))
+        with trio.fail_after(1000):
+            await joiner.peer.until(lambda: joiner.peer.epoch)

@@ -57,6 +57,9 @@ class Business(IntEnum):
     CALL_OFF = pb.BUSINESS_CALL_OFF
 
 
+_BY_HEADER = Business.CHANGE, Business.KEY, Business.REVOKE
+
+
 @message(pb.Motion)
 @dataclass(frozen=True, order=True)
 class Motion:
@@ -143,7 +146,7 @@ class Agenda:
         affairs = await execute(sitting)
         # What takes effect through a header either ends the epoch, or is tried again.
         for motion in sitting.carried:
-            if motion.business not in (Business.CHANGE, Business.KEY, Business.REVOKE):
+            if motion.business not in _BY_HEADER:
                 self._seat.journal.put(self._channel.key(_name(motion)), b"done")
                 self._supported.pop(motion, None)
                 self._seconded.discard(motion)
@@ -196,8 +199,9 @@ class Agenda:
 
     def _start_afresh(self) -> None:
         """We have skipped sittings, and cannot tell which of our motions they dealt with."""
-        self._supported.clear()
-        self._seconded.clear()
+        # The epoch has not ended, so those that need a header still stand.
+        self._supported = {m: by for m, by in self._supported.items() if m.business in _BY_HEADER}
+        self._seconded = {motion for motion in self._seconded if motion.business in _BY_HEADER}
         self._call_offs.clear()
 
     def _on_seconded(self, said: Attested) -> None:
