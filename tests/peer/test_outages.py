@@ -6,6 +6,7 @@ import pytest
 import trio
 
 from tallyring.cluster.timing import MEMORY_DELTAS
+from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind
 from tests.peer import outages
 from tests.swarm import open_swarm, says
@@ -40,5 +41,25 @@ async def test_a_member_that_skips_sittings_still_moves_for_a_change(autojump_cl
         lost.crash()
         swarm.network.meddle = None
         joiner = await swarm.add(swarm.invite(others))
+        with trio.fail_after(1000):
+            await joiner.peer.until(lambda: joiner.peer.epoch)
+
+
+async def test_a_member_that_lags_keeps_the_order_for_a_change(autojump_clock):
+    async with open_swarm(3, 1) as swarm:
+        await swarm.start()
+        away, lost, other = swarm.nodes
+
+        def delay_the_sitting(sender, to, data):
+            return None if to == away.key and Frame.decode(data).topic.startswith("agenda/") else 0
+
+        swarm.network.meddle = delay_the_sitting
+        joiner = await swarm.add(swarm.invite([other]))
+        await swarm.sent(partial(says, kind=Kind.ORDER))
+        await trio.sleep(0.5)
+        isolate(swarm, away)
+        lost.crash()
+        await trio.sleep(MEMORY_DELTAS + 100)
+        swarm.network.meddle = None
         with trio.fail_after(1000):
             await joiner.peer.until(lambda: joiner.peer.epoch)

@@ -75,6 +75,9 @@ class Succession:
         self._opened: Broadcast | None = Broadcast(channel.child("opened"))
         self._headers = Attestations(channel, self._speaker, self._on_header)
         self._headers.listen()
+        self._calls: dict[str, Attested] = {}
+        """By step. The router would forget one that came while we lagged."""
+        router.watch(channel, Kind.ORDER, None, self._on_call)
 
     @property
     def unchanged(self) -> Rosters:
@@ -140,22 +143,19 @@ class Succession:
 
     async def _census(self, attempt: Attempt, census: Census) -> Count:
         """We order ourselves as well, so that our deadlines too run from a certified message."""
-        step, calls = attempt.next_step(), list[Attested]()
+        step = attempt.next_step()
         # After a restart this attempt must give the order that it gave before.
         order = encode(Order(Phase.CENSUS, encode(census)))
         order = self._seat.journal.first(step.key("order"), order)
-
-        def on_call(call: Attested) -> None:
-            require(call.statement.origin == ROOT, "only the root orders the root")
-            calls.append(call)
-
-        self._router.watch(step, Kind.ORDER, step.topic, on_call)
         # A member that has skipped an attempt orders something else, which must be no dissent.
         send = partial(self._router.send, ROOT, Kind.ORDER, step.topic, order, zlib.crc32(order))
-        await step.insist(send, lambda: calls)
-        return await attempt.census(
-            step, decode(Census, decode(Order, calls[0].body).body), calls[0]
-        )
+        await step.insist(send, lambda: step.topic in self._calls)
+        call = self._calls[step.topic]
+        return await attempt.census(step, decode(Census, decode(Order, call.body).body), call)
+
+    def _on_call(self, call: Attested) -> None:
+        require(call.statement.origin == ROOT, "only the root orders the root")
+        self._calls.setdefault(call.statement.instance, call)
 
     async def _toss(self) -> bytes:
         """Members open the coin at their own speeds, so they meet before any deadline runs."""
