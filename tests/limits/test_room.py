@@ -138,7 +138,7 @@ async def test_empty_issues_are_paced_and_leave_nothing_in_the_journal(autojump_
         rig.members[0].bulletin.post(b"news")
         await until(lambda: logs == [[b"news"]] * 2, within=MAX_REST_DELTAS + 30)
         await trio.sleep(rig.members[0].seat.timing.memory + 1)
-        assert rig.members[0].journal.keys("") == ["epoch/0/test/checkpoint"]
+        assert rig.members[0].journal.keys("") == ["epoch/0/test/checkpoint", "epoch/0/test/proof"]
 
 
 async def test_a_member_cannot_post_without_end(autojump_clock):

@@ -63,3 +63,26 @@ async def test_a_member_that_lags_keeps_the_order_for_a_change(autojump_clock):
         swarm.network.meddle = None
         with trio.fail_after(1000):
             await joiner.peer.until(lambda: joiner.peer.epoch)
+
+
+@pytest.mark.parametrize(("size", "rounds"), [(3, 0), (3, 2), (5, 1)])
+async def test_those_who_were_away_replace_a_member_of_the_majority(autojump_clock, size, rounds):
+    """Too few of those who went on are left for their word alone to count."""
+    async with open_swarm(size, 1, minimum=1) as swarm:
+        await swarm.start()
+        away, rest = swarm.nodes[: size // 2], swarm.nodes[size // 2 :]
+        question = await swarm.ask(closes_in=5)
+        if not rounds:
+            # All take part in the last sitting, and yet some do not see its decision.
+            swarm.network.meddle = lambda _, to, data: (
+                None if to == away[0].key and Frame.decode(data).topic == "agenda/1" else 0
+            )
+        await swarm.result(question, rest)
+        isolate(swarm, *away)
+        for _ in range(rounds):
+            await swarm.result(await swarm.ask(), rest)
+        await trio.sleep(MEMORY_DELTAS + 100)
+        rest[0].crash()
+        swarm.network.meddle = None
+        await trio.sleep(400)
+        await swarm.check_round()
