@@ -86,3 +86,21 @@ async def test_those_who_were_away_replace_a_member_of_the_majority(autojump_clo
         swarm.network.meddle = None
         await trio.sleep(400)
         await swarm.check_round()
+
+
+async def test_a_member_that_skips_failed_changes_gives_the_same_order(autojump_clock):
+    async with open_swarm(4, 1, minimum=1) as swarm:
+        await swarm.start()
+        away, lost, *others = swarm.nodes
+        isolate(swarm, away)
+        cut = swarm.network.meddle
+        swarm.network.meddle = lambda sender, to, data: (
+            None if says(Frame.decode(data), Kind.MOVES) else cut(sender, to, data)
+        )
+        joiner = await swarm.add(swarm.invite(others))
+        await swarm.sent(lambda frame: frame.topic == "agenda/2")
+        lost.crash()
+        await trio.sleep(MEMORY_DELTAS + 100)
+        swarm.network.meddle = None
+        with trio.fail_after(2000):
+            await joiner.peer.until(lambda: joiner.peer.epoch)

@@ -9,6 +9,7 @@ import trio
 
 from tallyring.ring.admission import Revoked
 from tallyring.ring.agenda import Business, Sitting
+from tallyring.ring.change import Census
 from tallyring.ring.epoch import Epoch
 from tallyring.ring.follower import Follower
 from tallyring.ring.header import Affairs
@@ -43,10 +44,14 @@ class Clerk:
 
     async def read(self, affairs: Affairs) -> Papers:
         board, committee = await self.fetch(affairs.board), await self.fetch(affairs.committee)
+        census = await self.fetch(affairs.census)
+        self._succession.census = decode(Census, census) if census else None
         return Papers(decode(Board, board), decode(Committee, committee) if committee else None)
 
     def file(self, papers: Papers) -> Affairs:
-        return self._file(papers, self._epoch.revoked)
+        census = self._succession.census
+        kept = self._keep(encode(census) if census else b"")
+        return replace(self._file(papers, self._epoch.revoked), census=kept)
 
     async def reshuffle(self, papers: Papers, sitting: Sitting) -> None:
         """End the epoch with its joins and leaves. This returns only if the attempt has failed."""
@@ -67,13 +72,13 @@ class Clerk:
         self._follower.advance()
         await trio.sleep_forever()
 
-    def _file(self, papers: Papers, revoked: frozenset[bytes]) -> Affairs:
-        def keep(paper: bytes) -> bytes:
-            return paper and self._lobby.archive.keep_paper(self._epoch.number, paper)
+    def _keep(self, paper: bytes) -> bytes:
+        return paper and self._lobby.archive.keep_paper(self._epoch.number, paper)
 
+    def _file(self, papers: Papers, revoked: frozenset[bytes]) -> Affairs:
         return Affairs(
             key=self._epoch.header.affairs.key,
-            board=keep(encode(papers.board)),
-            committee=keep(encode(papers.committee) if papers.committee else b""),
-            revoked=keep(encode(Revoked(tuple(sorted(revoked))))),
+            board=self._keep(encode(papers.board)),
+            committee=self._keep(encode(papers.committee) if papers.committee else b""),
+            revoked=self._keep(encode(Revoked(tuple(sorted(revoked))))),
         )

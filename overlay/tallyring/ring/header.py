@@ -62,6 +62,8 @@ class Affairs:
     board: bytes = b""
     committee: bytes = b""
     revoked: bytes = b""
+    census: bytes = b""
+    """Passes only from sitting to sitting."""
 
     @property
     def digests(self) -> list[bytes]:

@@ -7,7 +7,6 @@ and a later attempt reuses it with those same requests, so spoiling an attempt b
 from __future__ import annotations
 
 import logging
-import zlib
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -64,6 +63,8 @@ class Succession:
     def __init__(
         self, channel: Channel, router: Router, lobby: Lobby, door: Door, coin: Coin
     ) -> None:
+        self.census: Census | None = None
+        """What the attempts so far have fixed. The clerk keeps it with the agreed affairs."""
         self._channel = channel
         self._seat = channel.seat
         self._router = router
@@ -124,11 +125,10 @@ class Succession:
         self._lobby.archive.extend(Link(header, rosters.root, self._certified.certificate))
 
     async def _plan(self, attempt: Attempt, time: int) -> Plan:
-        journal, key = self._seat.journal, self._channel.key("census")
-        census = decode(Census, journal.first(key, encode(Census(time))))
+        census = self.census = self.census or Census(time)
         count = await self._census(attempt, census)
         peers = count.stayers + count.joins
-        journal.put(key, encode(replace(census, fixed=census.fixed or count.covers)))
+        self.census = replace(census, fixed=census.fixed or count.covers)
         coin = await self._toss()
 
         epoch = self._epoch
@@ -144,11 +144,8 @@ class Succession:
     async def _census(self, attempt: Attempt, census: Census) -> Count:
         """We order ourselves as well, so that our deadlines too run from a certified message."""
         step = attempt.next_step()
-        # After a restart this attempt must give the order that it gave before.
         order = encode(Order(Phase.CENSUS, encode(census)))
-        order = self._seat.journal.first(step.key("order"), order)
-        # A member that has skipped an attempt orders something else, which must be no dissent.
-        send = partial(self._router.send, ROOT, Kind.ORDER, step.topic, order, zlib.crc32(order))
+        send = partial(self._router.send, ROOT, Kind.ORDER, step.topic, order)
         await step.insist(send, lambda: step.topic in self._calls)
         call = self._calls[step.topic]
         return await attempt.census(step, decode(Census, decode(Order, call.body).body), call)

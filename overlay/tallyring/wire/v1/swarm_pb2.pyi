@@ -91,16 +91,18 @@ class Seating(_message.Message):
     def __init__(self, cluster: _Optional[int] = ..., members: _Optional[_Iterable[_Union[Member, _Mapping]]] = ...) -> None: ...
 
 class Affairs(_message.Message):
-    __slots__ = ("key", "board", "committee", "revoked")
+    __slots__ = ("key", "board", "committee", "revoked", "census")
     KEY_FIELD_NUMBER: _ClassVar[int]
     BOARD_FIELD_NUMBER: _ClassVar[int]
     COMMITTEE_FIELD_NUMBER: _ClassVar[int]
     REVOKED_FIELD_NUMBER: _ClassVar[int]
+    CENSUS_FIELD_NUMBER: _ClassVar[int]
     key: bytes
     board: bytes
     committee: bytes
     revoked: bytes
-    def __init__(self, key: _Optional[bytes] = ..., board: _Optional[bytes] = ..., committee: _Optional[bytes] = ..., revoked: _Optional[bytes] = ...) -> None: ...
+    census: bytes
+    def __init__(self, key: _Optional[bytes] = ..., board: _Optional[bytes] = ..., committee: _Optional[bytes] = ..., revoked: _Optional[bytes] = ..., census: _Optional[bytes] = ...) -> None: ...
 
 class Header(_message.Message):
     __slots__ = ("number", "previous", "time", "peers", "clusters", "rosters", "root", "joins", "affairs")
