@@ -1,6 +1,6 @@
 import trio
 
-from tallyring.cluster.messages import Restarted, Status
+from tallyring.cluster.messages import Decided, Restarted, Status
 from tallyring.cluster.post import EARLY_FRAMES_PER_SENDER
 from tallyring.crypto.identity import Identity
 from tests.rig import Member, open_rig, until
@@ -69,6 +69,20 @@ async def test_a_restarted_peer_is_sent_again_what_it_had_received(autojump_cloc
         speaker.run(saying(1))
         await trio.sleep(50)
         listener.restart(noting(heard))
+        await until(lambda: heard == [1, 1], within=1)
+
+
+async def test_a_peer_that_restarts_while_cut_off_is_sent_it_later(autojump_clock):
+    async with open_rig(2) as rig:
+        (listener, speaker), heard = rig.members, []
+        listener.run(noting(heard))
+        speaker.run(saying(1))
+        await trio.sleep(50)
+        rig.network.meddle = lambda sender, receiver, data: None
+        listener.restart(noting(heard))
+        await trio.sleep(50)
+        rig.network.meddle = None
+        speaker.send([listener], Decided())
         await until(lambda: heard == [1, 1], within=1)
 
 

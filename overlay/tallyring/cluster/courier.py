@@ -10,6 +10,7 @@ goes on when that member is back, however long it was away.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
@@ -46,6 +47,8 @@ class Courier:
         self._transmit = transmit
         self._delta = delta
         self._exchanges: Recent[PeerKey, _Exchange] = Recent(MEMORY_DELTAS * delta)
+        self._announced_at: dict[PeerKey, float] = {}
+        """When we told a peer of our restart, if we have not heard from it since."""
 
     def send(self, recipients: Iterable[Contact], frame: bytes) -> None:
         tag, record = _tag(frame), (trio.current_time(), frame)
@@ -61,6 +64,10 @@ class Courier:
     def take(self, sender: Contact, frame: bytes, envelope: Envelope) -> bool:
         """Note a frame's arrival, and say whether it was for the courier itself."""
         exchange = self._exchange(sender)
+        announced_at = self._announced_at.pop(sender.peer, math.inf)
+        if trio.current_time() > announced_at + 2 * self._delta:
+            # We may have come up before the link did.
+            self._tell(sender, Restarted())
         match envelope.open() if envelope.kind in _OURS else None:
             case Manifest(tags):
                 tags = tags[:MAX_FRAMES_KEPT]
@@ -83,6 +90,7 @@ class Courier:
 
     def announce_restart(self, peers: Iterable[Contact]) -> None:
         for peer in peers:
+            self._announced_at[peer.peer] = trio.current_time()
             self._tell(peer, Restarted())
 
     async def run(self, is_awaited: Callable[[PeerKey], bool]) -> None:
