@@ -23,6 +23,7 @@ def test_every_honest_row_that_stays_counts(shared_data, options):
     options += " --column hurricanes --joins 36 --leaves 6"
     report = run("sum", shared_data / STATES, options)
     counted, cheaters, left = (set(report["rows"][k]) for k in ("counted", "byzantine", "left"))
-    assert (len(left), counted | cheaters) == (6, set(range(len(values))) - left)
+    assert (len(left), counted & left) == (6, set())
+    assert counted | cheaters | left == set(range(len(values)))
     assert report["result"]["sum"] == str(sum(values[row] for row in counted))
-    assert report["agreeing_peers"] >= len(values) - len(left) - len(cheaters)
+    assert report["agreeing_peers"] == len(values) - len(left | cheaters)
