@@ -155,7 +155,7 @@ class Follower:
         self._channel.spawn(self._follow, source, scope, patience)
 
     def _is_news(self, head: Head) -> bool:
-        has_seat_for_us = head.links == self.links and head.seat > 0 and not self.is_seated
+        has_seat_for_us = 0 < head.links == self.links and head.seat > 0 and not self.is_seated
         return head.links > self.links or has_seat_for_us
 
     async def _follow(self, source: Contact, scope: trio.CancelScope, patience: float) -> None:
