@@ -1,0 +1,309 @@
+"""The release's messages, statements and hashes, byte for byte, and its protobuf schema.
+
+The data holds labels, numbers and positions, so any class, field or message may be renamed: the
+tables here say what each label is today. A new dataclass field or enum member goes last.
+"""
+
+from dataclasses import fields, is_dataclass
+from enum import IntEnum
+from functools import partial
+from hashlib import sha256
+
+import pytest
+from google.protobuf.descriptor_pb2 import FileDescriptorSet
+from google.protobuf.descriptor_pool import DescriptorPool
+
+# Some classes are tied to their messages only where a peer uses them.
+import tallyring.peer.enrolment
+import tallyring.peer.node  # noqa: F401
+from tallyring.cluster.certificate import Certificate
+from tallyring.cluster.messages import Checkpoint, Item, Table, Union
+from tallyring.crypto.ballot import verify_ballot
+from tallyring.crypto.identity import Identity
+from tallyring.crypto.packing import Packing
+from tallyring.crypto.pvss import Dealing, Pot, Reveal, Sharing
+from tallyring.keygen.dice import Dice
+from tallyring.keygen.messages import Disclosure, Proclamation, Publication, Redeal
+from tallyring.peer.inbox import Conclusion, Counted, Pending
+from tallyring.peer.parts import Membership
+from tallyring.peer.reach import Reach
+from tallyring.ring.admission import Applicant, Permit, Registry, Revoked
+from tallyring.ring.agenda import Stance
+from tallyring.ring.census import Requests
+from tallyring.ring.change import Census, Count, Order, Prepare, Sealed
+from tallyring.ring.charter import Charter
+from tallyring.ring.header import Header, Link, Links, Member, Seating
+from tallyring.ring.invite import Invite
+from tallyring.ring.lobby import Directions, Query
+from tallyring.ring.merkle import Inclusion
+from tallyring.ring.placement import Draw
+from tallyring.ring.spread import Wave
+from tallyring.ring.steward import Consignment, Ledger, Move
+from tallyring.rounds.board import Board
+from tallyring.rounds.call_off import CalledOff, Petition
+from tallyring.rounds.contributors import hash_contributors
+from tallyring.rounds.key import Committee, SwarmKey
+from tallyring.rounds.opening import Selection
+from tallyring.rounds.outcome import Outcome
+from tallyring.rounds.partial import Partial
+from tallyring.rounds.question import Binding, Question
+from tallyring.rounds.receipt import Receipt
+from tallyring.transport.libp2p import PROTOCOL_ID
+from tallyring.transport.libp2p.dial_back import DIAL_BACK_ID
+from tallyring.wire import crypto
+from tallyring.wire.codec import decode, encode, to_proto
+from tallyring.wire.frame import Frame
+from tallyring.wire.statement import Kind, Signed, Statement
+from tallyring.wire.v1 import crypto_pb2, dial_back_pb2, frame_pb2
+from tests.released.fixtures import DATA, load
+
+RECORDS, STATEMENTS, HASHES = load("records"), load("statements"), load("hashes")
+
+CLASSES = {
+    "applicant": Applicant,
+    "binding": Binding,
+    "board": Board,
+    "called-off": CalledOff,
+    "census": Census,
+    "certificate": Certificate,
+    "charter": Charter,
+    "checkpoint": Checkpoint,
+    "coin-dealing": Dealing,
+    "coin-reveal": Reveal,
+    "committee": Committee,
+    "conclusion": Conclusion,
+    "consignment": Consignment,
+    "count": Count,
+    "counted": Counted,
+    "directions": Directions,
+    "disclosure": Disclosure,
+    "evidence": Receipt,
+    "header": Header,
+    "inclusion": Inclusion,
+    "invite": Invite,
+    "item": Item,
+    "link": Link,
+    "links": Links,
+    "member": Member,
+    "membership": Membership,
+    "move": Move,
+    "order": Order,
+    "outcome": Outcome,
+    "partial": Partial,
+    "pending": Pending,
+    "permit": Permit,
+    "petition": Petition,
+    "prepare": Prepare,
+    "proclamation": Proclamation,
+    "publication": Publication,
+    "query": Query,
+    "question": Question,
+    "reach": Reach,
+    "redeal": Redeal,
+    "registry": Registry,
+    "requests": Requests,
+    "revoked": Revoked,
+    "sealed": Sealed,
+    "seating": Seating,
+    "selection": Selection,
+    "stance": Stance,
+    "statement": Statement,
+    "swarm-key": SwarmKey,
+    "table": Table,
+    "union": Union,
+    "wave": Wave,
+}
+"""What is stored, or travels as bytes. Every other message is a field of these or of a frame."""
+
+OWN_CODECS = {
+    "ballot": (crypto.decode_ballot, crypto.encode_ballot),
+    "decryption-share": (crypto.decode_share, crypto.encode_share),
+    "frame": (Frame.decode, Frame.encode),
+    "integers": (crypto.decode_integers, crypto.encode_integers),
+    "key-share": (crypto.decode_key_share, crypto.encode_key_share),
+    "schema": (crypto.decode_schema, crypto.encode_schema),
+    "threshold-key": (crypto.decode_key, crypto.encode_key),
+}
+
+PROTOS_WITHOUT_CLASS = {
+    "ballot": crypto_pb2.Ballot,
+    "decryption-share": crypto_pb2.DecryptionShare,
+    "dial-back-answer": dial_back_pb2.DialBackAnswer,
+    "dial-back-request": dial_back_pb2.DialBackRequest,
+    "frame": frame_pb2.Frame,
+    "integers": crypto_pb2.Integers,
+    "key-share": crypto_pb2.KeyShare,
+    "schema": crypto_pb2.Schema,
+    "threshold-key": crypto_pb2.ThresholdKey,
+}
+
+KINDS = {
+    "payload": Kind.PAYLOAD,
+    "report": Kind.REPORT,
+    "proposal": Kind.PROPOSAL,
+    "vote": Kind.VOTE,
+    "commit": Kind.COMMIT,
+    "blame": Kind.BLAME,
+    "request": Kind.REQUEST,
+    "announcement": Kind.ANNOUNCEMENT,
+    "start": Kind.START,
+    "working": Kind.WORKING,
+    "partial": Kind.PARTIAL,
+    "result": Kind.RESULT,
+    "received": Kind.RECEIVED,
+    "total": Kind.TOTAL,
+    "share": Kind.SHARE,
+    "motion": Kind.MOTION,
+    "note": Kind.NOTE,
+    "key": Kind.KEY,
+    "permit": Kind.PERMIT,
+    "admission": Kind.ADMISSION,
+    "application": Kind.APPLICATION,
+    "wish": Kind.WISH,
+    "order": Kind.ORDER,
+    "reply": Kind.REPLY,
+    "moves": Kind.MOVES,
+    "header": Kind.HEADER,
+    "revocation": Kind.REVOCATION,
+    "call-off": Kind.CALL_OFF,
+    "called-off": Kind.CALLED_OFF,
+}
+
+
+def check_value(value, released, where):
+    """`released` is as `plain` in data/make.py gives it. Fields may have been added at the end."""
+    if is_dataclass(value):
+        assert len(fields(value)) >= len(released["fields"]), f"{where} has lost a field"
+        for field, old in zip(fields(value), released["fields"], strict=False):
+            check_value(getattr(value, field.name), old, f"{where}.{field.name}")
+    elif isinstance(value, tuple):
+        assert len(value) == len(released), where
+        for index, (each, old) in enumerate(zip(value, released, strict=True)):
+            check_value(each, old, f"{where}[{index}]")
+    elif isinstance(value, IntEnum):
+        assert {"number": value, "place": list(type(value)).index(value)} == released, where
+    elif isinstance(value, bytes):
+        assert f"{len(value)} bytes, {sha256(value).hexdigest()[:12]}" == released, where
+    else:
+        assert value == released, where
+
+
+@pytest.mark.parametrize("label", [label for label in RECORDS if RECORDS[label]["samples"]])
+def test_a_record_reads_and_writes_as_it_did(label):
+    read, write = OWN_CODECS.get(label) or (partial(decode, CLASSES[label]), encode)
+    for sample in RECORDS[label]["samples"]:
+        value = read(bytes.fromhex(sample["bytes"]))
+        check_value(value, sample["value"], label)
+        assert write(value).hex() == sample["bytes"]
+
+
+@pytest.mark.parametrize("label", STATEMENTS)
+def test_a_signed_statement_verifies(label):
+    for sample in STATEMENTS[label]:
+        signed = decode(Signed, bytes.fromhex(sample["bytes"]))
+        check_value(signed, sample["value"], label)
+        assert signed.statement.kind is KINDS[label]
+        assert signed.statement.signed_bytes.hex() == sample["signed_bytes"]
+        signed.check(bytes.fromhex(sample["signer"]))
+
+
+# The schema
+
+
+@pytest.fixture(scope="module")
+def released_schema():
+    pool = DescriptorPool()
+    for file in FileDescriptorSet.FromString((DATA / "schema.binpb").read_bytes()).file:
+        pool.Add(file)
+    return pool
+
+
+def proto_of(label):
+    if label in PROTOS_WITHOUT_CLASS:
+        return PROTOS_WITHOUT_CLASS[label].DESCRIPTOR
+    data = bytes.fromhex(RECORDS[label]["samples"][0]["bytes"])
+    return to_proto(decode(CLASSES[label], data)).DESCRIPTOR
+
+
+def check_numbers(old, new, where):
+    """The released numbers in their released order, so that two cannot change places."""
+    released = [each.number for each in old]
+    assert [each.number for each in new if each.number in released] == released, where
+
+
+def form(field):
+    in_oneof = field.containing_oneof is not None
+    return field.type, field.is_repeated, field.is_packed, field.has_presence, in_oneof
+
+
+def check_message(old, new):
+    check_numbers(old.fields, new.fields, new.full_name)
+    for was in old.fields:
+        field = new.fields_by_number[was.number]
+        assert form(field) == form(was), field.full_name
+        if was.enum_type:
+            check_numbers(was.enum_type.values, field.enum_type.values, field.enum_type.full_name)
+        if was.message_type:
+            check_message(was.message_type, field.message_type)
+
+
+@pytest.mark.parametrize("label", RECORDS)
+def test_a_message_has_its_released_numbers_and_types(released_schema, label):
+    check_message(released_schema.FindMessageTypeByName(RECORDS[label]["message"]), proto_of(label))
+
+
+def test_the_protocol_ids():
+    assert load("names")["protocols"] == {"peer": PROTOCOL_ID, "dial-back": DIAL_BACK_ID}
+
+
+# Hashes with labels of their own. Receipts and homes hold the others.
+
+MEMBERS = [Identity(bytes.fromhex(seed)) for seed in HASHES["seeds"]]
+KEYS = [member.peer for member in MEMBERS]
+
+
+def test_a_coin_toss_gives_the_same_reveals_and_coin():
+    toss = HASHES["coin_toss"]
+    sharing = Sharing(toss["context"].encode(), KEYS)
+    dealings = [decode(Dealing, bytes.fromhex(each)) for each in toss["dealings"]]
+    for dealer, dealing in zip(KEYS, dealings, strict=True):
+        sharing.check(dealer, dealing)
+    pot = Pot(sharing, dealings)
+    reveals = {member.peer: pot.reveal(member) for member in MEMBERS}
+    assert [encode(each).hex() for each in reveals.values()] == toss["reveals"]
+    assert pot.open(reveals).hex() == toss["coin"]
+
+
+@pytest.mark.parametrize("placed", HASHES["placement"]["draws"], ids=["cuckoo rule", "redraw"])
+def test_a_coin_puts_peers_in_the_same_places(placed):
+    peers, clusters, joins, leaves, redraw = placed["draw"]
+    coin = bytes.fromhex(HASHES["placement"]["coin"])
+    draw = Draw(coin, peers, clusters, joins, tuple(leaves), redraw)
+    for rank, before, after in placed["stayers"]:
+        assert draw.stay(rank, before) == after
+    for rank, number, position in placed["joiners"]:
+        assert draw.join(rank, number) == position
+
+
+def test_a_ballot_verifies():
+    stored = HASHES["ballot"]
+    key = crypto.decode_key(bytes.fromhex(stored["key"]))
+    schema = crypto.decode_schema(bytes.fromhex(stored["schema"]))
+    packing = Packing(schema, key.public, stored["max_contributors"])
+    ballot = crypto.decode_ballot(bytes.fromhex(stored["bytes"]))
+    assert verify_ballot(packing, ballot, stored["context"].encode())
+
+
+def test_the_hash_of_contributors():
+    question = decode(Question, bytes.fromhex(HASHES["contributors"]["question"]))
+    assert hash_contributors(question, KEYS).hex() == HASHES["contributors"]["hash"]
+
+
+def test_the_hash_of_what_moves_between_clusters():
+    origin, destination, text = HASHES["ledger"]["entry"]
+    assert encode(Ledger.of(origin, destination, text.encode())).hex() == HASHES["ledger"]["bytes"]
+
+
+def test_the_random_numbers_of_a_ceremony():
+    stored = HASHES["dice"]
+    assert Dice(stored["seed"].encode()).fork(*stored["fork"]).stream(32).hex() == stored["stream"]
