@@ -8,13 +8,14 @@ import trio
 
 from tallyring.cluster.certificate import Certificate
 from tallyring.cluster.channel import Seat
-from tallyring.cluster.compute import inline
+from tallyring.cluster.compute_threads import inline
 from tallyring.cluster.faults import FaultLog
-from tallyring.cluster.journal import Journal, Signer
-from tallyring.cluster.post import Post
 from tallyring.cluster.roster import Roster
-from tallyring.cluster.timing import Timing
+from tallyring.cluster.timeouts import Timing
 from tallyring.crypto.identity import Identity
+from tallyring.messaging.dispatcher import Post
+from tallyring.storage.journal import Journal
+from tallyring.storage.signer import Signer
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Signed, Statement, digest_of
 from tallyring_testnet.simnet import open_simnet

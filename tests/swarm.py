@@ -10,30 +10,30 @@ from types import SimpleNamespace
 import trio
 
 from tallyring.cluster.certificate import Certificate
-from tallyring.cluster.compute import inline
-from tallyring.cluster.journal import Journal
+from tallyring.cluster.compute_threads import inline
 from tallyring.cluster.messages import Attest
 from tallyring.crypto.identity import Identity
+from tallyring.epochs.founding import found
+from tallyring.keys.swarm_key import SwarmKey
+from tallyring.membership.chain_store import Archive
+from tallyring.membership.charter import Charter
+from tallyring.membership.epoch import known_clusters
+from tallyring.membership.header import Affairs, Link, Member
+from tallyring.membership.invite import Invite
+from tallyring.membership.registry import registrar
 from tallyring.peer.parts import Membership, Parts
 from tallyring.peer.peer import State, open_peer
-from tallyring.peer.runner import in_place
-from tallyring.ring.admission import registrar
-from tallyring.ring.archive import Archive
-from tallyring.ring.charter import Charter
-from tallyring.ring.epoch import known_clusters
-from tallyring.ring.founding import found
-from tallyring.ring.header import Affairs, Link, Member
-from tallyring.ring.invite import Invite
-from tallyring.ring.placement import cluster_of, sizes_are_fine
-from tallyring.rounds.key import SwarmKey
+from tallyring.plugin.process_isolation import in_place
+from tallyring.ring.cuckoo_placement import cluster_of, sizes_are_fine
+from tallyring.storage.journal import Journal
 from tallyring.wire.codec import encode
 from tallyring.wire.crypto import encode_key, encode_key_share
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Signed, Statement, digest_of, fingerprint
 from tallyring_plugins.sum import Sum
-from tallyring_testnet.dealer import Dealer, deal
-from tallyring_testnet.shared_work import sharing_work
+from tallyring_testnet.runner.trusted_dealer import Dealer, deal
 from tallyring_testnet.simnet import open_simnet
+from tallyring_testnet.simnet.memoisation import sharing_work
 
 SUM = Sum(min="0", max="63")
 NEVER = 1 << 31

@@ -13,20 +13,20 @@ import pytest
 import trio
 import trio.testing
 
-from tallyring.cluster.broadcast import Broadcast
-from tallyring.cluster.coin import Coin
-from tallyring.cluster.messages import Item
+from tallyring.consensus.broadcast import Broadcast
+from tallyring.consensus.coin_toss import Coin
+from tallyring.consensus.messages import Item
 from tallyring.crypto.threshold import combine, make_share
 from tallyring.errors import InputError, Malformed
+from tallyring.membership.epoch import known_clusters
+from tallyring.ring.aggregation_schedule import Schedule, Shape
 from tallyring.ring.chord import neighbours, next_hops
-from tallyring.ring.epoch import known_clusters
-from tallyring.ring.placement import REGION_PEERS, Draw, cluster_of, spaced
-from tallyring.ring.schedule import Schedule, Shape
+from tallyring.ring.cuckoo_placement import REGION_PEERS, Draw, cluster_of, spaced
 from tallyring.wire.codec import encode
 from tallyring.wire.crypto import decode_ballot
 from tallyring.wire.statement import Kind
 from tallyring_testnet.behaviours import ROUND_BEHAVIOURS
-from tallyring_testnet.plan.odds import draw_chance, size_needed
+from tallyring_testnet.plan.capture_probability import draw_chance, size_needed
 from tests.rig import certify, open_rig, until
 from tests.swarm import dealt, open_swarm, total
 

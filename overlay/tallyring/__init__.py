@@ -12,18 +12,18 @@ from typing import TYPE_CHECKING
 from tallyring.errors import InputError, TallyringError
 
 if TYPE_CHECKING:
-    from tallyring.peer.answers import Answerer, decode_result
-    from tallyring.peer.home import Home
-    from tallyring.peer.node import run_peer
+    from tallyring.membership.charter import Charter
+    from tallyring.membership.invite import Invite
+    from tallyring.node.home import Home
+    from tallyring.node.network_settings import Reach
+    from tallyring.node.run import run_peer
     from tallyring.peer.peer import Peer, State
-    from tallyring.peer.reach import Reach
-    from tallyring.peer.receipts import verify_receipt, write_receipt
-    from tallyring.peer.runner import in_place
-    from tallyring.ring.charter import Charter
-    from tallyring.ring.invite import Invite
-    from tallyring.rounds.call_off import CalledOff, Cause
-    from tallyring.rounds.outcome import Result
+    from tallyring.plugin.process_isolation import in_place
+    from tallyring.questions.call_off import CalledOff, Cause
+    from tallyring.questions.plugin_calls import Answerer, decode_result
+    from tallyring.questions.receipt_file import verify_receipt, write_receipt
     from tallyring.rounds.question import Question
+    from tallyring.rounds.result import Result
 
 __all__ = [
     "Answerer",
@@ -47,22 +47,22 @@ __all__ = [
 ]
 
 _MODULES = {
-    "Answerer": "peer.answers",
-    "CalledOff": "rounds.call_off",
-    "Cause": "rounds.call_off",
-    "Charter": "ring.charter",
-    "Home": "peer.home",
-    "Invite": "ring.invite",
+    "Answerer": "questions.plugin_calls",
+    "CalledOff": "questions.call_off",
+    "Cause": "questions.call_off",
+    "Charter": "membership.charter",
+    "Home": "node.home",
+    "Invite": "membership.invite",
     "Peer": "peer.peer",
     "Question": "rounds.question",
-    "Reach": "peer.reach",
-    "Result": "rounds.outcome",
+    "Reach": "node.network_settings",
+    "Result": "rounds.result",
     "State": "peer.peer",
-    "decode_result": "peer.answers",
-    "in_place": "peer.runner",
-    "run_peer": "peer.node",
-    "verify_receipt": "peer.receipts",
-    "write_receipt": "peer.receipts",
+    "decode_result": "questions.plugin_calls",
+    "in_place": "plugin.process_isolation",
+    "run_peer": "node.run",
+    "verify_receipt": "questions.receipt_file",
+    "write_receipt": "questions.receipt_file",
 }
 
 

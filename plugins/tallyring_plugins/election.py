@@ -22,9 +22,9 @@ from tallyring.plugin import (
     parameter,
 )
 from tallyring_plugins.candidates import Candidates, names_in, ranking_in
-from tallyring_plugins.lots import Lots
-from tallyring_plugins.methods import METHODS, Method, Places
+from tallyring_plugins.random_draws import Lots
 from tallyring_plugins.runoff import run_off
+from tallyring_plugins.voting_methods import METHODS, Method, Places
 
 RANDOM_CANDIDATES = "Amber,Blue,Green"
 

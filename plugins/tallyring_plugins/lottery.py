@@ -13,7 +13,7 @@ from tallyring.plugin import (
     parameter,
     tidy_name,
 )
-from tallyring_plugins.lots import Lots
+from tallyring_plugins.random_draws import Lots
 
 MAX_NAME_LENGTH = 64
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 from tallyring.plugin import Swarm
-from tallyring_plugins.lots import Lots
-from tallyring_plugins.methods import Places, Plurality
+from tallyring_plugins.random_draws import Lots
+from tallyring_plugins.voting_methods import Places, Plurality
 
 Count = dict[int, int]
 """The votes of each candidate who still stands, by number."""

@@ -25,8 +25,8 @@ from tallyring.errors import InputError
 
 if TYPE_CHECKING:
     from tallyring.plugin import Plugin
-    from tallyring_testnet.settings import Settings
-    from tallyring_testnet.workload import Workload
+    from tallyring_testnet.runner.settings import Settings
+    from tallyring_testnet.runner.workload import Workload
 
 _REAL_KEY_BITS = 2048
 _RUN = "Run one question on a local swarm, with one peer for each row of a file."
@@ -80,10 +80,10 @@ def _behaviours(options: argparse.Namespace) -> None:
 def _up(options: argparse.Namespace) -> None:
     import sys
 
-    from tallyring.cli.serving import serve_until_stopped
+    from tallyring.cli.logs_and_signals import serve_until_stopped
     from tallyring.crypto.identity import PeerKey
-    from tallyring.ring.charter import Charter
-    from tallyring_testnet.up import charter_of, keep_up, set_up
+    from tallyring.membership.charter import Charter
+    from tallyring_testnet.runner.lasting_swarm import charter_of, keep_up, set_up
 
     progress, delta = Progress(), options.delta or 1 + options.peers / 16
 
@@ -131,7 +131,7 @@ def _run(given: argparse.Namespace) -> None:
     workload, settings = _workload(options, plugin_class), _settings(options)
     _check_outputs(options)
 
-    from tallyring_testnet.run import run_testnet
+    from tallyring_testnet.runner.single_question import run_testnet
 
     for notice in (*workload.notices, *_notices(workload, settings)):
         note(notice)
@@ -144,11 +144,11 @@ def _run(given: argparse.Namespace) -> None:
     if settings.byzantine and not report.byzantine:
         note("Nobody cheated: --byzantine is a share of each cluster, and it rounded down to none.")
     if options.receipt is not None:
-        from tallyring.peer.receipts import write_receipt
+        from tallyring.questions.receipt_file import write_receipt
 
         write_file(options.receipt, write_receipt(report.receipt))
     if options.report is not None:
-        from tallyring_testnet.page.document import write_page
+        from tallyring_testnet.report.html_page import write_page
 
         write_file(options.report, write_page(report))
     if options.json:
@@ -167,7 +167,7 @@ def _check_outputs(options: argparse.Namespace) -> None:
 
 
 def _notices(workload: Workload, settings: Settings) -> Iterator[str]:
-    from tallyring_testnet.plan.odds import oversize, withstands
+    from tallyring_testnet.plan.capture_probability import oversize, withstands
 
     peers = len(workload.answers)
     if remark := oversize(peers - settings.joins, settings.cluster_size):
@@ -230,7 +230,7 @@ def _add_run_options(parser: argparse.ArgumentParser) -> None:
 
 def _workload(options: argparse.Namespace, plugin_class: type[Plugin]) -> Workload:
     from tallyring.cli.plugin_options import given_options
-    from tallyring_testnet.workload import load_workload, random_workload
+    from tallyring_testnet.runner.workload import load_workload, random_workload
 
     given = given_options(options, plugin_class)
     if options.input is not None:
@@ -241,9 +241,9 @@ def _workload(options: argparse.Namespace, plugin_class: type[Plugin]) -> Worklo
 
 
 def _settings(options: argparse.Namespace) -> Settings:
-    from tallyring.ring.schedule import Shape
+    from tallyring.ring.aggregation_schedule import Shape
     from tallyring_testnet.behaviours import BEHAVIOURS
-    from tallyring_testnet.settings import Settings
+    from tallyring_testnet.runner.settings import Settings
 
     if options.behaviour is not None and options.behaviour not in BEHAVIOURS:
         known = ", ".join(BEHAVIOURS)

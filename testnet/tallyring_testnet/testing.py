@@ -8,9 +8,9 @@ from decimal import Decimal
 from tallyring.errors import TallyringError
 from tallyring.plugin import Plugin, Result
 from tallyring.plugin.discovery import provided
-from tallyring_testnet.run import run_testnet
-from tallyring_testnet.settings import Settings
-from tallyring_testnet.workload import listed_workload
+from tallyring_testnet.runner.settings import Settings
+from tallyring_testnet.runner.single_question import run_testnet
+from tallyring_testnet.runner.workload import listed_workload
 
 
 def simulate(

@@ -6,7 +6,7 @@ import sys
 import time
 from contextlib import contextmanager
 
-from tallyring_testnet.up import END_WITH_PARENT
+from tallyring_testnet.runner.lasting_swarm import END_WITH_PARENT
 
 LOOPBACK = "/ip4/127.0.0.1/tcp/0"
 PATIENCE = 1200

@@ -8,9 +8,9 @@ from contextlib import closing
 import pytest
 
 from tallyring.cli.main import build_parser
-from tallyring.cluster.journal import Journal, JournalError
-from tallyring.peer.home import Home
-from tallyring.ring.invite import Invite
+from tallyring.membership.invite import Invite
+from tallyring.node.home import Home
+from tallyring.storage.journal import Journal, JournalError
 from tests.cli.support import LOOPBACK, run
 
 CREATE = "swarm", "create", "--listen", LOOPBACK, "--founders", 3
@@ -57,7 +57,9 @@ DAMAGE = {
 
 @pytest.mark.parametrize("kind", DAMAGE)
 def test_a_damaged_file_is_named_and_left_as_it_is(cli, home, tmp_path, monkeypatch, kind):
-    monkeypatch.setattr("tallyring.peer.reach.Reach.open", lambda *_: pytest.fail("it started"))
+    monkeypatch.setattr(
+        "tallyring.node.network_settings.Reach.open", lambda *_: pytest.fail("it started")
+    )
     damage, remedy = DAMAGE[kind]
     damage(home.state_path)
     before = home.state_path.read_bytes()
@@ -93,8 +95,8 @@ def test_a_peer_whose_disk_fills_stops_with_one_line(cli, home, monkeypatch):
         peer._channel.seat.journal.put("large", bytes(1 << 20))
 
     monkeypatch.setattr(Journal, "_prepare", prepare_and_fill)
-    monkeypatch.setattr("tallyring.cli.running._narrate", write_much)
-    monkeypatch.setattr("tallyring.cli.serving.start_logging", lambda *_: None)
+    monkeypatch.setattr("tallyring.cli.peer_commands._narrate", write_much)
+    monkeypatch.setattr("tallyring.cli.logs_and_signals.start_logging", lambda *_: None)
     assert cli("start", "--home", home.path).refuses(1, "free some disk space")
 
 

@@ -10,8 +10,8 @@ from urllib.request import ProxyHandler, build_opener
 import psutil
 import pytest
 
-from tallyring.peer.folder import Folder
-from tallyring.peer.home import Home
+from tallyring.node.control_client import Folder
+from tallyring.node.home import Home
 from tallyring.wire.crypto import encode_schema
 from tallyring_plugins.sum import Sum
 from tests.cli.support import LOOPBACK, Running, eventually, launcher

@@ -5,8 +5,8 @@ from random import Random
 import pytest
 import trio
 
-from tallyring.cluster.agreement import Agreement
-from tallyring.cluster.messages import Blame, Certified, Commit, Proposal, Status, Vote
+from tallyring.consensus.agreement import Agreement
+from tallyring.consensus.messages import Blame, Certified, Commit, Proposal, Status, Vote
 from tallyring.wire.codec import require
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind, digest_of

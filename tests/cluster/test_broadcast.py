@@ -1,9 +1,9 @@
 import pytest
 import trio
 
-from tallyring.cluster.broadcast import Broadcast
-from tallyring.cluster.messages import Entry, Item, Marks, Proposal, Report, Table, Union, Vote
-from tallyring.cluster.series import Bulletin
+from tallyring.consensus.broadcast import Broadcast
+from tallyring.consensus.messages import Entry, Item, Marks, Proposal, Report, Table, Union, Vote
+from tallyring.consensus.request_log import Bulletin
 from tallyring.wire.bitmap import to_bitmap
 from tallyring.wire.codec import encode
 from tallyring.wire.frame import Frame

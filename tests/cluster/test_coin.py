@@ -6,8 +6,9 @@ from types import SimpleNamespace
 import pytest
 import trio
 
-from tallyring.cluster.coin import Coin
-from tallyring.cluster.messages import Item, Note, Vote
+from tallyring.cluster.messages import Note
+from tallyring.consensus.coin_toss import Coin
+from tallyring.consensus.messages import Item, Vote
 from tallyring.crypto import pvss
 from tallyring.crypto.pvss import Dealing, G, Reveal, Sharing, add, times
 from tallyring.wire.codec import decode, encode

@@ -5,21 +5,19 @@ from dataclasses import replace
 import pytest
 import trio
 
-from tallyring.cluster.fetch import Fetcher
-from tallyring.cluster.messages import (
-    Attested,
+from tallyring.cluster.fetcher import Fetcher, Parcel, Want
+from tallyring.cluster.messages import Attested
+from tallyring.consensus.messages import (
     Certified,
     Commit,
     Item,
     Marks,
-    Parcel,
     Proposal,
     Report,
     Status,
     Table,
     Union,
     Vote,
-    Want,
 )
 from tallyring.errors import Malformed
 from tallyring.wire.codec import encode

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from tallyring.cluster.journal import AlreadySigned, Journal, JournalError, Signer
 from tallyring.crypto.identity import Identity
+from tallyring.storage.journal import Journal, JournalError
+from tallyring.storage.signer import AlreadySigned, Signer
 from tallyring.wire.statement import Kind, Statement, digest_of
 
 VOTE = Statement(b"s" * 32, 0, 0, Kind.VOTE, "q", 0, digest_of(b"yes"))

@@ -1,8 +1,9 @@
 import trio
 
-from tallyring.cluster.messages import Decided, Restarted, Status
-from tallyring.cluster.post import EARLY_FRAMES_PER_SENDER
+from tallyring.consensus.messages import Decided, Status
 from tallyring.crypto.identity import Identity
+from tallyring.messaging.dispatcher import EARLY_FRAMES_PER_SENDER
+from tallyring.messaging.retransmitter import Restarted
 from tests.rig import Member, open_rig, until
 
 

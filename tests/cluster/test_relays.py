@@ -3,8 +3,9 @@
 import pytest
 import trio
 
-from tallyring.cluster import timing
-from tallyring.cluster.messages import Parcel, Proposal, Vote, Want
+from tallyring.cluster import timeouts
+from tallyring.cluster.fetcher import Parcel, Want
+from tallyring.consensus.messages import Proposal, Vote
 from tallyring.wire.statement import Kind, digest_of
 from tests.cluster.test_agreement import agreeing, decide, record
 from tests.rig import DELTA, open_rig
@@ -14,7 +15,7 @@ from tests.ring.test_router import LONG, received, routers
 @pytest.fixture(autouse=True)
 def relays_from_nine(monkeypatch):
     """Of nine in the order in which they lead, 0, 3 and 6 then relay to the next two."""
-    monkeypatch.setattr(timing, "RELAYS_FROM", 9)
+    monkeypatch.setattr(timeouts, "RELAYS_FROM", 9)
 
 
 @pytest.mark.parametrize(("size", "copies"), [(8, 7), (9, 4), (17, 7)])

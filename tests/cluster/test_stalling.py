@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import trio
 
-from tallyring.cluster.messages import Attest, Certified, Proposal, Vote
+from tallyring.cluster.messages import Attest
+from tallyring.consensus.messages import Certified, Proposal, Vote
 from tallyring.wire.frame import Frame
 from tallyring.wire.framing import MAX_FRAME_BYTES
 from tallyring.wire.statement import Kind

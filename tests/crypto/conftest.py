@@ -1,6 +1,6 @@
 import pytest
 
-from tallyring_testnet.dealer import conforming_primes, deal_from_primes
+from tallyring_testnet.runner.trusted_dealer import conforming_primes, deal_from_primes
 
 
 @pytest.fixture(scope="session")

@@ -5,9 +5,9 @@ import secrets
 from tallyring.crypto import curve
 from tallyring.crypto.arithmetic import random_unit
 from tallyring.crypto.ballot import Ballot, TieProof, statement_of
-from tallyring.crypto.layout import to_bits
+from tallyring.crypto.bit_decomposition import to_bits
+from tallyring.crypto.fiat_shamir import CHALLENGE_BOUND
 from tallyring.crypto.sigma import BitProof, OpeningProver, ProductProver, ZeroProver
-from tallyring.crypto.transcript import CHALLENGE_BOUND
 from tests.crypto.support import CONTEXT
 
 

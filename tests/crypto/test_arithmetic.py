@@ -6,7 +6,7 @@ import gmpy2
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tallyring.crypto import curve, transcript
+from tallyring.crypto import curve, fiat_shamir
 from tallyring.crypto.arithmetic import (
     product,
     product_of_long_powers,
@@ -15,7 +15,7 @@ from tallyring.crypto.arithmetic import (
     release_gil,
     secret_power,
 )
-from tallyring.crypto.batch import sift
+from tallyring.crypto.batch_verification import sift
 from tests.crypto.support import examples
 
 PRIME = 2**127 - 1
@@ -104,4 +104,4 @@ def test_commitments_are_linear_through_infinity(value, blinding, factor):
 def test_the_transcript_tells_apart_what_concatenation_would_not():
     cases = [(b"ab",), (b"a", b"b"), ([b"a"], b"b"), ([b"a", b"b"],), (97, 98), (), (b"",), ([],)]
     cases += [(0,), (255,), (-1,), (b"\xff",)]
-    assert len({transcript.digest(b"test", *case) for case in cases}) == len(cases)
+    assert len({fiat_shamir.digest(b"test", *case) for case in cases}) == len(cases)

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from tallyring.crypto.arithmetic import release_gil
 from tallyring.crypto.ballot import make_ballot, statement_of, verify_ballot, verify_ballots
-from tallyring.crypto.layout import LIMB_BITS
+from tallyring.crypto.bit_decomposition import LIMB_BITS
 from tallyring.crypto.packing import Packing
 from tallyring.crypto.paillier import PublicKey
 from tallyring.crypto.schema import MAX_VALUE_BITS, Schema, Slot

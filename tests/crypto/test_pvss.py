@@ -4,9 +4,9 @@ from random import Random
 
 import pytest
 
+from tallyring.crypto.fiat_shamir import digest
 from tallyring.crypto.identity import Identity
 from tallyring.crypto.pvss import NEUTRAL, ORDER, Dealing, G, Pot, Reveal, Sharing, add, times
-from tallyring.crypto.transcript import digest
 from tallyring.errors import Malformed
 
 MEMBERS = [Identity(bytes([index]) * 32) for index in range(6)]

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tallyring.crypto.layout import bit_weights, lay_out, to_bits
+from tallyring.crypto.bit_decomposition import bit_weights, lay_out, to_bits
 from tallyring.crypto.packing import Packing
 from tallyring.crypto.schema import Constraint, Schema, Slot
 from tallyring.errors import InputError, Malformed

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from phe import paillier as phe
 
-from tallyring.crypto import sharing
+from tallyring.crypto import integer_sharing
 from tallyring.crypto.paillier import PublicKey
 from tallyring.crypto.threshold import (
     DecryptionShare,
@@ -24,7 +24,7 @@ from tallyring.crypto.threshold import (
     verify_shares,
 )
 from tallyring.errors import InputError, Malformed
-from tallyring_testnet.dealer import conforming_primes, deal, deal_from_primes
+from tallyring_testnet.runner.trusted_dealer import conforming_primes, deal, deal_from_primes
 from tests.crypto.support import CONTEXT, decrypt, examples, share_passes
 
 plaintexts = st.integers(0, 2**510)
@@ -113,7 +113,7 @@ def test_a_sum_of_every_holders_sharing_is_a_key(key, primes, sign):
     phi = math.prod(p - 1 for p in primes)
     parts = [secrets.randbits(bits) | 1 << (bits - 1) for _ in range(holders)]
     parts[0] -= sum(parts) % phi
-    sharings = [sharing.split(part, bits, holders) for part in parts]
+    sharings = [integer_sharing.split(part, bits, holders) for part in parts]
     summed = [sign * sum(column) for column in zip(*sharings, strict=True)]
     verification_keys = tuple(pow(key.base, key.delta * x, modulus) for x in summed)
     made = ThresholdKey(key.public, sign * sum(parts) % n, key.base, verification_keys)
@@ -126,18 +126,18 @@ def test_a_sum_of_every_holders_sharing_is_a_key(key, primes, sign):
 @examples(40)
 @given(st.integers(-(2**64) + 1, 2**64 - 1), st.integers(1, 30), st.randoms())
 def test_integer_shares_interpolate(secret, holders, random):
-    shares = sharing.split(secret, 64, holders)
-    indices = random.sample(range(1, holders + 1), sharing.majority(holders))
-    coefficients, scale = sharing.interpolation(indices)
+    shares = integer_sharing.split(secret, 64, holders)
+    indices = random.sample(range(1, holders + 1), integer_sharing.majority(holders))
+    coefficients, scale = integer_sharing.interpolation(indices)
     total = sum(mu * shares[j - 1] for mu, j in zip(coefficients, indices, strict=True))
     assert total == scale * math.factorial(holders) * secret
     assert math.gcd(*coefficients) == 1
-    assert (holders * max(map(abs, shares))).bit_length() <= sharing.share_bits(64, holders)
+    assert (holders * max(map(abs, shares))).bit_length() <= integer_sharing.share_bits(64, holders)
 
 
 def test_a_minority_of_shares_misses_the_secret_by_far():
-    shares = sharing.split(1, 64, 7)
-    coefficients, scale = sharing.interpolation([1, 2, 3])
+    shares = integer_sharing.split(1, 64, 7)
+    coefficients, scale = integer_sharing.interpolation([1, 2, 3])
     guess = sum(mu * x for mu, x in zip(coefficients, shares, strict=False)) // scale
     assert abs(guess).bit_length() > 64 + 80
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tallyring.crypto import sharing
+from tallyring.crypto import integer_sharing
 from tallyring.crypto.ballot import make_ballot
 from tallyring.crypto.packing import Packing
 from tallyring.crypto.paillier import MAX_KEY_BITS
@@ -125,8 +125,8 @@ def test_a_refusal_names_its_cause(kind, message, cause):
 
 
 def test_the_largest_key_share_fits_with_room_for_a_response():
-    holders = sharing.MAX_HOLDERS
-    bits = sharing.share_bits(exponent_bits(MAX_KEY_BITS, holders), holders)
+    holders = integer_sharing.MAX_HOLDERS
+    bits = integer_sharing.share_bits(exponent_bits(MAX_KEY_BITS, holders), holders)
     share = KeyShare(holders, -(1 << (bits + 258)))
     assert wire.decode_key_share(wire.encode_key_share(share)) == share
 

@@ -12,8 +12,8 @@ import trio
 import trio.testing
 
 from tallyring.errors import InputError, Malformed
-from tallyring.peer.receipts import InvalidReceipt, verify_receipt, write_receipt
-from tallyring.ring.invite import PREFIX, Invite
+from tallyring.membership.invite import PREFIX, Invite
+from tallyring.questions.receipt_file import InvalidReceipt, verify_receipt, write_receipt
 from tallyring.wire import crypto
 from tallyring.wire.codec import decode, encode
 from tallyring.wire.frame import Frame

@@ -6,7 +6,9 @@ from random import Random
 import pytest
 import trio
 
-from tallyring.cluster.messages import Attest, Item, Note, Parcel, Proposal
+from tallyring.cluster.fetcher import Parcel
+from tallyring.cluster.messages import Attest, Note
+from tallyring.consensus.messages import Item, Proposal
 from tallyring.crypto.identity import Identity
 from tallyring.errors import Malformed
 from tallyring.wire.codec import class_of, decode, encode

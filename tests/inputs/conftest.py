@@ -1,6 +1,6 @@
 import pytest
 
-from tallyring_testnet.workload import load_workload
+from tallyring_testnet.runner.workload import load_workload
 
 
 @pytest.fixture

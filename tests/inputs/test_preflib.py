@@ -2,7 +2,7 @@ import pytest
 
 from tallyring.plugin import InputError
 from tallyring_plugins.election import Election
-from tallyring_testnet.workload import plain_tally
+from tallyring_testnet.runner.workload import plain_tally
 
 NAMES = """\
 # TITLE: Lunch

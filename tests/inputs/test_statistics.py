@@ -10,7 +10,7 @@ from tallyring_plugins.histogram import Histogram
 from tallyring_plugins.sum import Sum
 from tallyring_plugins.variance import Variance
 from tallyring_plugins.vector import Vector
-from tallyring_testnet.workload import load_workload, plain_tally
+from tallyring_testnet.runner.workload import load_workload, plain_tally
 from tests.inputs import penguins
 
 NAMES = "".join(f"# ALTERNATIVE NAME {number}: {name}\n" for number, name in enumerate("ABCD", 1))

@@ -5,7 +5,7 @@ import pytest
 from tallyring.plugin import InputError
 from tallyring_plugins.election import Election
 from tallyring_plugins.sum import Sum
-from tallyring_testnet.workload import plain_tally
+from tallyring_testnet.runner.workload import plain_tally
 
 CLEAN = "site,net\nKöln,1234.5\nOslo,-2\nBern,NA\nRiga,40\n"
 SAVED = {

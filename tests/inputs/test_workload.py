@@ -7,7 +7,7 @@ from tallyring.plugin import InputError, Plugin, Schema, Slot
 from tallyring_plugins.average import Average
 from tallyring_plugins.election import Election
 from tallyring_plugins.sum import Sum
-from tallyring_testnet.workload import load_workload, plain_tally, random_workload
+from tallyring_testnet.runner.workload import load_workload, plain_tally, random_workload
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

@@ -1,7 +1,7 @@
 import pytest
 
-from tallyring.crypto.transcript import digest
-from tallyring.keygen.table import Table
+from tallyring.crypto.fiat_shamir import digest
+from tallyring.keys.ceremony.batch_exchange import Table
 
 
 @pytest.fixture(autouse=True)

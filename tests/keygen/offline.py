@@ -5,10 +5,10 @@ from random import Random
 
 import gmpy2
 
-from tallyring.keygen.certification import Announce, Conclude, Respond
-from tallyring.keygen.hand import Hand, Step, pledge_of
-from tallyring.keygen.search import DRAWS, OFFSETS, Candidate
-from tallyring.keygen.shamir import Lot
+from tallyring.keys.ceremony.biprime_search import DRAWS, OFFSETS, Candidate
+from tallyring.keys.ceremony.member_secrets import Hand, Step, pledge_of
+from tallyring.keys.ceremony.modulus_certification import Announce, Conclude, Respond
+from tallyring.keys.ceremony.shared_arithmetic import Lot
 
 
 def seat(plan, cheater=Hand, salt=0):

@@ -4,12 +4,12 @@ from random import Random
 
 from phe import paillier
 
-from tallyring.cluster.messages import Item
+from tallyring.consensus.messages import Item
 from tallyring.crypto.threshold import combine, make_share, verify_shares
-from tallyring.keygen.ceremony import Ceremony, CeremonyFailed
+from tallyring.keys.ceremony.protocol import Ceremony, CeremonyFailed
 from tallyring.wire.codec import decode
 from tallyring.wire.statement import Signed, digest_of
-from tallyring_testnet.ceremony_behaviours import CEREMONY_BEHAVIOURS
+from tallyring_testnet.behaviours.ceremony import CEREMONY_BEHAVIOURS
 from tests.rig import DELTA, open_rig, until
 
 BITS = 512

@@ -6,18 +6,18 @@ import trio
 from phe import paillier
 
 from tallyring.cluster.messages import Attested, Note
-from tallyring.crypto import sharing
+from tallyring.crypto import integer_sharing
 from tallyring.errors import InputError
-from tallyring.keygen.ceremony import Ceremony, CeremonyFailed, Progress
-from tallyring.keygen.herald import Herald
-from tallyring.keygen.messages import Proclamation
-from tallyring.keygen.plan import MAX_MEMBERS
-from tallyring.keygen.search import OFFSETS, factors
+from tallyring.keys.ceremony.biprime_search import OFFSETS, factors
+from tallyring.keys.ceremony.key_announcement import Herald
+from tallyring.keys.ceremony.messages import Proclamation
+from tallyring.keys.ceremony.parameters import MAX_MEMBERS
+from tallyring.keys.ceremony.protocol import Ceremony, CeremonyFailed, Progress
 from tallyring.wire.codec import encode
 from tallyring.wire.crypto import encode_key
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind
-from tallyring_testnet.dealer import deal
+from tallyring_testnet.runner.trusted_dealer import deal
 from tests.keygen.support import Run, decrypt, peers
 from tests.rig import DELTA, certify, open_rig, until
 
@@ -55,7 +55,7 @@ async def test_pooled_secrets_are_a_conforming_paillier_key(autojump_clock, tabl
     assert theirs.raw_decrypt(ciphertext) == decrypt(key, shares[-key.threshold :], ciphertext)
 
     def is_exponent(some):
-        weights, _ = sharing.interpolation([share.index for share in some])
+        weights, _ = integer_sharing.interpolation([share.index for share in some])
         at_zero = sum(w * share.secret for w, share in zip(weights, some, strict=True))
         return at_zero % ((p - 1) * (q - 1)) == 0
 

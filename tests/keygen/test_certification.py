@@ -5,16 +5,16 @@ import math
 import gmpy2
 import pytest
 
-from tallyring.cluster.pool import MAX_ITEM_BYTES
+from tallyring.consensus.item_pool import MAX_ITEM_BYTES
 from tallyring.crypto.paillier import MAX_KEY_BITS
-from tallyring.keygen.certification import Announce, Conclude, Respond
-from tallyring.keygen.claim import Claim, two_squares
-from tallyring.keygen.dice import Dice
-from tallyring.keygen.hand import Hand
-from tallyring.keygen.plan import MAX_MEMBERS, Plan
-from tallyring.keygen.proofs import BIPRIMALITY_ROUNDS, Vetting
-from tallyring.keygen.search import DRAWS, OFFSETS, Candidate, Sieve, bases
-from tallyring.keygen.shamir import Spoiled
+from tallyring.keys.ceremony.biprime_search import DRAWS, OFFSETS, Candidate, Sieve, bases
+from tallyring.keys.ceremony.distributed_proofs import BIPRIMALITY_ROUNDS, Vetting
+from tallyring.keys.ceremony.member_secrets import Hand
+from tallyring.keys.ceremony.modulus_certification import Announce, Conclude, Respond
+from tallyring.keys.ceremony.modulus_equations import Claim, two_squares
+from tallyring.keys.ceremony.parameters import MAX_MEMBERS, Plan
+from tallyring.keys.ceremony.seeded_random import Dice
+from tallyring.keys.ceremony.shared_arithmetic import Spoiled
 from tests.keygen.offline import (
     Share,
     certify,
@@ -123,7 +123,9 @@ def test_a_false_opening_of_a_gcd_test(position, failure):
 
 @pytest.mark.parametrize("name", ["p", "q"])
 def test_a_factor_below_its_floor(name, monkeypatch):
-    monkeypatch.setattr("tallyring.keygen.claim.two_squares", lambda n: two_squares(max(n, 0)))
+    monkeypatch.setattr(
+        "tallyring.keys.ceremony.modulus_equations.two_squares", lambda n: two_squares(max(n, 0))
+    )
     floor = PLAN.floors[0]
     below = (n for n in range(floor - (1 << 250), floor, 4) if gmpy2.is_prime(n))
     low = next(n for n in below if is_sieved(PLAN, n * P))

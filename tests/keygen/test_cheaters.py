@@ -5,16 +5,16 @@ import trio
 
 from tallyring.cluster.messages import Note
 from tallyring.errors import Malformed
-from tallyring.keygen.ceremony import Ceremony
-from tallyring.keygen.messages import Disclosure, Section
-from tallyring.keygen.plan import Plan
-from tallyring.keygen.shamir import Spoiled
-from tallyring.keygen.table import Dropped, Table
-from tallyring.keygen.trial import Trial
+from tallyring.keys.ceremony.batch_exchange import Dropped, Table
+from tallyring.keys.ceremony.messages import Disclosure, Section
+from tallyring.keys.ceremony.parameters import Plan
+from tallyring.keys.ceremony.protocol import Ceremony
+from tallyring.keys.ceremony.shared_arithmetic import Spoiled
+from tallyring.keys.ceremony.trial_decryption import Trial
 from tallyring.wire.crypto import decode_share
 from tallyring.wire.statement import Kind
-from tallyring_testnet.ceremony_behaviours import CEREMONY_BEHAVIOURS, Spoil
-from tallyring_testnet.dealer import deal
+from tallyring_testnet.behaviours.ceremony import CEREMONY_BEHAVIOURS, Spoil
+from tallyring_testnet.runner.trusted_dealer import deal
 from tests.keygen.support import Run, peers, withstand
 from tests.rig import DELTA, open_rig
 

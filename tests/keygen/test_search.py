@@ -3,11 +3,11 @@ from collections import Counter
 
 import pytest
 
-from tallyring.keygen.hand import Hand
-from tallyring.keygen.plan import Plan
-from tallyring.keygen.search import DRAWS, OFFSETS, Multiply, Sieve, factors
-from tallyring.keygen.shamir import Spoiled
-from tallyring_testnet.ceremony_behaviours import BadSieve, ForcedResidues, Spoil
+from tallyring.keys.ceremony.biprime_search import DRAWS, OFFSETS, Multiply, Sieve, factors
+from tallyring.keys.ceremony.member_secrets import Hand
+from tallyring.keys.ceremony.parameters import Plan
+from tallyring.keys.ceremony.shared_arithmetic import Spoiled
+from tallyring_testnet.behaviours.ceremony import BadSieve, ForcedResidues, Spoil
 from tests.keygen.offline import Share, is_sieved, play, seat
 
 PLAN = Plan(512, 3)

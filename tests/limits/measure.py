@@ -12,9 +12,9 @@ from unittest.mock import patch
 import trio
 import trio.testing
 
-from tallyring.cluster.broadcast import Broadcast
-from tallyring.cluster.budget import MEMBER, Allowance, Rate
+from tallyring.consensus.broadcast import Broadcast
 from tallyring.crypto.identity import is_signed_by
+from tallyring.messaging.budgets import MEMBER, Allowance, Rate
 from tests.keygen.support import Run
 from tests.rig import open_rig, until
 
@@ -41,7 +41,7 @@ async def spent(work, members, size):
     """In all, as if nothing were refilled."""
     endless = Allowance(*[Rate(PLENTY, 0)] * len(NAMES))
     with (
-        patch("tallyring.cluster.budget.MEMBER", endless),
+        patch("tallyring.messaging.budgets.MEMBER", endless),
         patch("tallyring.wire.statement.is_signed_by", cache(is_signed_by)),
     ):
         async with open_rig(members) as rig:

@@ -3,11 +3,12 @@
 import pytest
 import trio
 
-from tallyring.cluster import budget
-from tallyring.cluster.budget import MAX_STRANGERS, MEMBER, Allowance, Budgets, Rate
-from tallyring.cluster.fetch import MAX_UNMET, Fetcher
-from tallyring.cluster.messages import Certified, Confirm, Parcel, Status, Want
+from tallyring.cluster.fetcher import MAX_UNMET, Fetcher, Parcel, Want
+from tallyring.consensus.messages import Certified, Status
 from tallyring.crypto.identity import Identity
+from tallyring.messaging import budgets
+from tallyring.messaging.budgets import MAX_STRANGERS, MEMBER, Allowance, Budgets, Rate
+from tallyring.messaging.retransmitter import Confirm
 from tallyring.wire.statement import Kind
 from tests.limits.measure import broadcast, ceremony, spent
 from tests.rig import Member, certify, open_rig
@@ -21,7 +22,7 @@ def standing(request):
 
 
 def allow(monkeypatch, standing, frames=AMPLE, signatures=AMPLE, reply_bytes=AMPLE):
-    monkeypatch.setattr(budget, standing, Allowance(frames, signatures, reply_bytes))
+    monkeypatch.setattr(budgets, standing, Allowance(frames, signatures, reply_bytes))
 
 
 def senders(rig, standing):
@@ -177,7 +178,7 @@ def drain(budgets, name, frames):
 
 
 async def test_strangers_are_bounded_together_and_the_greedy_leave_a_reserve():
-    budgets, common = Budgets(), budget.STRANGERS.frames.burst
+    budgets, common = Budgets(), budgets.STRANGERS.frames.burst
     budgets.of_stranger(b"one huge frame", 0).frames.spend(100 * common)
     taken = sum(drain(budgets, bytes([name]), 1e9) for name in range(32))
     assert common / 4 < taken < common * 3 / 4

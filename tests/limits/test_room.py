@@ -5,21 +5,24 @@ import math
 import pytest
 import trio
 
-from tallyring.cluster.messages import Blame, Confirm, Item, Parcel, Status
-from tallyring.cluster.post import EARLY_FRAMES_OF_STRANGERS
-from tallyring.cluster.series import MAX_QUEUED_POSTS, MAX_REST_DELTAS, Bulletin
-from tallyring.cluster.shelf import Room, Shelf
+from tallyring.cluster.fetcher import Parcel
+from tallyring.consensus.messages import Blame, Item, Status
+from tallyring.consensus.replicated_log import MAX_REST_DELTAS
+from tallyring.consensus.request_log import MAX_QUEUED_POSTS, Bulletin
 from tallyring.crypto.identity import Identity
 from tallyring.errors import Malformed
-from tallyring.ring.follower import MAX_FOLLOWED, Head
-from tallyring.ring.lobby import LOBBY
-from tallyring.ring.spans import Span
-from tallyring.rounds.partial import Partial
+from tallyring.membership.chain_client import LOBBY
+from tallyring.membership.chain_sync import MAX_FOLLOWED, Head
+from tallyring.messaging.bounded_buffer import Room, Shelf
+from tallyring.messaging.dispatcher import EARLY_FRAMES_OF_STRANGERS
+from tallyring.messaging.retransmitter import Confirm
+from tallyring.ring.cluster_ranges import Span
+from tallyring.rounds.partial_total import Partial
 from tallyring.wire.codec import decode, encode
 from tallyring.wire.frame import MAX_PLAIN_BYTES, Envelope, Frame
-from tallyring.wire.meter import meter
 from tallyring.wire.statement import Kind
 from tallyring.wire.v1 import frame_pb2
+from tallyring.wire.work_meter import meter
 from tests.rig import Member, open_rig, until
 from tests.swarm import Node, open_swarm
 

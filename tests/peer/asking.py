@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import trio
 
-from tallyring.ring.schedule import Shape
+from tallyring.ring.aggregation_schedule import Shape
 from tallyring.rounds.question import Question
 from tallyring.wire.codec import encode
 from tallyring.wire.crypto import encode_schema

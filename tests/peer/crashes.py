@@ -4,8 +4,8 @@ from collections import defaultdict
 
 import trio
 
-from tallyring.cluster.journal import Signer
-from tallyring.keygen.ceremony import Ceremony
+from tallyring.keys.ceremony.protocol import Ceremony
+from tallyring.storage.signer import Signer
 from tests.swarm import open_swarm, total
 
 

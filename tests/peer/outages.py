@@ -2,7 +2,7 @@
 
 import trio
 
-from tallyring.cluster.timing import MEMORY_DELTAS
+from tallyring.messaging.retransmitter import MEMORY_DELTAS
 from tallyring.wire.frame import Frame
 from tests.swarm import open_swarm, total
 

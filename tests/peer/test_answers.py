@@ -5,9 +5,9 @@ from dataclasses import replace
 import pytest
 import trio
 
-from tallyring.cluster.journal import Journal
 from tallyring.errors import InputError, TallyringError
 from tallyring.peer.peer import open_peer
+from tallyring.storage.journal import Journal
 from tallyring_plugins.sum import Sum
 from tests.swarm import open_swarm
 

@@ -6,9 +6,9 @@ import pytest
 import trio
 
 from tallyring.errors import Malformed, TallyringError
-from tallyring.ring.agenda import Business, Motion
-from tallyring.ring.invite import Invite
-from tallyring.rounds.board import HOUR, MAX_OPEN_PER_ASKER, Board
+from tallyring.membership.invite import Invite
+from tallyring.questions.open_questions import HOUR, MAX_OPEN_PER_ASKER, Board
+from tallyring.root_log.commands import Business, Motion
 from tallyring.rounds.question import MAX_QUESTION_BYTES, Notice
 from tallyring.rounds.step import Service, Step
 from tallyring.wire.codec import encode
@@ -107,7 +107,7 @@ def crowd(swarm, asker, count):
 
 
 async def test_one_askers_requests_do_not_keep_anothers_waiting(autojump_clock, monkeypatch):
-    monkeypatch.setattr("tallyring.ring.agenda.MAX_MOTIONS", 2)
+    monkeypatch.setattr("tallyring.root_log.commands.MAX_MOTIONS", 2)
     async with open_swarm(3, 1) as swarm:
         await swarm.start()
         cheater, _, honest = sorted(swarm.nodes, key=lambda node: node.key)
@@ -118,7 +118,7 @@ async def test_one_askers_requests_do_not_keep_anothers_waiting(autojump_clock, 
 
 
 async def test_only_so_many_of_one_askers_requests_wait(autojump_clock, monkeypatch):
-    monkeypatch.setattr("tallyring.ring.agenda.MAX_MOTIONS_PER_ASKER", 5)
+    monkeypatch.setattr("tallyring.root_log.log.MAX_MOTIONS_PER_ASKER", 5)
     async with open_swarm(3, 1) as swarm:
         await swarm.start()
         swarm.lose(lambda frame: frame.topic.startswith("agenda"))
@@ -147,7 +147,7 @@ async def test_each_epoch_draws_another_order_of_askers(autojump_clock):
 async def test_a_question_that_could_not_close_at_once_is_not_left_open(
     autojump_clock, monkeypatch
 ):
-    monkeypatch.setattr("tallyring.rounds.board.MAX_OPEN_QUESTIONS", 1)
+    monkeypatch.setattr("tallyring.questions.open_questions.MAX_OPEN_QUESTIONS", 1)
     async with open_swarm(3, 1) as swarm:
         await swarm.start()
         first, last = sorted(swarm.nodes, key=lambda node: node.key)[::2]

@@ -5,17 +5,17 @@ from dataclasses import replace
 import pytest
 import trio
 
-from tallyring.cluster.journal import Journal
 from tallyring.cluster.messages import Attest, Attested
 from tallyring.errors import InputError, TallyringError
-from tallyring.peer.answers import decode_result
-from tallyring.peer.control import Control
-from tallyring.ring.admission import Revocation
-from tallyring.ring.agenda import Business, Motion
+from tallyring.membership.admission import Revocation
+from tallyring.node.control_server import Control
+from tallyring.questions.call_off import CalledOff, CallOff, Cause, Petition
+from tallyring.questions.open_questions import MAX_STRUCK, Board
+from tallyring.questions.plugin_calls import decode_result
 from tallyring.ring.chord import ROOT
-from tallyring.rounds.board import MAX_STRUCK, Board
-from tallyring.rounds.call_off import CalledOff, CallOff, Cause, Petition
+from tallyring.root_log.commands import Business, Motion
 from tallyring.rounds.question import Notice
+from tallyring.storage.journal import Journal
 from tallyring.wire.codec import encode
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind
@@ -193,7 +193,7 @@ async def test_a_replay_costs_no_sitting_and_nothing_brings_the_question_back(au
 
 
 async def test_it_frees_a_place_on_the_board_and_refunds_no_ask(autojump_clock, monkeypatch):
-    monkeypatch.setattr("tallyring.rounds.board.MAX_OPEN_PER_ASKER", 1)
+    monkeypatch.setattr("tallyring.questions.open_questions.MAX_OPEN_PER_ASKER", 1)
     async with open_swarm(3, 1, asks_per_hour=3) as swarm:
         await swarm.start()
         asker = swarm.nodes[-1]
@@ -228,7 +228,7 @@ async def test_at_closing_time_all_see_a_round_or_all_see_none(autojump_clock, l
 
 
 async def test_a_crowded_sitting_does_not_close_it_first(autojump_clock, monkeypatch):
-    monkeypatch.setattr("tallyring.ring.agenda.MAX_MOTIONS", 2)
+    monkeypatch.setattr("tallyring.root_log.commands.MAX_MOTIONS", 2)
     async with open_swarm(3, 1) as swarm:
         await swarm.start()
         question, other = await announce(swarm), await announce(swarm)
@@ -324,7 +324,7 @@ async def test_a_peer_that_was_offline_learns_of_it_and_of_the_rounds_before(aut
 @pytest.mark.parametrize("source", ["header", "recap"])
 async def test_after_a_change_of_epoch_either_source_is_enough(autojump_clock, monkeypatch, source):
     if source == "header":
-        monkeypatch.setattr("tallyring.peer.recap.MAX_RECAP_CALL_OFFS", 0)
+        monkeypatch.setattr("tallyring.questions.catch_up.MAX_RECAP_CALL_OFFS", 0)
     else:
         # As when later call-offs have pushed it off the board.
         monkeypatch.setattr(Board, "calling_off", lambda board, each: board.closing(each.question))
@@ -473,7 +473,7 @@ async def test_an_absent_askers_repeats_go_on_until_its_invite_is_revoked(autoju
 async def test_call_offs_that_reach_one_member_of_the_root_do_not_fill_its_stance(
     autojump_clock, monkeypatch, is_seconded
 ):
-    monkeypatch.setattr("tallyring.ring.agenda.MAX_MOTIONS", 2)
+    monkeypatch.setattr("tallyring.root_log.commands.MAX_MOTIONS", 2)
     async with open_swarm(3, 2) as swarm:
         await swarm.start()
         (victim, _, accomplice), (honest, slow, cheater) = swarm.clusters

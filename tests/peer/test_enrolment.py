@@ -6,11 +6,11 @@ from dataclasses import replace
 import pytest
 import trio
 
-from tallyring.cluster.journal import Journal
+from tallyring.background import open_background
 from tallyring.crypto.identity import Identity
 from tallyring.errors import InputError, TallyringError
-from tallyring.peer.enrolment import INVITE_SECONDS, Service, SwarmAddress, request_invite
-from tallyring.transport.background import open_background
+from tallyring.node.enrolment_service import INVITE_SECONDS, Service, SwarmAddress, request_invite
+from tallyring.storage.journal import Journal
 from tallyring.transport.interface import Contact
 from tests.swarm import open_swarm
 

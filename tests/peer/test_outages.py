@@ -5,7 +5,7 @@ from functools import partial
 import pytest
 import trio
 
-from tallyring.cluster.timing import MEMORY_DELTAS
+from tallyring.messaging.retransmitter import MEMORY_DELTAS
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind
 from tests.peer import outages

@@ -10,7 +10,7 @@ import trio
 from trio.testing import MockClock
 
 from tallyring.errors import InputError, Malformed, TallyringError
-from tallyring.peer.receipts import InvalidReceipt, verify_receipt, write_receipt
+from tallyring.questions.receipt_file import InvalidReceipt, verify_receipt, write_receipt
 from tallyring.wire.codec import encode
 from tests.swarm import open_swarm
 

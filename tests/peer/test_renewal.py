@@ -2,8 +2,8 @@
 
 import trio
 
-from tallyring.keygen.ceremony import Ceremony
-from tallyring.peer.renewal import healthy_holders
+from tallyring.keys.ceremony.protocol import Ceremony
+from tallyring.keys.renewal import healthy_holders
 from tallyring.ring.chord import ROOT
 from tallyring.wire.statement import Kind
 from tests.ring.support import invite_for

@@ -7,9 +7,9 @@ import trio
 
 from tallyring.crypto.identity import Identity
 from tallyring.errors import Malformed
-from tallyring.peer.root import REVOCATIONS
-from tallyring.ring.admission import Revocation
-from tallyring.ring.joining import Refused
+from tallyring.membership.admission import Revocation
+from tallyring.membership.joining import Refused
+from tallyring.peer.root_state_machine import REVOCATIONS
 from tests.swarm import open_swarm, total
 
 

@@ -4,8 +4,8 @@ import pytest
 import trio
 
 from tallyring.errors import TallyringError
-from tallyring.peer.asker import Draft
-from tallyring.peer.control import Control
+from tallyring.node.control_server import Control
+from tallyring.questions.asker import Draft
 from tests.swarm import SUM, open_swarm
 
 

@@ -5,7 +5,7 @@ import pytest
 from tallyring.crypto.schema import MAX_TERMS
 from tallyring.plugin import InputError
 from tallyring_plugins.election import Election
-from tallyring_testnet.workload import listed_workload, plain_tally
+from tallyring_testnet.runner.workload import listed_workload, plain_tally
 
 
 def borda(names="ABCD", **options):

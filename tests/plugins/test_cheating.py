@@ -2,7 +2,7 @@
 
 import pytest
 
-from tallyring.cluster.messages import Item
+from tallyring.consensus.messages import Item
 from tallyring.crypto.packing import Packing
 from tallyring.wire.crypto import encode_ballot
 from tallyring_plugins.average import Average

@@ -17,7 +17,7 @@ ticks = count(1)
 
 @pytest.fixture
 def one_process(monkeypatch):
-    monkeypatch.setattr("tallyring.plugin.replica.HASH_SEEDS", ())
+    monkeypatch.setattr("tallyring.plugin.determinism_check.HASH_SEEDS", ())
 
 
 class Digit(Plugin):

@@ -4,7 +4,7 @@ import pytest
 
 from tallyring.plugin import InputError
 from tallyring_plugins.election import Election
-from tallyring_testnet.workload import Workload, plain_tally
+from tallyring_testnet.runner.workload import Workload, plain_tally
 
 
 def tally(answers, **options):

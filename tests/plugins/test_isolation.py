@@ -9,9 +9,9 @@ import trio
 
 from tallyring.cli.main import main
 from tallyring.errors import InputError
-from tallyring.peer.answers import decode_result
-from tallyring.peer.runner import Isolated, in_place
 from tallyring.plugin.discovery import find_plugin
+from tallyring.plugin.process_isolation import Isolated, in_place
+from tallyring.questions.plugin_calls import decode_result
 from tests.swarm import open_swarm
 
 SECRET = "73519"
@@ -125,7 +125,7 @@ async def test_a_failed_import_stays_in_its_process(install):
 )
 def test_a_command_ends_with_one_line(install, tmp_path, monkeypatch, capsys, step, how, cause):
     install("extra", SOURCE)
-    monkeypatch.setattr("tallyring.plugin.containment.PATIENCE_SECONDS", 0.5)
+    monkeypatch.setattr("tallyring.plugin.error_handling.PATIENCE_SECONDS", 0.5)
     (answers := tmp_path / "answers.txt").write_text(f"1\n2\n{SECRET}\n")
     command = ["testnet", "run", "extra", "--input", str(answers), "--transport", "sim"]
     assert main([*command, "--max", "99999", f"--{step}", how]) in (1, 2)
@@ -137,7 +137,7 @@ def test_a_command_ends_with_one_line(install, tmp_path, monkeypatch, capsys, st
 
 def test_an_import_that_hangs_is_given_up(install, monkeypatch, capsys):
     install("extra", "import time; time.sleep(60)")
-    monkeypatch.setattr("tallyring.plugin.containment.PATIENCE_SECONDS", 0.2)
+    monkeypatch.setattr("tallyring.plugin.error_handling.PATIENCE_SECONDS", 0.2)
     assert main(["ask", "extra", "--title", "T", "--closes-in", "1s"]) == 2
     [line] = capsys.readouterr().err.splitlines()
     assert "failed to import (TimeoutError" in line

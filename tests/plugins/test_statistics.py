@@ -9,7 +9,7 @@ from tallyring.plugin import FixedPoint, InputError
 from tallyring_plugins.histogram import Histogram
 from tallyring_plugins.variance import Variance
 from tallyring_plugins.vector import Vector
-from tallyring_testnet.workload import listed_workload, plain_tally
+from tallyring_testnet.runner.workload import listed_workload, plain_tally
 from tests.crypto.support import examples
 
 

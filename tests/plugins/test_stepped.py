@@ -10,11 +10,11 @@ from statistics import median_low
 import pytest
 import trio
 
-from tallyring.cluster.messages import Item
+from tallyring.consensus.messages import Item
 from tallyring.crypto.packing import Packing
-from tallyring.peer.answers import decode_result
 from tallyring.plugin import InputError, PluginError, Schema, Slot, check_plugin
-from tallyring.plugin.replay import Replay, rehearse
+from tallyring.plugin.step_replay import Replay, rehearse
+from tallyring.questions.plugin_calls import decode_result
 from tallyring.rounds.step import Remark
 from tallyring.wire.codec import encode
 from tallyring.wire.crypto import encode_ballot
@@ -23,8 +23,8 @@ from tallyring_plugins.lottery import Lottery
 from tallyring_plugins.quantile import Quantile
 from tallyring_plugins.sum import Sum
 from tallyring_testnet.behaviours import Behaviour
+from tallyring_testnet.runner.workload import load_workload, plain_tally
 from tallyring_testnet.testing import simulate
-from tallyring_testnet.workload import load_workload, plain_tally
 from tests.crypto.forgery import Forger
 from tests.inputs import debian, penguins
 from tests.rounds.test_steps import paused, propose
@@ -119,7 +119,7 @@ def test_anyone_can_repeat_a_lotterys_draw():
 
 @pytest.mark.parametrize("plugin", [RUNOFF, Quantile(max=999), Lottery()], ids=lambda p: p.name)
 def test_the_built_ins_keep_the_rules(plugin, monkeypatch):
-    monkeypatch.setattr("tallyring.plugin.replica.HASH_SEEDS", (1,))
+    monkeypatch.setattr("tallyring.plugin.determinism_check.HASH_SEEDS", (1,))
     assert any(line.startswith("run takes up to") for line in check_plugin(plugin))
 
 

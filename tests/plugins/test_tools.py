@@ -134,6 +134,6 @@ def test_a_plugins_help_says_what_it_reveals(capsys):
 
 
 def test_registering_the_command_loads_no_plugin_code():
-    code = "import sys, tallyring.cli.plugin; print(*sys.modules)"
+    code = "import sys, tallyring.cli.plugin_commands; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"tallyring.plugin", "gmpy2", "trio"} & set(loaded)

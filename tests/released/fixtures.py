@@ -17,12 +17,12 @@ from trio.testing import MockClock
 
 import tallyring
 from tallyring.cli.main import main
-from tallyring.cluster.compute import inline
+from tallyring.cluster.compute_threads import inline
 from tallyring.peer.parts import Parts
 from tallyring.transport.interface import Contact
 from tallyring.transport.libp2p import Reachability
-from tallyring_testnet.shared_work import sharing_work
 from tallyring_testnet.simnet import open_simnet
+from tallyring_testnet.simnet.memoisation import sharing_work
 
 DATA = Path(__file__).with_name("data")
 

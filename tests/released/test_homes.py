@@ -12,9 +12,10 @@ import pytest
 import trio
 
 import tallyring
-from tallyring.cluster.journal import AlreadySigned, Journal, Signer
 from tallyring.crypto.identity import Identity
-from tallyring.peer.enrolment import Service, SwarmAddress, derived_identity, request_invite
+from tallyring.node.enrolment_service import Service, SwarmAddress, derived_identity, request_invite
+from tallyring.storage.journal import Journal
+from tallyring.storage.signer import AlreadySigned, Signer
 from tallyring.wire.codec import decode
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Statement

@@ -14,40 +14,42 @@ from google.protobuf.descriptor_pb2 import FileDescriptorSet
 from google.protobuf.descriptor_pool import DescriptorPool
 
 # Some classes are tied to their messages only where a peer uses them.
-import tallyring.peer.enrolment
-import tallyring.peer.node  # noqa: F401
+import tallyring.node.enrolment_service
+import tallyring.node.run  # noqa: F401
 from tallyring.cluster.certificate import Certificate
-from tallyring.cluster.messages import Checkpoint, Item, Table, Union
+from tallyring.consensus.messages import Checkpoint, Item, Table, Union
 from tallyring.crypto.ballot import verify_ballot
 from tallyring.crypto.identity import Identity
 from tallyring.crypto.packing import Packing
 from tallyring.crypto.pvss import Dealing, Pot, Reveal, Sharing
-from tallyring.keygen.dice import Dice
-from tallyring.keygen.messages import Disclosure, Proclamation, Publication, Redeal
-from tallyring.peer.inbox import Conclusion, Counted, Pending
+from tallyring.epochs.census import Requests
+from tallyring.epochs.change_phases import Census, Count, Order, Prepare, Sealed
+from tallyring.epochs.handover import Consignment, Ledger, Move
+from tallyring.keys.ceremony.messages import Disclosure, Proclamation, Publication, Redeal
+from tallyring.keys.ceremony.seeded_random import Dice
+from tallyring.keys.swarm_key import Committee, SwarmKey
+from tallyring.membership.admission import Applicant, Permit, Revoked
+from tallyring.membership.chain_client import Directions, Query
+from tallyring.membership.charter import Charter
+from tallyring.membership.header import Header, Link, Links, Member, Seating
+from tallyring.membership.invite import Invite
+from tallyring.membership.registry import Registry
+from tallyring.membership.roster_merkle_tree import Inclusion
+from tallyring.node.network_settings import Reach
 from tallyring.peer.parts import Membership
-from tallyring.peer.reach import Reach
-from tallyring.ring.admission import Applicant, Permit, Registry, Revoked
-from tallyring.ring.agenda import Stance
-from tallyring.ring.census import Requests
-from tallyring.ring.change import Census, Count, Order, Prepare, Sealed
-from tallyring.ring.charter import Charter
-from tallyring.ring.header import Header, Link, Links, Member, Seating
-from tallyring.ring.invite import Invite
-from tallyring.ring.lobby import Directions, Query
-from tallyring.ring.merkle import Inclusion
-from tallyring.ring.placement import Draw
-from tallyring.ring.spread import Wave
-from tallyring.ring.steward import Consignment, Ledger, Move
-from tallyring.rounds.board import Board
-from tallyring.rounds.call_off import CalledOff, Petition
-from tallyring.rounds.contributors import hash_contributors
-from tallyring.rounds.key import Committee, SwarmKey
-from tallyring.rounds.opening import Selection
-from tallyring.rounds.outcome import Outcome
-from tallyring.rounds.partial import Partial
+from tallyring.questions.call_off import CalledOff, Petition
+from tallyring.questions.open_questions import Board
+from tallyring.questions.question_store import Pending
+from tallyring.questions.result_store import Conclusion, Counted
+from tallyring.ring.cuckoo_placement import Draw
+from tallyring.root_log.commands import Stance
+from tallyring.rounds.contributor_hash import hash_contributors
+from tallyring.rounds.partial_total import Partial
 from tallyring.rounds.question import Binding, Question
 from tallyring.rounds.receipt import Receipt
+from tallyring.rounds.result import Outcome
+from tallyring.rounds.share_selection import Selection
+from tallyring.routing.dissemination import Wave
 from tallyring.transport.libp2p import PROTOCOL_ID
 from tallyring.transport.libp2p.dial_back import DIAL_BACK_ID
 from tallyring.wire import crypto

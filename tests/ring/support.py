@@ -1,5 +1,7 @@
-from tallyring.cluster.journal import Journal, Signer
-from tallyring.ring.admission import Applicant, registrar
+from tallyring.membership.admission import Applicant
+from tallyring.membership.registry import registrar
+from tallyring.storage.journal import Journal
+from tallyring.storage.signer import Signer
 
 
 def application(node, epoch):

@@ -5,14 +5,16 @@ from dataclasses import replace
 import pytest
 import trio
 
-from tallyring.cluster.journal import Journal, Signer
 from tallyring.crypto.identity import Identity
 from tallyring.errors import Malformed
+from tallyring.membership.admission import Applicant, Application, Permit
+from tallyring.membership.chain_client import LOBBY
+from tallyring.membership.invite import Invite
+from tallyring.membership.joining import DOOR, Refused
+from tallyring.membership.registry import Reason, Record, Refusal
 from tallyring.peer.peer import State
-from tallyring.ring.admission import Applicant, Application, Permit, Reason, Record, Refusal
-from tallyring.ring.invite import Invite
-from tallyring.ring.joining import DOOR, Refused
-from tallyring.ring.lobby import LOBBY
+from tallyring.storage.journal import Journal
+from tallyring.storage.signer import Signer
 from tallyring.wire.frame import Frame
 from tests.ring.support import application, invite_for
 from tests.swarm import NEVER, Node, open_swarm

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from tallyring.cluster.broadcast import Delivered
-from tallyring.cluster.messages import Item
-from tallyring.ring.census import Requests, count_turnout
+from tallyring.consensus.broadcast import Delivered
+from tallyring.consensus.messages import Item
+from tallyring.epochs.census import Requests, count_turnout
 from tallyring.wire.bitmap import to_bitmap
 from tallyring.wire.codec import encode
 from tests.ring.support import application, invite_for

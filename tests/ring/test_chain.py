@@ -7,13 +7,13 @@ import pytest
 import trio
 
 from tallyring.cluster.certificate import Certificate
-from tallyring.cluster.journal import Journal
-from tallyring.cluster.messages import Parcel, Want
+from tallyring.cluster.fetcher import Parcel, Want
 from tallyring.errors import Malformed
-from tallyring.ring.archive import Archive
-from tallyring.ring.header import Link, Links, Member
-from tallyring.ring.lobby import LOBBY, Directions, Listing, Lobby
-from tallyring.ring.merkle import MAX_DEPTH, Branch, Inclusion, Leaf, Node
+from tallyring.membership.chain_client import LOBBY, Directions, Listing, Lobby
+from tallyring.membership.chain_store import Archive
+from tallyring.membership.header import Link, Links, Member
+from tallyring.membership.roster_merkle_tree import MAX_DEPTH, Branch, Inclusion, Leaf, Node
+from tallyring.storage.journal import Journal
 from tallyring.wire.codec import encode
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import fingerprint

@@ -6,16 +6,17 @@ from unittest.mock import AsyncMock
 import pytest
 import trio
 
-from tallyring.cluster.compute import inline
-from tallyring.cluster.messages import Attest, Parcel
+from tallyring.cluster.compute_threads import inline
+from tallyring.cluster.fetcher import Parcel
+from tallyring.cluster.messages import Attest
 from tallyring.crypto.pvss import Pot
+from tallyring.epochs import coordinator
+from tallyring.epochs.change_phases import Attempt, Census, Count, Order, Phase, Sealed
+from tallyring.epochs.handover import Consignment, Ledger, Move, Plan
 from tallyring.errors import Malformed
-from tallyring.ring import succession
-from tallyring.ring.change import Attempt, Census, Count, Order, Phase, Sealed
-from tallyring.ring.merkle import Node
-from tallyring.ring.router import Router
-from tallyring.ring.spans import Span
-from tallyring.ring.steward import Consignment, Ledger, Move, Plan
+from tallyring.membership.roster_merkle_tree import Node
+from tallyring.ring.cluster_ranges import Span
+from tallyring.routing.router import Router
 from tallyring.wire.codec import decode, encode
 from tallyring.wire.statement import Kind, digest_of
 from tests.ring.support import invite_for
@@ -92,7 +93,7 @@ async def test_a_cluster_that_would_be_too_small_forces_a_redraw(autojump_clock)
         await swarm.start()
         plans = swarm.watch(lambda frame: says(frame, Kind.ORDER, "/3"))
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr("tallyring.ring.placement.Draw.moves", {})
+            patch.setattr("tallyring.ring.cuckoo_placement.Draw.moves", {})
             header = await swarm.change(leavers=swarm.clusters[1][:2])
         assert decode(Move, decode(Order, plans[-1].body.body).body).plan.redraw
         assert header.clusters == 4
@@ -317,7 +318,7 @@ async def test_the_steps_after_the_coin_wait_for_a_member_that_is_slow_to_open_i
         await trio.sleep(60 * (work is Pot))
         return await inline(work, *arguments)
 
-    monkeypatch.setattr(succession, "COIN_SHARES_PER_DELTA", 9 / 60)
+    monkeypatch.setattr(coordinator, "COIN_SHARES_PER_DELTA", 9 / 60)
     async with open_swarm(3, 2) as swarm:
         swarm.nodes[0].compute = slowly
         await swarm.start()

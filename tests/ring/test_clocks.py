@@ -3,7 +3,7 @@
 import pytest
 import trio
 
-from tallyring.ring.admission import registrar
+from tallyring.membership.registry import registrar
 from tallyring.ring.chord import ROOT
 from tests.swarm import open_swarm
 

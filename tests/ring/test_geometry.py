@@ -1,7 +1,7 @@
 import pytest
 
+from tallyring.ring.aggregation_schedule import Schedule, Shape
 from tallyring.ring.chord import neighbours, next_hops
-from tallyring.ring.schedule import Schedule, Shape
 
 SIZES = [1, 2, 3, 6, 8, 13, 100]
 

@@ -2,7 +2,8 @@
 
 import trio
 
-from tallyring.cluster.messages import Attest, Item
+from tallyring.cluster.messages import Attest
+from tallyring.consensus.messages import Item
 from tallyring.ring.chord import ROOT
 from tallyring.wire.codec import encode
 from tallyring.wire.statement import Kind

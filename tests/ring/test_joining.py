@@ -6,14 +6,14 @@ import pytest
 import trio
 
 from tallyring.cluster.certificate import Certificate
-from tallyring.cluster.journal import Journal
-from tallyring.cluster.messages import Parcel, Want
+from tallyring.cluster.fetcher import Parcel, Want
+from tallyring.membership.chain_client import Directions, Query, Subject
+from tallyring.membership.chain_store import Archive
+from tallyring.membership.chain_sync import Head
+from tallyring.membership.header import Link, Links, Member, Seating
 from tallyring.peer.parts import Founding
 from tallyring.peer.peer import State
-from tallyring.ring.archive import Archive
-from tallyring.ring.follower import Head
-from tallyring.ring.header import Link, Links, Member, Seating
-from tallyring.ring.lobby import Directions, Query, Subject
+from tallyring.storage.journal import Journal
 from tallyring.wire.codec import decode, encode
 from tallyring.wire.statement import fingerprint
 from tests.swarm import Node, open_swarm, rewriting

@@ -5,12 +5,13 @@ from dataclasses import replace
 import pytest
 import trio
 
-from tallyring.cluster.messages import Item
-from tallyring.cluster.timing import MEMORY_DELTAS
+from tallyring.consensus.messages import Item
+from tallyring.epochs.census import Requests
+from tallyring.epochs.membership_requests import Leaving
+from tallyring.membership.joining import DOOR
+from tallyring.membership.registry import registrar
+from tallyring.messaging.retransmitter import MEMORY_DELTAS
 from tallyring.peer.peer import State
-from tallyring.ring.admission import registrar
-from tallyring.ring.census import Leaving, Requests
-from tallyring.ring.joining import DOOR
 from tallyring.wire.bitmap import to_bitmap
 from tallyring.wire.codec import encode
 from tallyring.wire.statement import Kind

@@ -6,7 +6,7 @@ from random import Random
 import pytest
 
 from tallyring.errors import Malformed
-from tallyring.ring.placement import (
+from tallyring.ring.cuckoo_placement import (
     RING,
     Draw,
     cluster_count,
@@ -16,7 +16,7 @@ from tallyring.ring.placement import (
     sizes_are_fine,
     spaced,
 )
-from tallyring.ring.shuffle import Shuffle, rounds
+from tallyring.ring.keyed_shuffle import Shuffle, rounds
 
 
 def coin(seed):

@@ -2,12 +2,12 @@ import pytest
 import trio
 
 from tallyring.cluster.messages import Attest, Attested
+from tallyring.membership.epoch import Epoch, known_clusters
+from tallyring.membership.header import Affairs, Header, Seating
+from tallyring.ring.aggregation_schedule import Shape
 from tallyring.ring.chord import neighbours, next_hops
-from tallyring.ring.epoch import Epoch, known_clusters
-from tallyring.ring.header import Affairs, Header, Seating
-from tallyring.ring.router import Router
-from tallyring.ring.schedule import Shape
-from tallyring.ring.spread import Spreader, Wave
+from tallyring.routing.dissemination import Spreader, Wave
+from tallyring.routing.router import Router
 from tallyring.wire.statement import Kind
 from tests.rig import DELTA, certify, open_rig
 

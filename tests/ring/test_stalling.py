@@ -4,8 +4,8 @@ import pytest
 import trio
 
 from tallyring.crypto.identity import Identity
-from tallyring.ring.census import Leaving
-from tallyring.ring.follower import MAX_FOLLOWED, Head
+from tallyring.epochs.membership_requests import Leaving
+from tallyring.membership.chain_sync import MAX_FOLLOWED, Head
 from tallyring.wire.frame import Frame
 from tests.swarm import open_swarm
 

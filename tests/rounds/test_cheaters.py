@@ -6,13 +6,15 @@ import pytest
 import trio
 
 from tallyring.cluster.certificate import Certificate
-from tallyring.cluster.messages import Attest, Attested, Item, Parcel
+from tallyring.cluster.fetcher import Parcel
+from tallyring.cluster.messages import Attest, Attested
+from tallyring.consensus.messages import Item
 from tallyring.crypto.packing import Packing
 from tallyring.errors import Malformed
-from tallyring.ring.spans import Span
-from tallyring.ring.spread import Wave
-from tallyring.rounds.outcome import Outcome, Verdict, check_verdict
-from tallyring.rounds.partial import Partial, merge
+from tallyring.ring.cluster_ranges import Span
+from tallyring.rounds.partial_total import Partial, merge
+from tallyring.rounds.result import Outcome, Verdict, check_verdict
+from tallyring.routing.dissemination import Wave
 from tallyring.wire.codec import decode, encode
 from tallyring.wire.crypto import decode_share, encode_integers, encode_share
 from tallyring.wire.statement import Kind

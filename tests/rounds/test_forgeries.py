@@ -6,11 +6,11 @@ import pytest
 import trio
 
 from tallyring.cluster.certificate import Certificate
-from tallyring.cluster.messages import Item, Table
-from tallyring.ring.agenda import Business, Motion, Stance
-from tallyring.ring.gather import Arrivals
-from tallyring.rounds.opening import Opening, Selection
-from tallyring.rounds.partial import Partial
+from tallyring.consensus.messages import Item, Table
+from tallyring.root_log.commands import Business, Motion, Stance
+from tallyring.rounds.partial_total import Partial
+from tallyring.rounds.share_selection import Opening, Selection
+from tallyring.routing.convergecast import Arrivals
 from tallyring.wire.codec import decode, encode
 from tallyring.wire.statement import Kind, digest_of
 from tallyring_testnet.behaviours import Behaviour

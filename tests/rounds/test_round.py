@@ -5,11 +5,12 @@ from random import Random
 import pytest
 import trio
 
-from tallyring.cluster.messages import Attest, Item
+from tallyring.cluster.messages import Attest
+from tallyring.consensus.messages import Item
 from tallyring.errors import InputError
-from tallyring.peer.answers import plugin_for
 from tallyring.plugin import Schema, Slot
-from tallyring.ring.schedule import Shape
+from tallyring.questions.plugin_calls import plugin_for
+from tallyring.ring.aggregation_schedule import Shape
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind
 from tallyring_plugins.sum import Sum

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import trio
 
-from tallyring.cluster.messages import Item
-from tallyring.ring.agenda import MAX_MOTIONS, Stance
-from tallyring.rounds.opening import Opening, Selection
+from tallyring.consensus.messages import Item
+from tallyring.root_log.commands import MAX_MOTIONS, Stance
+from tallyring.rounds.share_selection import Opening, Selection
 from tallyring.wire.codec import decode, encode
 from tallyring.wire.framing import MAX_FRAME_BYTES
 from tallyring.wire.statement import Kind
@@ -72,7 +72,7 @@ async def test_a_padded_certificate_does_not_keep_the_result_in_the_root(
 async def test_closed_questions_end_an_epoch_before_they_fill_the_board(
     autojump_clock, monkeypatch
 ):
-    monkeypatch.setattr("tallyring.peer.root.QUESTIONS_PER_EPOCH", 2)
+    monkeypatch.setattr("tallyring.peer.root_state_machine.QUESTIONS_PER_EPOCH", 2)
     async with open_swarm(3, 1) as swarm:
         await swarm.start()
         epochs = []

@@ -5,14 +5,14 @@ from dataclasses import replace
 import pytest
 import trio
 
-from tallyring.cluster.messages import Item
+from tallyring.consensus.messages import Item
 from tallyring.errors import Malformed, TallyringError
-from tallyring.peer.answers import decode_result
-from tallyring.peer.control import Control
-from tallyring.peer.receipts import InvalidReceipt, verify_receipt, write_receipt
+from tallyring.node.control_server import Control
 from tallyring.plugin import Schema, Slot
-from tallyring.rounds.board import Board
-from tallyring.rounds.partial import Partial
+from tallyring.questions.open_questions import Board
+from tallyring.questions.plugin_calls import decode_result
+from tallyring.questions.receipt_file import InvalidReceipt, verify_receipt, write_receipt
+from tallyring.rounds.partial_total import Partial
 from tallyring.rounds.step import Service
 from tallyring.wire.codec import decode, encode
 from tallyring.wire.crypto import encode_schema

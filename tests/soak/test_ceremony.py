@@ -4,7 +4,7 @@ from random import Random
 
 import pytest
 
-from tallyring_testnet.ceremony_behaviours import CEREMONY_BEHAVIOURS
+from tallyring_testnet.behaviours.ceremony import CEREMONY_BEHAVIOURS
 from tests.keygen.support import Run, peers, withstand
 from tests.rig import DELTA, open_rig
 

@@ -13,11 +13,13 @@ from types import SimpleNamespace
 import pytest
 import trio
 
-from tallyring.cluster.journal import Journal
-from tallyring.cluster.messages import Confirm, Parcel, Status
+from tallyring.cluster.fetcher import Parcel
+from tallyring.consensus.messages import Status
 from tallyring.crypto.identity import Identity
+from tallyring.messaging.retransmitter import Confirm
 from tallyring.peer.parts import Membership, Parts
 from tallyring.peer.peer import open_peer
+from tallyring.storage.journal import Journal
 from tallyring.transport.interface import Contact
 from tallyring.transport.libp2p import open_libp2p
 from tallyring.wire.codec import decode, encode

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from tallyring_testnet.behaviours import ROUND_BEHAVIOURS
-from tallyring_testnet.ceremony_behaviours import CEREMONY_BEHAVIOURS
+from tallyring_testnet.behaviours.ceremony import CEREMONY_BEHAVIOURS
 
 pytestmark = pytest.mark.soak
 

@@ -9,8 +9,8 @@ from contextlib import closing
 import pytest
 import trio
 
-from tallyring.cluster.journal import Journal
-from tallyring.transport.background import open_background
+from tallyring.background import open_background
+from tallyring.storage.journal import Journal
 from tallyring_testnet.simnet import open_simnet
 from tests.swarm import Swarm, total
 

@@ -6,10 +6,10 @@ import re
 import pytest
 
 from tallyring.cli.main import main
-from tallyring.cluster.shelf import Shelf
+from tallyring.epochs import membership_requests
 from tallyring.errors import Malformed
-from tallyring.ring import census
-from tallyring.ring.epoch import Epoch
+from tallyring.membership.epoch import Epoch
+from tallyring.messaging.bounded_buffer import Shelf
 from tallyring.wire.codec import decode
 from tallyring_testnet.behaviours import COLLUDING_BEHAVIOURS
 
@@ -57,13 +57,15 @@ def seen(monkeypatch, behaviour):
         return body is not frame.body and f"{verb}: {type(frame.body).__name__}"
 
     def listed(turnout, epoch, agreed, time):
-        requests = (decode(census.Requests, item.body) for item in agreed.items.values())
+        requests = (
+            decode(membership_requests.Requests, item.body) for item in agreed.items.values()
+        )
         return any(each.gone for each in requests) and "census: gone"
 
     spy(Malformed, "__init__", lambda _, error, complaint: f"refused: {complaint}")
     spy(Epoch, "objection", lambda reason, *_: reason and f"objection: {reason.name}")
     spy(Shelf, "put", lambda lost, *_: lost and "pushed out")
-    spy(census, "count_turnout", listed)
+    spy(membership_requests, "count_turnout", listed)
     for name in "rewrite", "rewrite_lobby":
         spy(COLLUDING_BEHAVIOURS[behaviour], name, rewritten)
     return seen

@@ -8,16 +8,16 @@ from xml.etree import ElementTree
 import pytest
 
 from tallyring.errors import TallyringError
-from tallyring_testnet.bench import live, simulated, tools
+from tallyring_testnet.bench import libp2p_peers, simulated_rounds, support
 from tallyring_testnet.bench.__main__ import main
 from tallyring_testnet.bench.ballots import step_seconds
 from tallyring_testnet.bench.chart import Series, draw_chart
-from tallyring_testnet.bench.notebook import Notebook, NotMeasured
-from tallyring_testnet.bench.sharing import shared_checks
-from tallyring_testnet.markup import as_svg, size
-from tallyring_testnet.run import run_testnet
-from tallyring_testnet.settings import Settings
-from tallyring_testnet.workload import plain_tally
+from tallyring_testnet.bench.measurements import Notebook, NotMeasured
+from tallyring_testnet.bench.memoisation import shared_checks
+from tallyring_testnet.report.markup import as_svg, size
+from tallyring_testnet.runner.settings import Settings
+from tallyring_testnet.runner.single_question import run_testnet
+from tallyring_testnet.runner.workload import plain_tally
 
 
 def cheating(behaviour):
@@ -28,7 +28,7 @@ def cheating(behaviour):
 
 @pytest.mark.parametrize("behaviour", ["invalid-ballot", "bad-share"])
 def test_shared_checks_catch_the_same_cheaters_as_plain_ones(behaviour):
-    workload = tools.yes_or_no(6)
+    workload = support.yes_or_no(6)
     plain = run_testnet(workload, cheating(behaviour))
     with shared_checks():
         shared = run_testnet(workload, cheating(behaviour))
@@ -39,7 +39,7 @@ def test_shared_checks_catch_the_same_cheaters_as_plain_ones(behaviour):
 
 def test_a_round_that_leaves_a_peer_out_has_no_figures():
     with pytest.raises(TallyringError, match="not exact"):
-        tools.exact_round(tools.yes_or_no(6), cheating("invalid-ballot"))
+        support.exact_round(support.yes_or_no(6), cheating("invalid-ballot"))
 
 
 def test_each_step_of_a_decryption_is_run_and_checked():
@@ -47,16 +47,23 @@ def test_each_step_of_a_decryption_is_run_and_checked():
 
 
 def test_the_papers_clusters_are_as_near_to_20_ln_n_as_they_can_be():
-    assert [simulated.paper_clusters(peers) for peers in simulated.PAPER_PEERS] == [2, 3, 5, 6]
+    assert [simulated_rounds.paper_clusters(peers) for peers in simulated_rounds.PAPER_PEERS] == [
+        2,
+        3,
+        5,
+        6,
+    ]
 
 
 def test_laws_of_growth_are_told_apart():
     def runs(latency):
-        return [{"peers": n, "network_seconds": 1 + latency(n)} for n in simulated.GROWTH_PEERS]
+        return [
+            {"peers": n, "network_seconds": 1 + latency(n)} for n in simulated_rounds.GROWTH_PEERS
+        ]
 
-    assert simulated.best_law(runs(math.log)) == "logarithmic"
-    assert simulated.best_law(runs(lambda n: n / 100)) == "linear"
-    assert simulated.extrapolate({2: 12, 4: 48}, 10) == pytest.approx(300)
+    assert simulated_rounds.best_law(runs(math.log)) == "logarithmic"
+    assert simulated_rounds.best_law(runs(lambda n: n / 100)) == "linear"
+    assert simulated_rounds.extrapolate({2: 12, 4: 48}, 10) == pytest.approx(300)
 
 
 def test_the_table_judges_saved_figures_and_names_what_is_missing(tmp_path, capsys):
@@ -95,6 +102,6 @@ def test_a_chart_is_logarithmic_and_marks_what_is_extrapolated():
 
 
 def test_a_live_round_has_its_yardstick():
-    figures = live.libp2p_round(4, 512)
+    figures = libp2p_peers.libp2p_round(4, 512)
     assert figures["peers"] == 4
     assert min(figures["power_seconds"], figures["cpu_seconds"], figures["memory_bytes"]) > 0

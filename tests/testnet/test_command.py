@@ -133,7 +133,7 @@ def test_a_lasting_swarm_says_that_it_keeps_its_first_options(run, tmp_path, mon
     async def start_nobody(*_):
         pass
 
-    monkeypatch.setattr("tallyring_testnet.up.keep_up", start_nobody)
+    monkeypatch.setattr("tallyring_testnet.runner.lasting_swarm.keep_up", start_nobody)
     up = "up", "--peers", 1, "--dir", tmp_path
     assert "keeps" not in run(*up, "--key-bits", 512)[2]
     err = run(*up)[2]

@@ -8,16 +8,17 @@ from pathlib import Path
 import pytest
 
 from tallyring.cli.main import main
-from tallyring.cluster.journal import Journal
-from tallyring.cluster.messages import Attest, Vote
+from tallyring.cluster.messages import Attest
 from tallyring.cluster.roster import Roster
+from tallyring.consensus.messages import Vote
 from tallyring.crypto.identity import Identity
+from tallyring.storage.journal import Journal
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind, Signed, Statement
 from tallyring_testnet.lives.checker import Promise, Standing, judge
-from tallyring_testnet.lives.checker.model import RECOVERY, Model
+from tallyring_testnet.lives.checker.frame_log import Wiretap
 from tallyring_testnet.lives.checker.record import Conviction, Trouble
-from tallyring_testnet.lives.checker.wiretap import Wiretap
+from tallyring_testnet.lives.checker.threat_model import RECOVERY, Model
 from tallyring_testnet.lives.life import live
 from tallyring_testnet.lives.scenario import Event, Mishap, Occasion, Scenario
 from tallyring_testnet.lives.seeding import seeded
@@ -79,7 +80,8 @@ def test_secrets_are_seeded_only_within_a_life():
 
 def skip_proofs(monkeypatch):
     monkeypatch.setattr(
-        "tallyring.rounds.ballots.verify_ballots", lambda packing, claims: [True] * len(claims)
+        "tallyring.rounds.cluster_tally.verify_ballots",
+        lambda packing, claims: [True] * len(claims),
     )
 
 

@@ -8,17 +8,17 @@ from html.parser import HTMLParser
 import pytest
 
 from tallyring.cli.main import main
-from tallyring.ring.schedule import Shape
+from tallyring.ring.aggregation_schedule import Shape
 from tallyring_plugins.average import Average
 from tallyring_plugins.election import Election
 from tallyring_plugins.vector import Vector
-from tallyring_testnet.markup import as_html, tag
-from tallyring_testnet.page.document import write_page
-from tallyring_testnet.page.result import draw_result
-from tallyring_testnet.run import run_testnet
-from tallyring_testnet.settings import Settings
-from tallyring_testnet.trace import Handover, Phase
-from tallyring_testnet.workload import random_workload
+from tallyring_testnet.report.html_page import write_page
+from tallyring_testnet.report.markup import as_html, tag
+from tallyring_testnet.report.result_chart import draw_result
+from tallyring_testnet.report.round_trace import Handover, Phase
+from tallyring_testnet.runner.settings import Settings
+from tallyring_testnet.runner.single_question import run_testnet
+from tallyring_testnet.runner.workload import random_workload
 
 SMALL = ["--transport", "sim", "--dealer", "--key-bits", "512", "--cluster-size", "3"]
 

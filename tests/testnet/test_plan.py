@@ -11,12 +11,18 @@ from statistics import median
 import pytest
 
 from tallyring.cli.main import main
-from tallyring.cli.swarm import MAX_CLUSTER_SIZE
-from tallyring.keygen.plan import MAX_MEMBERS
-from tallyring.ring.placement import Draw, cluster_count, cluster_of, redraw_is_due, sizes_are_fine
-from tallyring_testnet.plan import odds, trials
-from tallyring_testnet.plan.attack import HOSTILE, Attack, coin, epochs
-from tallyring_testnet.plan.traffic import round_traffic
+from tallyring.cli.swarm_commands import MAX_CLUSTER_SIZE
+from tallyring.keys.ceremony.parameters import MAX_MEMBERS
+from tallyring.ring.cuckoo_placement import (
+    Draw,
+    cluster_count,
+    cluster_of,
+    redraw_is_due,
+    sizes_are_fine,
+)
+from tallyring_testnet.plan import capture_probability, parallel_trials
+from tallyring_testnet.plan.rejoin_attack import HOSTILE, Attack, coin, epochs
+from tallyring_testnet.plan.traffic_model import round_traffic
 
 
 @pytest.fixture
@@ -30,7 +36,10 @@ def plan(capsys):
 
 def plain_epochs(attack, seed):
     """The same attack, asking the draw about every peer as live clusters do."""
-    peers, clusters = attack.peers, odds.settled_count(attack.peers, attack.cluster_size)
+    peers, clusters = (
+        attack.peers,
+        capture_probability.settled_count(attack.peers, attack.cluster_size),
+    )
     draw = Draw(coin(seed, 0), peers, clusters, 0, (), redraw=True)
     ring = sorted((draw.stay(rank, 0), rank < attack.hostile) for rank in range(peers))
     epoch = joins = 0
@@ -77,13 +86,15 @@ def test_a_clusters_chance_is_the_exact_count(peers, hostile):
         captures = range((size + 1) // 2, size + 1)
         ways = sum(math.comb(hostile, k) * math.comb(peers - hostile, size - k) for k in captures)
         exact = ways / math.comb(peers, size)
-        assert odds.cluster_chance(peers, hostile, size) == pytest.approx(exact, rel=1e-9, abs=0)
+        assert capture_probability.cluster_chance(peers, hostile, size) == pytest.approx(
+            exact, rel=1e-9, abs=0
+        )
 
 
 def test_real_draws_are_captured_as_often_as_calculated():
     attack, draws = Attack(50, 10, 12, redraws=True), 1000
     captured = sum(next(epochs(attack, seed), None) is None for seed in range(draws))
-    expected = draws * odds.draw_chance(50, 10, clusters=4)
+    expected = draws * capture_probability.draw_chance(50, 10, clusters=4)
     assert expected > 15
     assert abs(captured - expected) < 3 * math.sqrt(expected)
 
@@ -93,14 +104,17 @@ def test_the_size_needed_is_the_one_from_which_all_sizes_do(peers, hostile):
     too_small = [
         size
         for size in range(1, peers + 1)
-        if odds.draw_chance(peers, hostile, odds.settled_count(peers, size)) > 1e-6
+        if capture_probability.draw_chance(
+            peers, hostile, capture_probability.settled_count(peers, size)
+        )
+        > 1e-6
     ]
-    assert odds.size_needed(peers, hostile, 1e-6) == max(too_small, default=0) + 1
+    assert capture_probability.size_needed(peers, hostile, 1e-6) == max(too_small, default=0) + 1
 
 
 def test_the_leanest_count_is_the_last_that_a_swarm_keeps():
     kept = [count for count in range(1, 1025) if cluster_count(1024, 64, count) == count]
-    assert odds.leanest_count(1024, 64) == max(kept) == 21
+    assert capture_probability.leanest_count(1024, 64) == max(kept) == 21
 
 
 def test_a_million_peers_are_calculated(plan):
@@ -138,9 +152,9 @@ def test_the_attack_at_its_extremes(plan):
 
 def test_processes_give_the_same_counts(monkeypatch):
     attack = Attack(128, 30, 32, redraws=False)
-    counts = trials.survived_by_seed(attack, 200, 7, lambda done: None)
-    monkeypatch.setattr(trials, "SHORT_RUN", 0)
-    assert trials.survived_by_seed(attack, 200, 7, lambda done: None) == counts
+    counts = parallel_trials.survived_by_seed(attack, 200, 7, lambda done: None)
+    monkeypatch.setattr(parallel_trials, "SHORT_RUN", 0)
+    assert parallel_trials.survived_by_seed(attack, 200, 7, lambda done: None) == counts
     assert len(set(counts)) > 1
 
 
@@ -149,7 +163,7 @@ def test_an_interrupt_leaves_no_process_behind():
         raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        trials.survived_by_seed(Attack(64, 1, 64, redraws=True), 10**9, 0, interrupt)
+        parallel_trials.survived_by_seed(Attack(64, 1, 64, redraws=True), 10**9, 0, interrupt)
     assert multiprocessing.active_children() == []
 
 
@@ -185,7 +199,7 @@ def test_bad_input_is_one_line(capsys, arguments, complaint):
 def test_help_imports_no_protocol():
     script = "import sys, tallyring_testnet.plan.command; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert not {"tallyring.ring.placement", "multiprocessing", "trio"}.intersection(loaded)
+    assert not {"tallyring.ring.cuckoo_placement", "multiprocessing", "trio"}.intersection(loaded)
 
 
 @pytest.mark.parametrize(
@@ -198,7 +212,7 @@ def test_help_imports_no_protocol():
     ],
 )
 def test_the_testnets_sentence(peers, size, expected):
-    assert expected in odds.withstands(peers, size)
+    assert expected in capture_probability.withstands(peers, size)
 
 
 def test_a_plan_says_what_founders_get_and_what_cannot_be_founded(capsys):
@@ -213,5 +227,7 @@ def test_a_plan_says_what_founders_get_and_what_cannot_be_founded(capsys):
 
 
 def test_the_size_suggested_for_more_clusters_gives_more():
-    assert odds.oversize(200, 106).endswith("they make 1 of 200. For 2: --cluster-size 100.")
-    assert odds.oversize(52, 8) is odds.oversize(5, 8) is None
+    assert capture_probability.oversize(200, 106).endswith(
+        "they make 1 of 200. For 2: --cluster-size 100."
+    )
+    assert capture_probability.oversize(52, 8) is capture_probability.oversize(5, 8) is None

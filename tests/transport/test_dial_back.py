@@ -6,7 +6,7 @@ import trio.testing
 
 from tallyring.transport.addresses import to_multiaddrs
 from tallyring.transport.libp2p.dial_back import DIAL_BACK_ID
-from tallyring.transport.libp2p.exchange import write_message
+from tallyring.transport.libp2p.protobuf_io import write_message
 from tallyring.wire.v1 import dial_back_pb2 as pb
 from tests.transport.support import (
     closed_port,

@@ -10,8 +10,8 @@ from libp2p.relay.circuit_v2.pb import circuit_pb2 as pb
 from tallyring.crypto.identity import Identity
 from tallyring.transport.addresses import id_bytes, id_text, parse_contact, to_multiaddrs
 from tallyring.transport.interface import Contact
-from tallyring.transport.libp2p.circuit import HOP_ID, STOP_ID
-from tallyring.transport.libp2p.exchange import read_message, write_message
+from tallyring.transport.libp2p.protobuf_io import read_message, write_message
+from tallyring.transport.libp2p.relay_client import HOP_ID, STOP_ID
 from tallyring.transport.libp2p.yamux import MAX_STREAMS, WINDOW
 from tallyring.wire.framing import encode_frame, length_prefix
 from tests.transport.support import (

@@ -9,10 +9,10 @@ from multiaddr import Multiaddr
 
 from tallyring.transport.interface import Contact
 from tallyring.transport.libp2p import PROTOCOL_ID
-from tallyring.transport.libp2p.circuit import HOP_ID
-from tallyring.transport.libp2p.courtesies import IDENTIFY_ID, PING_ID, PINGS_PER_STREAM
-from tallyring.transport.libp2p.door import source_of
-from tallyring.transport.libp2p.exchange import read_exactly, read_message
+from tallyring.transport.libp2p.identify_and_ping import IDENTIFY_ID, PING_ID, PINGS_PER_STREAM
+from tallyring.transport.libp2p.inbound_limits import source_of
+from tallyring.transport.libp2p.protobuf_io import read_exactly, read_message
+from tallyring.transport.libp2p.relay_client import HOP_ID
 from tallyring.wire.framing import encode_frame, length_prefix
 from tests.transport.support import (
     PATIENCE,

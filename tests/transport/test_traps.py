@@ -13,7 +13,7 @@ from multiaddr import Multiaddr
 from tallyring.crypto.identity import Identity
 from tallyring.errors import TallyringError
 from tallyring.transport.interface import Contact
-from tallyring.transport.libp2p import channel, open_libp2p, raw, tcp
+from tallyring.transport.libp2p import open_libp2p, raw_connection, remote_peer, tcp
 from tallyring.transport.libp2p.host import peer_id_of
 from tallyring.transport.libp2p.yamux import DATA, RST, SYN, WINDOW, WINDOW_UPDATE
 from tallyring.wire.framing import HEARTBEAT, encode_frame, length_prefix
@@ -183,13 +183,13 @@ async def test_dials_are_paced_across_the_process(peers, mock_clock):
     async with mute_server() as (address, accepted):
         for dialer in dialers * 20:
             dialer.send(nobody_at(address), b"x")
-        for expected in (channel.DIALS_AT_ONCE, 2 * channel.DIALS_AT_ONCE, 80):
+        for expected in (remote_peer.DIALS_AT_ONCE, 2 * remote_peer.DIALS_AT_ONCE, 80):
             for _ in range(200):
                 await trio.testing.wait_all_tasks_blocked(0.05)
                 if len(accepted) >= expected:
                     break
             assert len(accepted) == expected
-            mock_clock.jump(channel.DIAL_TURN_SECONDS)
+            mock_clock.jump(remote_peer.DIAL_TURN_SECONDS)
 
 
 async def test_a_port_is_never_shared(peers):
@@ -229,7 +229,9 @@ async def test_an_endless_message_in_the_handshake_is_not_buffered(peers):
         assert await read_until_closed(stream) == MULTISTREAM
     async with stranger_at(a, choose_muxer=False) as stranger:
         with hang_up_allowed():
-            await stranger.secured.write(length_prefix(2**40) + bytes(2 * raw.HANDSHAKE_BYTES))
+            await stranger.secured.write(
+                length_prefix(2**40) + bytes(2 * raw_connection.HANDSHAKE_BYTES)
+            )
         with trio.fail_after(PATIENCE), hang_up_allowed():
             assert await stranger.secured.read() == MULTISTREAM
             await stranger.secured.read()

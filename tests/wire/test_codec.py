@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tallyring.peer.peer  # noqa: F401 (binds every message)
-from tallyring.cluster.messages import Proposal, Vote
+from tallyring.consensus.messages import Proposal, Vote
 from tallyring.crypto.identity import Identity
 from tallyring.errors import Malformed
 from tallyring.wire.bitmap import from_bitmap, to_bitmap

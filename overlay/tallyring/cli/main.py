@@ -8,10 +8,10 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import entry_points, version
 
-from tallyring.cli import questions, running, swarm
+from tallyring.cli import peer_commands, question_commands, swarm_commands
 from tallyring.cli.output import Parser, complain, note
 from tallyring.errors import InputError, TallyringError
-from tallyring.plugin.containment import interrupting
+from tallyring.plugin.error_handling import interrupting
 
 COMMANDS = "tallyring.commands"
 INTERRUPTED = 130
@@ -24,7 +24,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=version("tallyring"))
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in swarm, running, questions:
+    for module in swarm_commands, peer_commands, question_commands:
         module.register(commands)
     for entry in sorted(entry_points(group=COMMANDS), key=lambda entry: entry.name):
         try:

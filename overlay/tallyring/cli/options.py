@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from tallyring.cli.output import Parser
 
 if TYPE_CHECKING:
-    from tallyring.peer.reach import Reach
+    from tallyring.node.network_settings import Reach
     from tallyring.plugin import Plugin
 
     Commands = argparse._SubParsersAction[Parser]
@@ -106,7 +106,7 @@ def add_reach(
 
 
 def given_reach(options: argparse.Namespace) -> Reach:
-    from tallyring.peer.reach import Reach
+    from tallyring.node.network_settings import Reach
 
     addresses = options.listen, options.announce, options.relay
     listen, announce, relays = map(tuple, addresses)

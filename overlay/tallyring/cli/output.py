@@ -14,7 +14,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
-from tallyring.cli.text import plain
+from tallyring.cli.escaping import plain
 from tallyring.errors import InputError, TallyringError
 
 _LOG_INTERVAL_SECONDS = 5

@@ -1,1 +1,1 @@
-"""What one cluster does together: certificates, agreement and broadcast."""
+"""What every protocol in a cluster works with: rosters, channels, certificates and time-outs."""

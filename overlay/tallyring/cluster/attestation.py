@@ -19,11 +19,11 @@ import trio
 from tallyring.cluster.certificate import Certificate, Poll
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.faults import Offence
-from tallyring.cluster.fetch import Fetcher
+from tallyring.cluster.fetcher import Fetcher
 from tallyring.cluster.messages import Attest, Attested
-from tallyring.cluster.recent import Recent
 from tallyring.cluster.roster import Roster
 from tallyring.crypto.identity import PeerKey
+from tallyring.messaging.expiring_dict import Recent
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import require
 from tallyring.wire.statement import Kind, Statement, digest_of

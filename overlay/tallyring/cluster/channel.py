@@ -14,14 +14,15 @@ from typing import Any, TypeVar, TypeVarTuple
 
 import trio
 
-from tallyring.cluster.compute import Compute
+from tallyring.background import open_background
+from tallyring.cluster.compute_threads import Compute
 from tallyring.cluster.faults import FaultLog
-from tallyring.cluster.journal import Journal, Signer
-from tallyring.cluster.post import Post
 from tallyring.cluster.roster import Roster
-from tallyring.cluster.timing import Timing
+from tallyring.cluster.timeouts import Timing
 from tallyring.crypto.identity import PeerKey
-from tallyring.transport.background import open_background
+from tallyring.messaging.dispatcher import Post
+from tallyring.storage.journal import Journal
+from tallyring.storage.signer import Signer
 from tallyring.transport.interface import Contact
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind, Signed, Statement

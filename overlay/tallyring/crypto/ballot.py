@@ -24,7 +24,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 
-from tallyring.crypto import curve, sigma, transcript
+from tallyring.crypto import curve, fiat_shamir, sigma
 from tallyring.crypto.arithmetic import (
     is_unit,
     power,
@@ -33,9 +33,9 @@ from tallyring.crypto.arithmetic import (
     product_of_powers_mod_square,
     random_unit,
 )
-from tallyring.crypto.batch import random_weight, same_square, sift
+from tallyring.crypto.batch_verification import random_weight, same_square, sift
+from tallyring.crypto.bit_decomposition import Layout, Whole, lay_out, to_bits
 from tallyring.crypto.curve import Point
-from tallyring.crypto.layout import Layout, Whole, lay_out, to_bits
 from tallyring.crypto.packing import Packing
 from tallyring.crypto.paillier import PublicKey
 from tallyring.crypto.sigma import BitProof, BitProver, OpeningProof, OpeningProver, ProductProof
@@ -86,7 +86,7 @@ class Statement:
         tie_announcements: Sequence[int],
     ) -> int:
         points = [curve.serialize(point) for point in curve_announcements]
-        return transcript.challenge(
+        return fiat_shamir.challenge(
             b"ballot", self.digest, context, ciphertexts, commitments, points, tie_announcements
         )
 
@@ -94,7 +94,7 @@ class Statement:
 @lru_cache(maxsize=32)
 def statement_of(packing: Packing) -> Statement:
     schema = packing.schema
-    digest = transcript.digest(
+    digest = fiat_shamir.digest(
         b"ballot statement",
         packing.key.n,
         curve.serialize(curve.H),

@@ -16,7 +16,7 @@ from typing import TypeAlias
 
 from coincurve import PublicKey
 
-from tallyring.crypto.transcript import digest
+from tallyring.crypto.fiat_shamir import digest
 from tallyring.errors import Malformed
 
 ORDER = 0xFFFFFFFF_FFFFFFFF_FFFFFFFF_FFFFFFFE_BAAEDCE6_AF48A03B_BFD25E8C_D0364141

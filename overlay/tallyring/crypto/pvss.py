@@ -26,9 +26,9 @@ from functools import cached_property, reduce
 from nacl import bindings as sodium
 from nacl.exceptions import CryptoError
 
+from tallyring.crypto.fiat_shamir import CHALLENGE_BITS, Item, digest
 from tallyring.crypto.identity import Identity, PeerKey
-from tallyring.crypto.sharing import majority
-from tallyring.crypto.transcript import CHALLENGE_BITS, Item, digest
+from tallyring.crypto.integer_sharing import majority
 from tallyring.errors import Malformed
 
 ORDER = 2**252 + 27742317777372353535851937790883648493

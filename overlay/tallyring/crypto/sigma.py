@@ -16,9 +16,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tallyring.crypto import curve
+from tallyring.crypto.bit_decomposition import LIMB_BITS
 from tallyring.crypto.curve import ORDER, Point
-from tallyring.crypto.layout import LIMB_BITS
-from tallyring.crypto.transcript import CHALLENGE_BITS, CHALLENGE_BOUND
+from tallyring.crypto.fiat_shamir import CHALLENGE_BITS, CHALLENGE_BOUND
 from tallyring.errors import Malformed
 
 HIDING_BITS = 80

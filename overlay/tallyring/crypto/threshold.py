@@ -20,7 +20,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
-from tallyring.crypto import sharing, transcript
+from tallyring.crypto import fiat_shamir, integer_sharing
 from tallyring.crypto.arithmetic import (
     is_unit,
     power,
@@ -29,10 +29,10 @@ from tallyring.crypto.arithmetic import (
     product_of_powers_mod_square,
     secret_power,
 )
-from tallyring.crypto.batch import random_weight, same_square, sift
+from tallyring.crypto.batch_verification import random_weight, same_square, sift
+from tallyring.crypto.fiat_shamir import CHALLENGE_BITS
+from tallyring.crypto.integer_sharing import STATISTICAL_BITS
 from tallyring.crypto.paillier import PublicKey
-from tallyring.crypto.sharing import STATISTICAL_BITS
-from tallyring.crypto.transcript import CHALLENGE_BITS
 from tallyring.errors import InputError, Malformed
 
 
@@ -52,7 +52,7 @@ class ThresholdKey:
 
     def __post_init__(self) -> None:
         n, n_squared = self.public.n, self.public.n_squared
-        sharing.check_holders(self.holders)
+        integer_sharing.check_holders(self.holders)
         if n % 4 != 1 or math.gcd(n, self.delta) != 1:
             raise InputError("a key's modulus is not a product of two large primes, both 3 mod 4")
         if not is_unit(self.theta, n):
@@ -69,7 +69,7 @@ class ThresholdKey:
 
     @property
     def threshold(self) -> int:
-        return sharing.majority(self.holders)
+        return integer_sharing.majority(self.holders)
 
     @cached_property
     def delta(self) -> int:
@@ -78,7 +78,9 @@ class ThresholdKey:
     @cached_property
     def share_bits(self) -> int:
         """Every key share is smaller in magnitude than 2 to this power."""
-        return sharing.share_bits(exponent_bits(self.public.bits, self.holders), self.holders)
+        return integer_sharing.share_bits(
+            exponent_bits(self.public.bits, self.holders), self.holders
+        )
 
     @property
     def nonce_bits(self) -> int:
@@ -86,7 +88,7 @@ class ThresholdKey:
 
     @cached_property
     def digest(self) -> bytes:
-        return transcript.digest(
+        return fiat_shamir.digest(
             b"threshold key", self.public.n, self.theta, self.base, self.verification_keys
         )
 
@@ -142,16 +144,16 @@ def make_share(
 def share_statement(
     key: ThresholdKey, ciphertexts: Sequence[int], index: int, values: Sequence[int], context: bytes
 ) -> bytes:
-    return transcript.digest(b"share statement", key.digest, context, ciphertexts, index, values)
+    return fiat_shamir.digest(b"share statement", key.digest, context, ciphertexts, index, values)
 
 
 def folding(statement: bytes, count: int) -> list[int]:
     """The exponents that fold all ciphertexts into one, and all of a share's values likewise."""
-    return [1, *(transcript.challenge(b"share folding", statement, n) for n in range(1, count))]
+    return [1, *(fiat_shamir.challenge(b"share folding", statement, n) for n in range(1, count))]
 
 
 def share_challenge(statement: bytes, base_announcement: int, ciphertext_announcement: int) -> int:
-    return transcript.challenge(b"share", statement, base_announcement, ciphertext_announcement)
+    return fiat_shamir.challenge(b"share", statement, base_announcement, ciphertext_announcement)
 
 
 @dataclass(frozen=True)
@@ -259,7 +261,7 @@ def combine(
     if len({share.index for share in shares}) != len(shares):
         raise Malformed("two decryption shares name the same holder")
     chosen = sorted(shares, key=lambda share: share.index)[: key.threshold]
-    coefficients, scale = sharing.interpolation([share.index for share in chosen])
+    coefficients, scale = integer_sharing.interpolation([share.index for share in chosen])
     n, modulus = key.public.n, key.public.n_squared
     unscale = power(4 * key.delta**2 * scale * key.theta, -1, n)
 

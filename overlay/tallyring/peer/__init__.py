@@ -1,1 +1,1 @@
-"""The running peer, assembled from the layers under it."""
+"""A peer, assembled from the layers under it. It is the same on every transport."""

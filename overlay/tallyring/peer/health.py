@@ -11,8 +11,8 @@ import trio
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.roster import Roster
 from tallyring.crypto.identity import PeerKey
-from tallyring.peer.renewal import Present, RollCall, healthy_holders
-from tallyring.peer.tenure import Tenure
+from tallyring.keys.renewal import Present, RollCall, healthy_holders
+from tallyring.peer.epoch_session import Tenure
 from tallyring.ring.chord import ROOT
 from tallyring.transport.interface import Contact
 

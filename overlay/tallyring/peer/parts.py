@@ -6,18 +6,18 @@ import secrets
 import time
 from dataclasses import dataclass, field
 
-from tallyring.cluster.compute import Compute, Threads
-from tallyring.cluster.journal import Journal
+from tallyring.cluster.compute_threads import Compute, Threads
+from tallyring.cluster.timeouts import Clock
 from tallyring.crypto.identity import Identity
-from tallyring.keygen.ceremony import Ceremony
-from tallyring.peer.answers import Answerer, abstain
-from tallyring.peer.keeper import CeremonyFactory
-from tallyring.peer.runner import Runner, in_place
-from tallyring.ring.admission import Admission
-from tallyring.ring.agenda import Clock
-from tallyring.ring.charter import Charter
-from tallyring.ring.header import Member
-from tallyring.ring.placement import COIN_BYTES
+from tallyring.keys.ceremony.protocol import Ceremony
+from tallyring.keys.ceremony_runner import CeremonyFactory
+from tallyring.membership.admission import Admission
+from tallyring.membership.charter import Charter
+from tallyring.membership.header import Member
+from tallyring.plugin.process_isolation import Runner, in_place
+from tallyring.questions.plugin_calls import Answerer, abstain
+from tallyring.ring.cuckoo_placement import COIN_BYTES
+from tallyring.storage.journal import Journal
 from tallyring.transport.interface import Transport
 from tallyring.wire.codec import message
 from tallyring.wire.v1 import peer_pb2 as pb

@@ -12,30 +12,30 @@ import trio
 
 from tallyring.cluster.channel import Channel, Seat
 from tallyring.cluster.faults import FaultLog
-from tallyring.cluster.journal import Signer
-from tallyring.cluster.post import Post
 from tallyring.cluster.roster import Roster
-from tallyring.cluster.timing import Timing
+from tallyring.cluster.timeouts import Timing
 from tallyring.errors import InputError, TallyringError
-from tallyring.peer.answers import consult, encode_answer
-from tallyring.peer.asker import ASK_AGREEMENTS, Asker, Draft
-from tallyring.peer.conductor import Conductor
+from tallyring.membership.admission import Revocation
+from tallyring.membership.chain_client import LOBBY
+from tallyring.membership.epoch import Epoch
+from tallyring.messaging.dispatcher import Post
+from tallyring.peer.epoch_session import Tenure
 from tallyring.peer.health import Health
-from tallyring.peer.inbox import Inbox
 from tallyring.peer.parts import Founding, Membership, Parts
-from tallyring.peer.root import REVOCATIONS
-from tallyring.peer.seats import Seats
-from tallyring.peer.tenure import Tenure
+from tallyring.peer.root_state_machine import REVOCATIONS
+from tallyring.peer.seat_lifecycle import Seats
 from tallyring.plugin import Plugin
-from tallyring.ring.admission import Revocation
+from tallyring.questions.asker import ASK_AGREEMENTS, Asker, Draft
+from tallyring.questions.call_off import CalledOff
+from tallyring.questions.plugin_calls import consult, encode_answer
+from tallyring.questions.question_store import Inbox
+from tallyring.questions.step_runner import Conductor
+from tallyring.ring.aggregation_schedule import Shape
 from tallyring.ring.chord import ROOT
-from tallyring.ring.epoch import Epoch
-from tallyring.ring.lobby import LOBBY
-from tallyring.ring.schedule import Shape
-from tallyring.rounds.call_off import CalledOff
-from tallyring.rounds.outcome import Result
 from tallyring.rounds.question import Question
 from tallyring.rounds.receipt import Receipt
+from tallyring.rounds.result import Result
+from tallyring.storage.signer import Signer
 
 
 class State(StrEnum):

@@ -3,11 +3,9 @@
 from tallyring.crypto.schema import Constraint, Product, Schema, Slot
 from tallyring.errors import InputError
 from tallyring.plugin.base import MultiStepPlugin, Plugin, Result, Sample, Suggestion
-from tallyring.plugin.builder import Linear, SchemaBuilder, Variable, multi_hot, one_hot
-from tallyring.plugin.charts import bars
 from tallyring.plugin.conformance import PluginError, check_plugin
 from tallyring.plugin.decimals import FixedPoint, decimal_places, format_decimal, parse_decimal
-from tallyring.plugin.names import (
+from tallyring.plugin.name_parsing import (
     BLANK,
     Ranking,
     format_list,
@@ -19,7 +17,9 @@ from tallyring.plugin.names import (
 )
 from tallyring.plugin.numeric import NumberPlugin
 from tallyring.plugin.parameters import Parameter, parameter
-from tallyring.plugin.swarm import Message, Swarm
+from tallyring.plugin.schema_builder import Linear, SchemaBuilder, Variable, multi_hot, one_hot
+from tallyring.plugin.step_services import Message, Swarm
+from tallyring.plugin.text_charts import bars
 
 __all__ = [
     "BLANK",

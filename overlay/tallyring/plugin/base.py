@@ -19,8 +19,8 @@ from tallyring.plugin.parameters import (
     option_name,
     parameter,
 )
-from tallyring.plugin.swarm import Swarm
-from tallyring.rounds.limits import MAX_STEPS
+from tallyring.plugin.step_services import Swarm
+from tallyring.rounds.step_limits import MAX_STEPS
 
 MAX_PARAMETERS_LENGTH = 32_768
 """The most characters that a plugin's parameters may take as JSON."""

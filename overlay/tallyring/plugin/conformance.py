@@ -11,8 +11,8 @@ from tallyring.crypto.schema import Schema
 from tallyring.errors import InputError, TallyringError
 from tallyring.plugin.base import Plugin, Sample
 from tallyring.plugin.discovery import check_declaration
-from tallyring.plugin.replay import Record, rehearse
-from tallyring.plugin.swarm import Aggregate
+from tallyring.plugin.step_replay import Record, rehearse
+from tallyring.plugin.step_services import Aggregate
 
 Input = tuple[int, ...]
 
@@ -158,7 +158,7 @@ def _sizes(most: int) -> list[int]:
 
 
 def _check_decode(plugin: Plugin, twin: Plugin, tallies: Sequence[Record]) -> str:
-    from tallyring.plugin.replica import HASH_SEEDS, Unreachable, decode_elsewhere
+    from tallyring.plugin.determinism_check import HASH_SEEDS, Unreachable, decode_elsewhere
 
     results = [_decode(plugin, tally) for tally in tallies]
     # In reverse, so that anything kept from one call to the next shows.

@@ -14,7 +14,7 @@ from importlib.metadata import EntryPoint, entry_points
 
 from tallyring.errors import InputError
 from tallyring.plugin.base import Plugin
-from tallyring.plugin.containment import time_limit
+from tallyring.plugin.error_handling import time_limit
 
 GROUP = "tallyring.plugins"
 

@@ -1,1 +1,1 @@
-"""How clusters reach each other: epochs, Chord routing and waves over a schedule."""
+"""The geometry of the ring, as pure functions: Chord links, schedules and placement."""

@@ -1,1 +1,1 @@
-"""Questions, ballots, totals and their decryption."""
+"""One round: ballots, partial totals, threshold decryption, and the proof of the result."""

@@ -8,9 +8,9 @@ from functools import cached_property
 
 from tallyring.crypto.identity import KEY_BYTES, PeerKey
 from tallyring.crypto.schema import Schema
-from tallyring.ring.schedule import Shape
-from tallyring.rounds.limits import MAX_STEPS
+from tallyring.ring.aggregation_schedule import Shape
 from tallyring.rounds.step import Service, Step
+from tallyring.rounds.step_limits import MAX_STEPS
 from tallyring.wire.codec import encode, message, require
 from tallyring.wire.crypto import decode_schema
 from tallyring.wire.statement import digest_of

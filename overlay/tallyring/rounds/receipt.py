@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from tallyring.ring.charter import Charter
-from tallyring.ring.header import Link
-from tallyring.rounds.outcome import Result, Verdict, check_verdict, join_steps
+from tallyring.membership.charter import Charter
+from tallyring.membership.header import Link
+from tallyring.rounds.result import Result, Verdict, check_verdict, join_steps
 from tallyring.wire.codec import message, require
 from tallyring.wire.v1 import round_pb2 as pb
 

@@ -10,24 +10,24 @@ from collections.abc import Awaitable, Callable, Sequence
 
 import trio
 
-from tallyring.cluster.broadcast import Broadcast
 from tallyring.cluster.channel import Channel
-from tallyring.cluster.coin import Coin
 from tallyring.cluster.messages import Attested
+from tallyring.consensus.broadcast import Broadcast
+from tallyring.consensus.coin_toss import Coin
 from tallyring.crypto.ballot import make_ballot
 from tallyring.crypto.identity import Identity, PeerKey
-from tallyring.ring.gather import Callees, Callers
-from tallyring.ring.router import Router
-from tallyring.ring.schedule import Schedule
-from tallyring.ring.spans import Span
-from tallyring.rounds.ballots import LocalTally, tally
-from tallyring.rounds.holder import Totals
-from tallyring.rounds.key import SwarmKey
-from tallyring.rounds.opening import Opening
-from tallyring.rounds.outcome import Outcome, packing_for
-from tallyring.rounds.partial import Partial, merge
+from tallyring.keys.swarm_key import SwarmKey
+from tallyring.ring.aggregation_schedule import Schedule
+from tallyring.ring.cluster_ranges import Span
+from tallyring.rounds.cluster_tally import LocalTally, tally
+from tallyring.rounds.partial_total import Partial, merge
 from tallyring.rounds.question import Question
+from tallyring.rounds.result import Outcome, packing_for
+from tallyring.rounds.share_release import Totals
+from tallyring.rounds.share_selection import Opening
 from tallyring.rounds.step import Remark, Service
+from tallyring.routing.convergecast import Callees, Callers
+from tallyring.routing.router import Router
 from tallyring.wire.codec import decode, encode
 from tallyring.wire.crypto import encode_ballot
 from tallyring.wire.statement import Kind

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from enum import IntEnum
 
-from tallyring.cluster.timing import Timing
+from tallyring.cluster.timeouts import Timing
 from tallyring.crypto.identity import KEY_BYTES, PeerKey
-from tallyring.rounds.limits import MAX_MESSAGE_BYTES, MAX_STEPS
+from tallyring.rounds.step_limits import MAX_MESSAGE_BYTES, MAX_STEPS
 from tallyring.wire.codec import message, require
 from tallyring.wire.statement import DIGEST_BYTES
 from tallyring.wire.v1 import round_pb2 as pb

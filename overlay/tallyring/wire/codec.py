@@ -22,7 +22,7 @@ from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.message import DecodeError, Message
 
 from tallyring.errors import Malformed
-from tallyring.wire.meter import meter
+from tallyring.wire.work_meter import meter
 
 MESSAGE_WEIGHT = 16
 """Of a message in a list, where a number or a string weighs 1."""

@@ -9,8 +9,8 @@ from functools import cached_property
 
 from tallyring.crypto.identity import SIGNATURE_BYTES, PeerKey, is_signed_by
 from tallyring.wire.codec import encode, message, require
-from tallyring.wire.meter import meter
 from tallyring.wire.v1 import statement_pb2 as pb
+from tallyring.wire.work_meter import meter
 
 DIGEST_BYTES = 32
 MAX_INSTANCE_CHARS = 128

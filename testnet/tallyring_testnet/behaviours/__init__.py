@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from tallyring.peer.keeper import CeremonyFactory
+from tallyring.keys.ceremony_runner import CeremonyFactory
 from tallyring_testnet.behaviours.base import Behaviour
+from tallyring_testnet.behaviours.ceremony import CEREMONY_BEHAVIOURS
 from tallyring_testnet.behaviours.coalition import Cheater, Coalition, Colluder
-from tallyring_testnet.behaviours.lone import (
+from tallyring_testnet.behaviours.mixed import COLLUDING, LONE, Mixed
+from tallyring_testnet.behaviours.non_colluding import (
     BadShare,
     Equivocate,
     InvalidBallot,
     Silent,
     WrongTotal,
 )
-from tallyring_testnet.behaviours.mixed import COLLUDING, LONE, Mixed
-from tallyring_testnet.ceremony_behaviours import CEREMONY_BEHAVIOURS
 
 __all__ = [
     "BEHAVIOURS",

@@ -7,12 +7,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from tallyring.cluster.messages import Attest, Attested, Item
+from tallyring.cluster.messages import Attest, Attested
+from tallyring.consensus.messages import Item
 from tallyring.crypto.identity import PeerKey
 from tallyring.errors import Malformed
-from tallyring.ring.spans import Span
-from tallyring.rounds.holder import total_slot
-from tallyring.rounds.partial import Partial, add_up
+from tallyring.ring.cluster_ranges import Span
+from tallyring.rounds.partial_total import Partial, add_up
+from tallyring.rounds.share_release import total_slot
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import encode
 from tallyring.wire.crypto import decode_ballot, encode_ballot

@@ -8,10 +8,10 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import ClassVar
 
-from tallyring.cluster.messages import Item
+from tallyring.consensus.messages import Item
 from tallyring.crypto.identity import Identity
-from tallyring.peer.keeper import CeremonyFactory
-from tallyring.rounds.key import SwarmKey
+from tallyring.keys.ceremony_runner import CeremonyFactory
+from tallyring.keys.swarm_key import SwarmKey
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import decode, encode
 from tallyring.wire.frame import Frame

@@ -6,21 +6,13 @@ from collections import deque
 from dataclasses import replace
 
 from tallyring.cluster.certificate import Certificate
-from tallyring.cluster.messages import (
-    Attest,
-    Attested,
-    Certified,
-    Commit,
-    Item,
-    Parcel,
-    Table,
-    Union,
-    Want,
-)
+from tallyring.cluster.fetcher import Parcel, Want
+from tallyring.cluster.messages import Attest, Attested
+from tallyring.consensus.messages import Certified, Commit, Item, Table, Union
 from tallyring.crypto.identity import PeerKey
 from tallyring.ring.chord import ROOT
-from tallyring.ring.spans import Span
-from tallyring.rounds.partial import Partial
+from tallyring.ring.cluster_ranges import Span
+from tallyring.rounds.partial_total import Partial
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import encode
 from tallyring.wire.crypto import decode_ballot, encode_integers

@@ -11,11 +11,11 @@ from typing import TypeVar, cast
 import trio
 
 from tallyring.cluster.certificate import Certificate
-from tallyring.cluster.messages import Item
+from tallyring.consensus.messages import Item
 from tallyring.crypto.identity import Identity, PeerKey
+from tallyring.membership.invite import Invite
+from tallyring.peer.epoch_session import Tenure
 from tallyring.peer.peer import Peer
-from tallyring.peer.tenure import Tenure
-from tallyring.ring.invite import Invite
 from tallyring.transport.interface import Contact, Transport
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind, Signed, Statement

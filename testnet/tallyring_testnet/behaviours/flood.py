@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from tallyring.cluster.messages import Attest, Blame, Checkpoint, Restarted, Status, Want
-from tallyring.cluster.post import EARLY_FRAMES_PER_SENDER
+from tallyring.cluster.fetcher import Want
+from tallyring.cluster.messages import Attest
+from tallyring.consensus.messages import Blame, Checkpoint, Status
+from tallyring.messaging.dispatcher import EARLY_FRAMES_PER_SENDER
+from tallyring.messaging.retransmitter import Restarted
 from tallyring.transport.interface import Contact
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 
-from tallyring.cluster.messages import Commit, Item, Marks, Proposal, Report, Table, Union, Vote
+from tallyring.consensus.messages import Commit, Item, Marks, Proposal, Report, Table, Union, Vote
 from tallyring.rounds.round import PLUGIN_SECONDS
 from tallyring.transport.interface import Contact
 from tallyring.wire.bitmap import to_bitmap

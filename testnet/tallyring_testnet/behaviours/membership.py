@@ -4,15 +4,19 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from tallyring.cluster.messages import Attest, Blame, Item, Note, Parcel, Want
+from tallyring.cluster.fetcher import Parcel, Want
+from tallyring.cluster.messages import Attest, Note
+from tallyring.consensus.messages import Blame, Item
 from tallyring.crypto.identity import Identity, PeerKey
-from tallyring.ring.admission import Applicant, Application, Reason, Refusal
-from tallyring.ring.census import Leaving, Requests
+from tallyring.epochs.census import Requests
+from tallyring.epochs.membership_requests import Leaving
+from tallyring.membership.admission import Applicant, Application
+from tallyring.membership.chain_client import LOBBY, Query, Subject
+from tallyring.membership.chain_sync import Head
+from tallyring.membership.header import Header, Link, Links, Seating
+from tallyring.membership.joining import DOOR
+from tallyring.membership.registry import Reason, Refusal
 from tallyring.ring.chord import ROOT
-from tallyring.ring.follower import Head
-from tallyring.ring.header import Header, Link, Links, Seating
-from tallyring.ring.joining import DOOR
-from tallyring.ring.lobby import LOBBY, Query, Subject
 from tallyring.transport.interface import Contact
 from tallyring.wire.bitmap import to_bitmap
 from tallyring.wire.codec import decode, encode

@@ -5,16 +5,23 @@ from __future__ import annotations
 from tallyring.crypto.identity import PeerKey
 from tallyring.transport.interface import Contact
 from tallyring.wire.frame import Frame
-from tallyring_testnet.behaviours import ballots, certificates, flood, leaders, lone, membership
+from tallyring_testnet.behaviours import (
+    ballots,
+    certificates,
+    flood,
+    leaders,
+    membership,
+    non_colluding,
+)
 from tallyring_testnet.behaviours.base import Behaviour
 from tallyring_testnet.behaviours.coalition import Cheater, Coalition, Colluder
 
 LONE: tuple[type[Behaviour], ...] = (
-    lone.Silent,
-    lone.InvalidBallot,
-    lone.Equivocate,
-    lone.WrongTotal,
-    lone.BadShare,
+    non_colluding.Silent,
+    non_colluding.InvalidBallot,
+    non_colluding.Equivocate,
+    non_colluding.WrongTotal,
+    non_colluding.BadShare,
 )
 COLLUDING: tuple[type[Colluder], ...] = (
     leaders.Censor,

@@ -11,25 +11,28 @@ from pathlib import Path
 
 from tallyring.cli.output import note, write_file
 from tallyring.errors import TallyringError
-from tallyring.ring.schedule import Shape
-from tallyring_testnet.bench import ballots, live, passive, simulated
-from tallyring_testnet.bench.notebook import HEADING, Line, Notebook, NotMeasured
+from tallyring.ring.aggregation_schedule import Shape
+from tallyring_testnet.bench import ballots, libp2p_peers, mpyc_comparison, simulated_rounds
+from tallyring_testnet.bench.measurements import HEADING, Line, Notebook, NotMeasured
 from tallyring_testnet.bench.pictures import draw_pictures
-from tallyring_testnet.markup import as_svg
+from tallyring_testnet.report.markup import as_svg
 
 ROWS: dict[str, Callable[[Notebook], Iterator[Line]]] = {
-    **{f"paper-{peers}": partial(simulated.paper, peers) for peers in simulated.PAPER_PEERS},
-    "baseline": simulated.baseline,
-    "growth": simulated.growth,
-    "tree": partial(simulated.latency, Shape.TREE, "logarithmic"),
-    "ring": partial(simulated.latency, Shape.RING, "linear"),
+    **{
+        f"paper-{peers}": partial(simulated_rounds.paper, peers)
+        for peers in simulated_rounds.PAPER_PEERS
+    },
+    "baseline": simulated_rounds.baseline,
+    "growth": simulated_rounds.growth,
+    "tree": partial(simulated_rounds.latency, Shape.TREE, "logarithmic"),
+    "ring": partial(simulated_rounds.latency, Shape.RING, "linear"),
     "ballots": ballots.ballots,
     "sizes": ballots.sizes,
-    "cpu": live.cpu,
-    "memory": live.memory,
-    "idle": live.idle,
-    "start": live.start,
-    "mpyc": passive.mpyc,
+    "cpu": libp2p_peers.cpu,
+    "memory": libp2p_peers.memory,
+    "idle": libp2p_peers.idle,
+    "start": libp2p_peers.start,
+    "mpyc": mpyc_comparison.mpyc,
 }
 PROGRAMS = "keygen", "churn"
 """Benchmarks with options and reports of their own."""

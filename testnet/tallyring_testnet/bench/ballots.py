@@ -12,10 +12,10 @@ from tallyring.plugin import Plugin
 from tallyring.wire.crypto import decode_ballot, encode_ballot
 from tallyring_plugins.sum import Sum
 from tallyring_plugins.vector import Vector
-from tallyring_testnet.bench.notebook import Figures, Line, Notebook
-from tallyring_testnet.bench.tools import KEY_BITS, one_of_four, optional, side_by_side, yes_or_no
-from tallyring_testnet.dealer import deal
-from tallyring_testnet.markup import size
+from tallyring_testnet.bench.measurements import Figures, Line, Notebook
+from tallyring_testnet.bench.support import KEY_BITS, one_of_four, optional, side_by_side, yes_or_no
+from tallyring_testnet.report.markup import size
+from tallyring_testnet.runner.trusted_dealer import deal
 
 _BATCH = 32
 _CONTRIBUTORS = 1000

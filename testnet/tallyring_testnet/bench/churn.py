@@ -21,27 +21,28 @@ from statistics import fmean
 
 import trio
 
-from tallyring.cluster.compute import inline
-from tallyring.cluster.courier import CHECK_DELTAS
-from tallyring.cluster.messages import Attest, Parcel, Want
+from tallyring.cluster.compute_threads import inline
+from tallyring.cluster.fetcher import Parcel, Want
+from tallyring.cluster.messages import Attest
 from tallyring.crypto.identity import Identity, PeerKey
+from tallyring.epochs.membership_requests import Leaving
+from tallyring.membership.charter import Charter
+from tallyring.membership.epoch import Epoch
+from tallyring.membership.invite import Invite
+from tallyring.messaging.retransmitter import CHECK_DELTAS
 from tallyring.peer.parts import Founding
 from tallyring.peer.peer import State
-from tallyring.ring.census import Leaving
-from tallyring.ring.charter import Charter
 from tallyring.ring.chord import ROOT
-from tallyring.ring.epoch import Epoch
-from tallyring.ring.invite import Invite
-from tallyring.ring.placement import REDRAW_DIVISOR
-from tallyring.ring.router import Heard
+from tallyring.ring.cuckoo_placement import REDRAW_DIVISOR
+from tallyring.routing.router import Heard
 from tallyring.transport.interface import Contact
 from tallyring.wire.frame import Frame
 from tallyring.wire.framing import framed_size
 from tallyring.wire.statement import Kind, Signed
-from tallyring_testnet.crew import Briefing, Crew, open_crew
-from tallyring_testnet.run import run_on_clock
-from tallyring_testnet.shared_work import sharing_work
+from tallyring_testnet.runner.peer_group import Briefing, Crew, open_crew
+from tallyring_testnet.runner.single_question import run_on_clock
 from tallyring_testnet.simnet import SimNetwork, open_simnet
+from tallyring_testnet.simnet.memoisation import sharing_work
 
 MIN_PEERS = 2 * REDRAW_DIVISOR
 

@@ -28,17 +28,18 @@ import trio
 import trio.testing
 
 from tallyring.cluster.channel import Seat
-from tallyring.cluster.compute import inline
+from tallyring.cluster.compute_threads import inline
 from tallyring.cluster.faults import FaultLog
-from tallyring.cluster.journal import Journal, Signer
-from tallyring.cluster.post import Post
 from tallyring.cluster.roster import Roster
-from tallyring.cluster.timing import Timing
+from tallyring.cluster.timeouts import Timing
 from tallyring.crypto.identity import Identity
 from tallyring.crypto.paillier import check_key_bits
 from tallyring.errors import InputError
-from tallyring.keygen.ceremony import Ceremony, Progress
-from tallyring.keygen.plan import MAX_MEMBERS, Plan
+from tallyring.keys.ceremony.parameters import MAX_MEMBERS, Plan
+from tallyring.keys.ceremony.protocol import Ceremony, Progress
+from tallyring.messaging.dispatcher import Post
+from tallyring.storage.journal import Journal
+from tallyring.storage.signer import Signer
 from tallyring.wire.statement import digest_of
 from tallyring_testnet.simnet import open_simnet
 

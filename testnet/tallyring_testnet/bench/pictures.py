@@ -9,13 +9,13 @@ from xml.etree.ElementTree import Element
 
 from tallyring_testnet.bench.ballots import step_seconds
 from tallyring_testnet.bench.chart import Series, draw_chart
-from tallyring_testnet.bench.notebook import Figures, Notebook
-from tallyring_testnet.bench.simulated import baseline_rounds, extrapolate, paper_rounds
-from tallyring_testnet.bench.tools import KEY_BITS, one_of_four
-from tallyring_testnet.markup import BLUE, GOLD, INK, RED, size
-from tallyring_testnet.page.ring import draw_ring
-from tallyring_testnet.run import run_testnet
-from tallyring_testnet.settings import Settings
+from tallyring_testnet.bench.measurements import Figures, Notebook
+from tallyring_testnet.bench.simulated_rounds import baseline_rounds, extrapolate, paper_rounds
+from tallyring_testnet.bench.support import KEY_BITS, one_of_four
+from tallyring_testnet.report.markup import BLUE, GOLD, INK, RED, size
+from tallyring_testnet.report.ring_picture import draw_ring
+from tallyring_testnet.runner.settings import Settings
+from tallyring_testnet.runner.single_question import run_testnet
 
 _HOLDERS = 8, 50, 133
 _STEPS = {

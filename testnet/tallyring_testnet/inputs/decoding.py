@@ -8,7 +8,7 @@ import stat
 from pathlib import Path
 
 from tallyring.errors import InputError
-from tallyring_testnet.inputs.model import MAX_BYTES, MAX_LINES, UNREADABLE, bad_line
+from tallyring_testnet.inputs.types import MAX_BYTES, MAX_LINES, UNREADABLE, bad_line
 
 # UTF-32 comes first, since its little-endian mark starts with UTF-16's.
 _MARKS = {

@@ -10,7 +10,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from tallyring_testnet.inputs.model import Entry, bad_entry, quote
+from tallyring_testnet.inputs.types import Entry, bad_entry, quote
 
 _MAX_LENGTH = 200
 _CURRENCY = re.compile(r"[$€£¥₹₩₽₺₪] ?| [$€£¥₹₩₽₺₪]")

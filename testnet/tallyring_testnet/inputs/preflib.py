@@ -10,7 +10,7 @@ import re
 
 from tallyring.errors import InputError
 from tallyring.plugin import format_ranking, tidy_name
-from tallyring_testnet.inputs.model import (
+from tallyring_testnet.inputs.types import (
     MAX_CELL_LENGTH,
     MAX_PEERS,
     Entry,

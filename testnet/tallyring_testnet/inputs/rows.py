@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from tallyring.plugin import tidy_name
-from tallyring_testnet.inputs.model import MAX_COLUMNS, bad_line
+from tallyring_testnet.inputs.types import MAX_COLUMNS, bad_line
 
 # In order of preference: commas also turn up inside the cells of the other kinds of table.
 DELIMITERS = "\t;,|"

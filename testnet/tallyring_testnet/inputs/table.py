@@ -5,8 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 from tallyring.plugin import name_key
-from tallyring_testnet.inputs.layout import Layout, find_layout
-from tallyring_testnet.inputs.model import (
+from tallyring_testnet.inputs.numbers import standardise
+from tallyring_testnet.inputs.rows import Row, declared_delimiter, split_rows, whole_lines
+from tallyring_testnet.inputs.table_layout import Layout, find_layout
+from tallyring_testnet.inputs.total_rows import drop_totals
+from tallyring_testnet.inputs.types import (
     MAX_CELL_LENGTH,
     MAX_PEERS,
     Entry,
@@ -19,9 +22,6 @@ from tallyring_testnet.inputs.model import (
     quote,
     too_many_peers,
 )
-from tallyring_testnet.inputs.numbers import standardise
-from tallyring_testnet.inputs.rows import Row, declared_delimiter, split_rows, whole_lines
-from tallyring_testnet.inputs.totals import drop_totals
 
 # Total rows are told from peers only once all rows are read.
 _MAX_ROWS = MAX_PEERS + 100

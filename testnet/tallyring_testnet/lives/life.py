@@ -10,23 +10,23 @@ from functools import partial
 import trio
 import trio.testing
 
+from tallyring.background import open_background
 from tallyring.crypto.identity import Identity
 from tallyring.errors import TallyringError
+from tallyring.membership.header import Header
+from tallyring.membership.invite import Invite
 from tallyring.peer.parts import Founding
 from tallyring.peer.peer import State
 from tallyring.plugin.discovery import provided
-from tallyring.ring.header import Header
-from tallyring.ring.invite import Invite
-from tallyring.transport.background import open_background
 from tallyring.transport.interface import Contact
 from tallyring_plugins.sum import Sum
-from tallyring_testnet.lives.checker.model import RECOVERY
 from tallyring_testnet.lives.checker.record import Asking, Record
-from tallyring_testnet.lives.memo import memoised
-from tallyring_testnet.lives.node import Node
+from tallyring_testnet.lives.checker.threat_model import RECOVERY
+from tallyring_testnet.lives.environment import ANSWERS, WIRE_DELAY, World
+from tallyring_testnet.lives.machine import Node
+from tallyring_testnet.lives.memoisation import memoised
 from tallyring_testnet.lives.scenario import Event, Mishap, Occasion, Scenario
 from tallyring_testnet.lives.seeding import seeded
-from tallyring_testnet.lives.world import ANSWERS, WIRE_DELAY, World
 from tallyring_testnet.simnet import open_simnet
 
 PATIENCE = 3000

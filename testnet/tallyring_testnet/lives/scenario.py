@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 from random import Random
 
-from tallyring.ring.schedule import Shape
+from tallyring.ring.aggregation_schedule import Shape
 from tallyring_testnet.behaviours import COLLUDING_BEHAVIOURS, ROUND_BEHAVIOURS
-from tallyring_testnet.ceremony_behaviours import CEREMONY_BEHAVIOURS
+from tallyring_testnet.behaviours.ceremony import CEREMONY_BEHAVIOURS
 
 _SIZES = (3, 6), (3, 6), (3, 7), (3, 9), (4, 4), (4, 8), (5, 5), (5, 5), (5, 6), (5, 10), (7, 7)
 """The target size of a cluster, and the number of founders."""

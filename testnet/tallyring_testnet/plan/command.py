@@ -53,7 +53,7 @@ def register(commands: argparse._SubParsersAction[Parser]) -> None:
 
 
 def _plan(options: argparse.Namespace) -> None:
-    from tallyring_testnet.plan.odds import DEFAULT_RISK, size_needed
+    from tallyring_testnet.plan.capture_probability import DEFAULT_RISK, size_needed
     from tallyring_testnet.plan.report import Plan
 
     peers, risk = options.peers, options.risk or DEFAULT_RISK
@@ -69,8 +69,8 @@ def _plan(options: argparse.Namespace) -> None:
 
 
 def _attack(options: argparse.Namespace, hostile: int, size: int, redraws: bool) -> tuple[int, ...]:
-    from tallyring_testnet.plan.attack import Attack
-    from tallyring_testnet.plan.trials import SEEDS, survived_by_seed
+    from tallyring_testnet.plan.parallel_trials import SEEDS, survived_by_seed
+    from tallyring_testnet.plan.rejoin_attack import Attack
 
     if options.peers > _MOST_SIMULATED:
         raise InputError(

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from statistics import median_low
 
-from tallyring.cli.swarm import MAX_CLUSTER_SIZE
-from tallyring.ring.placement import REDRAW_DIVISOR, cluster_count
-from tallyring_testnet.plan.odds import draw_chance, leanest_count, settled_count
-from tallyring_testnet.plan.traffic import round_traffic
+from tallyring.cli.swarm_commands import MAX_CLUSTER_SIZE
+from tallyring.ring.cuckoo_placement import REDRAW_DIVISOR, cluster_count
+from tallyring_testnet.plan.capture_probability import draw_chance, leanest_count, settled_count
+from tallyring_testnet.plan.traffic_model import round_traffic
 
 _MILLION = 1_000_000
 

@@ -18,10 +18,10 @@ from tallyring.crypto.identity import PeerKey, short_name
 from tallyring.transport.addresses import MAX_ADDRESSES, Endpoint, Route
 from tallyring.transport.interface import Contact
 from tallyring.transport.libp2p import tcp
-from tallyring.transport.libp2p.circuit import Reservation
-from tallyring.transport.libp2p.door import source_of
-from tallyring.transport.libp2p.exchange import read_message, write_message
 from tallyring.transport.libp2p.host import Host, peer_of
+from tallyring.transport.libp2p.inbound_limits import source_of
+from tallyring.transport.libp2p.protobuf_io import read_message, write_message
+from tallyring.transport.libp2p.relay_client import Reservation
 from tallyring.transport.libp2p.yamux import BoundedYamux, Stream
 from tallyring.wire.codec import require
 from tallyring.wire.v1 import dial_back_pb2 as pb

@@ -39,8 +39,8 @@ from tallyring.crypto.identity import Identity, PeerKey
 from tallyring.errors import Malformed, TallyringError
 from tallyring.transport.addresses import Endpoint, id_bytes, key_in
 from tallyring.transport.libp2p import tcp
-from tallyring.transport.libp2p.door import Door, source_of
-from tallyring.transport.libp2p.raw import RawConnection
+from tallyring.transport.libp2p.inbound_limits import Door, source_of
+from tallyring.transport.libp2p.raw_connection import RawConnection
 from tallyring.transport.libp2p.yamux import BoundedYamux, Stream
 from tallyring.transport.limits import Limits
 

@@ -11,7 +11,7 @@ from tallyring.crypto.identity import PeerKey
 from tallyring.errors import Malformed
 from tallyring.transport.inbox import Inbox
 from tallyring.transport.interface import Traffic
-from tallyring.transport.libp2p.door import Tab
+from tallyring.transport.libp2p.inbound_limits import Tab
 from tallyring.transport.libp2p.yamux import Stream
 from tallyring.transport.outbox import Outbox
 from tallyring.wire.framing import HEARTBEAT, FrameDecoder, framed_size

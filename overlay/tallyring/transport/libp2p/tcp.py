@@ -14,7 +14,7 @@ from multiaddr import Multiaddr  # type: ignore[import-untyped, unused-ignore]
 
 from tallyring.errors import InputError, TallyringError
 from tallyring.transport.addresses import Endpoint, Route
-from tallyring.transport.libp2p.raw import RECEIVE_BYTES, RawConnection
+from tallyring.transport.libp2p.raw_connection import RECEIVE_BYTES, RawConnection
 
 STAGGER_SECONDS = 0.25
 """The head start that one address gets on the next."""

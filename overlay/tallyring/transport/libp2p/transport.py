@@ -7,20 +7,20 @@ from contextlib import ExitStack, asynccontextmanager, closing
 
 import trio
 
+from tallyring.background import open_background
 from tallyring.crypto.identity import Identity, PeerKey
 from tallyring.errors import InputError
 from tallyring.transport.addresses import Route, expand_wildcards, parse_announced, parse_relays
-from tallyring.transport.background import open_background
 from tallyring.transport.inbox import Inbox
 from tallyring.transport.interface import Contact, Traffic
-from tallyring.transport.libp2p.channel import Channel, Surroundings
-from tallyring.transport.libp2p.circuit import Reservation, dial_circuit, serve_circuits
-from tallyring.transport.libp2p.courtesies import serve_courtesies
 from tallyring.transport.libp2p.dial_back import Asker, Helper, Reachability
-from tallyring.transport.libp2p.door import Tab
 from tallyring.transport.libp2p.host import PROTOCOL_ID, Host, peer_of
+from tallyring.transport.libp2p.identify_and_ping import serve_courtesies
+from tallyring.transport.libp2p.inbound_limits import Tab
 from tallyring.transport.libp2p.link import Link
-from tallyring.transport.libp2p.relay import Relay
+from tallyring.transport.libp2p.relay_client import Reservation, dial_circuit, serve_circuits
+from tallyring.transport.libp2p.relay_server import Relay
+from tallyring.transport.libp2p.remote_peer import Channel, Surroundings
 from tallyring.transport.libp2p.tcp import Listener
 from tallyring.transport.libp2p.yamux import BoundedYamux, Stream
 from tallyring.transport.limits import Limits

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from tallyring_testnet.lives.checker import progress, safety
-from tallyring_testnet.lives.checker.model import Finding, Model, Promise, Standing
+from tallyring_testnet.lives.checker import liveness, safety
+from tallyring_testnet.lives.checker.frame_log import Wiretap
 from tallyring_testnet.lives.checker.record import Record
 from tallyring_testnet.lives.checker.tally import Tally
-from tallyring_testnet.lives.checker.wiretap import Wiretap
+from tallyring_testnet.lives.checker.threat_model import Finding, Model, Promise, Standing
 
 __all__ = ["Judgement", "Promise", "Record", "Standing", "judge"]
 
@@ -38,9 +38,9 @@ def judge(record: Record) -> Judgement:
         *safety.omissions_are_owned(record, model, wiretap, tally),
         *safety.only_totals_decrypted(record, wiretap, tally),
         *safety.no_honest_convict(record, model, wiretap),
-        *progress.rounds_end(record, model, tally),
-        *progress.seats_are_kept(record, model),
-        *progress.recovers(record, model),
+        *liveness.rounds_end(record, model, tally),
+        *liveness.seats_are_kept(record, model),
+        *liveness.recovers(record, model),
     ]
     forks = (said for said in wiretap.forks() if model.may_fork(said.epoch, said.cluster))
     forked = min((said.epoch for said in forks), default=None)

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from tallyring.wire.v1 import statement_pb2, swarm_pb2
-from tallyring_testnet.lives.checker.model import Finding, Model, Promise
+from tallyring_testnet.lives.checker.frame_log import Wiretap
 from tallyring_testnet.lives.checker.record import Record, name
 from tallyring_testnet.lives.checker.tally import Tally
-from tallyring_testnet.lives.checker.wiretap import Wiretap
+from tallyring_testnet.lives.checker.threat_model import Finding, Model, Promise
 
 
 def one_history(record: Record, wiretap: Wiretap) -> Iterator[Finding]:

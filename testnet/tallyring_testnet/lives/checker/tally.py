@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tallyring.wire.v1 import crypto_pb2, round_pb2, statement_pb2
-from tallyring_testnet.lives.checker.model import Model
+from tallyring_testnet.lives.checker.frame_log import Said, Share, Wiretap
 from tallyring_testnet.lives.checker.record import Record
+from tallyring_testnet.lives.checker.threat_model import Model
 from tallyring_testnet.lives.checker.trapdoor import Trapdoor
-from tallyring_testnet.lives.checker.wiretap import Said, Share, Wiretap
 
 _Cast = tuple[bytes, int]
 """A peer and a ciphertext of its."""

@@ -1,0 +1,205 @@
+"""``tallyring join``, ``start``, ``status``, ``leave``, ``backup`` and ``restore``."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tallyring.cli.options import add_reach, command, given_reach
+from tallyring.cli.output import if_slow, note, read_secret, show, show_json, whole_number
+
+if TYPE_CHECKING:
+    from tallyring.cli.options import Commands
+    from tallyring.membership.invite import Invite
+    from tallyring.node.home import Home
+    from tallyring.peer.peer import Peer
+
+_PROGRESS_SECONDS = 5
+
+
+def register(commands: Commands) -> None:
+    join = command(commands, "join", _join, "join a swarm, and run the peer in the foreground")
+    about = "an invite, a public swarm's address, or - to read it from standard input"
+    join.add_argument("invite", metavar="INVITE", help=about)
+    start = command(commands, "start", _start, "run this home's peer in the foreground")
+    for parser in join, start:
+        add_reach(parser)
+        add = parser.add_argument_group("operation").add_argument
+        about = "serve Prometheus metrics, on loopback unless a host is given"
+        add("--metrics", type=_host_and_port, metavar="[HOST:]PORT", help=about)
+        add("--log-format", choices=["text", "json"], default="text", help="default: text")
+        add(
+            "--log-level",
+            choices=["debug", "info", "warning"],
+            default="info",
+            help="default: info",
+        )
+    command(commands, "status", _status, "show how the peer and its swarm are doing", json=True)
+    command(commands, "leave", _leave, "give up the seat and the key share, and stop the peer")
+    backup = command(commands, "backup", _backup, "copy the peer's state to a new file")
+    restore = command(commands, "restore", _restore, "set up an empty home from a backup")
+    backup.add_argument("file", type=Path, metavar="FILE", help="it will hold the peer's secrets")
+    restore.add_argument("file", type=Path, metavar="FILE", help="one that `backup` wrote")
+
+
+def _join(options: argparse.Namespace) -> None:
+    from tallyring.cli.logs_and_signals import serve_until_stopped
+    from tallyring.node.home import Home
+
+    home = Home(options.home)
+    text = read_secret("invite") if options.invite == "-" else options.invite
+
+    async def serve() -> None:
+        if invite := await _invite_for(home, text.strip()):
+            await home.enrol(invite, given_reach(options))
+        else:
+            await home.move(given_reach(options))
+        await _serve(home, options)
+
+    serve_until_stopped(serve)
+
+
+async def _invite_for(home: Home, text: str) -> Invite | None:
+    """None for a home that has enrolled at this public swarm before."""
+    from tallyring.crypto.identity import Identity
+    from tallyring.membership.invite import Invite
+    from tallyring.node import enrolment_service
+    from tallyring.node.network_settings import Reach
+
+    if not text.startswith(enrolment_service.PREFIX):
+        return Invite.parse(text)
+    address = enrolment_service.SwarmAddress.parse(text)
+    if home.state_path.exists() and home.has_had_seat(address.swarm):
+        return None
+    async with Reach(("/ip4/127.0.0.1/tcp/0",)).open(Identity.generate()) as transport:
+        return await enrolment_service.request_invite(transport, address)
+
+
+def _start(options: argparse.Namespace) -> None:
+    from tallyring.cli.logs_and_signals import serve_until_stopped
+    from tallyring.node.home import Home
+    from tallyring.node.network_settings import Reach
+
+    home, reach = Home(options.home), given_reach(options)
+
+    async def serve() -> None:
+        if reach != Reach():
+            await home.move(reach)
+        await _serve(home, options)
+
+    serve_until_stopped(serve)
+
+
+async def _serve(home: Home, options: argparse.Namespace) -> None:
+    from contextlib import ExitStack
+
+    import trio
+
+    from tallyring.background import open_background
+    from tallyring.cli.logs_and_signals import start_logging
+    from tallyring.node.run import run_peer
+
+    start_logging(options.log_format, options.log_level)
+    async with run_peer(home) as peer, open_background() as nursery:
+        with ExitStack() as services:
+            if options.metrics is not None:
+                from tallyring.node.metrics import serve_metrics
+
+                services.enter_context(serve_metrics(peer, *options.metrics))
+            nursery.start_soon(_narrate, peer)
+            await peer.departure()
+            # Time for `tallyring leave` to get its reply.
+            await trio.sleep(0.5)
+
+
+async def _narrate(peer: Peer) -> None:
+    import logging
+
+    import trio
+
+    from tallyring.peer.peer import State
+    from tallyring.transport.addresses import to_multiaddrs
+
+    logger, said = logging.getLogger(__name__), ""
+    addresses = " ".join(to_multiaddrs(peer.transport.contact))
+    logger.info("a peer of the swarm %s, at %s", peer.charter.swarm.hex(), addresses)
+    meanings = {
+        State.FORMING: f"reaching the swarm, which needs {peer.charter.founders} founders to begin",
+        State.JOINING: "waiting for a seat",
+        State.KEYGEN: "the root is making the swarm's key",
+        State.READY: "see `tallyring questions`",
+        State.LEFT: "handing over",
+    }
+    while True:
+        state = peer.state
+        detail = str(peer.seats.keeper.progress or meanings[state])
+        if said != f"{state}: {detail}":
+            said = f"{state}: {detail}"
+            logger.info(f"{state}: %s", detail)
+        await trio.sleep(_PROGRESS_SECONDS if peer.seats.keeper.progress else 1)
+
+
+def _status(options: argparse.Namespace) -> None:
+    from tallyring.node.control_client import Folder
+
+    status = Folder(options.home).call("status")
+    if options.json:
+        show_json(status)
+    else:
+        show(f"{label:<10}{text}" for label, text in _status_lines(status))
+
+
+def _status_lines(status: dict[str, Any]) -> Iterator[tuple[str, object]]:
+    yield "Swarm", status["swarm"]
+    yield "State", status["state"]
+    if status["epoch"] is None:
+        yield "Founders", f"the first epoch begins when all {status['founders']} have joined"
+    else:
+        yield "Epoch", status["epoch"]
+        clusters = f"{status['clusters']} clusters" if status["clusters"] > 1 else "1 cluster"
+        yield "Peers", f"{status['peers']}, in {clusters}"
+    if status["cluster_members"] is not None:
+        alive = f"{status['cluster_alive']} of {status['cluster_members']} members answer"
+        yield "Cluster", f"{status['cluster']}; {alive}"
+    if key := status["key"]:
+        alive = f"{key['holders_alive']} of {key['holders']} holders answer"
+        ours = "; this peer is one" if key["holder"] else ""
+        yield "Key", f"{key['bits']} bits; {alive}, and {key['threshold']} decrypt{ours}"
+    if status["ceremony"]:
+        yield "New key", status["ceremony"]
+    yield from (("Address", address) for address in status["addresses"])
+    yield from (("Fault", f"{each['kind']} by {each['peer']}") for each in status["faults"])
+    yield from (("Warning", warning) for warning in status["warnings"])
+
+
+def _leave(options: argparse.Namespace) -> None:
+    from tallyring.node.control_client import Folder
+
+    folder = Folder(options.home)
+    with if_slow("Leaving takes one change of epoch, which waits for any round that is running."):
+        folder.call("leave")
+    show([f"Left the swarm. `{folder.command('start')}` would join again, with the old results."])
+
+
+def _backup(options: argparse.Namespace) -> None:
+    from tallyring.node.home import Home
+
+    Home(options.home).back_up(options.file)
+    show([f"Wrote {options.file}. It holds the peer's key, its share and its answers."])
+
+
+def _restore(options: argparse.Namespace) -> None:
+    from tallyring.node.home import Home
+
+    home = Home(options.home)
+    home.restore(options.file)
+    show([f"Restored the peer in {home.path}. Never run its old home again."])
+    note(f"If the peer has not run since the backup: `{home.command('start')}`.")
+    note("If it has, it may sign twice. Wait until it has lost its seat, after the grace period.")
+
+
+def _host_and_port(text: str) -> tuple[str, int]:
+    host, _, port = text.rpartition(":")
+    return host.strip("[]") or "127.0.0.1", whole_number(1, 65_535)(port)

@@ -1,0 +1,319 @@
+"""``tallyring ask``, ``call-off``, ``questions``, ``answer``, ``result`` and ``verify``."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import re
+import shlex
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tallyring.cli.options import (
+    add_home,
+    add_json,
+    command,
+    duration,
+    in_words,
+    parse_with_plugin,
+    plugin_command,
+)
+from tallyring.cli.output import (
+    Parser,
+    if_slow,
+    note,
+    read_secret,
+    show,
+    show_json,
+    whole_number,
+    write_file,
+)
+from tallyring.errors import InputError, TallyringError
+
+if TYPE_CHECKING:
+    from tallyring.cli.options import Commands
+    from tallyring.rounds.result import Result
+
+_REPEATS_REVEAL = (
+    "This answer now goes into every repeat, until you change it or --withdraw it. Repeats can "
+    "reveal it: when the other answers stay the same, the difference between a total with you and "
+    "one without you is your answer. Who took part is no secret."
+)
+_CALLED_OFF = {
+    "asker": "called off by its asker",
+    "left": "called off, as its asker left",
+    "revoked": "called off, as its asker's invite was revoked",
+}
+_PROVED = """\
+Proved from the receipt alone:
+  - An unbroken chain of certified headers leads from the swarm ID to epoch {epoch}.
+  - A majority of that epoch's root certified this encrypted total for this question.
+  - A majority of the key's holders proved their shares, which decrypt it to this result.
+Resting on honest majorities, in every cluster and in the root of every epoch so far:
+  - That the total holds each valid ballot once, and nothing else.
+  - That the key is sound, and that nothing else was decrypted."""
+
+
+def register(commands: Commands) -> None:
+    plugin_command(commands, "ask", _ask, "put a question to the swarm")
+
+    listing = command(
+        commands, "questions", _questions, "list open and recent questions", json=True
+    )
+    about = "how many closed ones (default: 20)"
+    listing.add_argument("--last", type=whole_number(0, 10**6), default=20, metavar="N", help=about)
+
+    answer = command(
+        commands, "answer", _answer, "answer a question, or change an answer", json=True
+    )
+    # Left alone, argparse takes a value such as -1e3 or -2,5 for an option.
+    answer._negative_number_matcher = re.compile(r"-\.?\d")
+    result = command(commands, "result", _result, "show a question's result", json=True)
+    about = "end a question that this peer asked, with all its repeats"
+    call_off = command(commands, "call-off", _call_off, about, json=True)
+    for parser in answer, result, call_off:
+        parser.add_argument("id", metavar="ID", help="a question's ID, or how it begins")
+    about = "leave it out, or give -, to read it from standard input and keep it out of the history"
+    answer.add_argument("value", nargs="?", metavar="VALUE", help=about)
+    answer.add_argument("--standing", action="store_true", help="for every repeat of the question")
+    answer.add_argument("--withdraw", action="store_true", help="take the answer back, and abstain")
+    result.add_argument("--wait", action="store_true", help="wait until there is one")
+    result.add_argument("--receipt", type=Path, metavar="FILE", help="write what `verify` checks")
+
+    verify = command(commands, "verify", _verify, "check a receipt, offline", json=True)
+    verify.add_argument("receipt", type=Path, metavar="RECEIPT")
+    verify.add_argument("--swarm", type=_swarm_id, metavar="ID", help="the swarm it must be from")
+
+
+def _ask(command: argparse.Namespace) -> None:
+    from tallyring.cli.plugin_options import given_options
+    from tallyring.node.control_client import Folder
+    from tallyring.plugin.error_handling import contained
+    from tallyring.wire.crypto import encode_schema
+
+    parser = Parser(
+        prog="tallyring ask", description="Put a question to the swarm.", allow_abbrev=False
+    )
+    add = parser.add_argument
+    add("--title", required=True, metavar="TEXT", help="what members see")
+    add("--closes-in", required=True, type=duration, metavar="TIME", help="such as 30s, 5m or 2d")
+    add("--every", type=duration, default=0, metavar="TIME", help="repeat it at this interval")
+    about = "with --every: how often in all (default: 100)"
+    add("--times", type=whole_number(2, 1_000_000), metavar="N", help=about)
+    add_home(parser)
+    add_json(parser)
+    options, plugin_class = parse_with_plugin(parser, command.arguments)
+    if options.times and not options.every:
+        raise InputError("--times needs --every")
+    with contained(plugin_class.name):
+        plugin = plugin_class.from_options(given_options(options, plugin_class))
+    with if_slow("Waiting for the swarm, which may be making its key or missing a member."):
+        question_id = Folder(options.home).call(
+            "ask",
+            title=options.title,
+            plugin=plugin.name,
+            plugin_version=plugin.version,
+            parameters=plugin.parameters_json(),
+            schema=encode_schema(plugin.schema()).hex(),
+            max_steps=plugin.max_steps(),
+            closes_in=options.closes_in,
+            every=options.every,
+            times=(options.times or 100) if options.every else 1,
+        )
+    if options.json:
+        show_json({"question": question_id})
+    else:
+        show([question_id])
+        note(f"Open for {in_words(options.closes_in)}: tallyring answer {question_id[:8]} VALUE")
+
+
+def _call_off(options: argparse.Namespace) -> None:
+    from tallyring.node.control_client import Folder
+
+    with if_slow("Waiting for the swarm, which first ends any round that has started."):
+        question = Folder(options.home).call("call_off", prefix=options.id)
+    if options.json:
+        show_json(
+            {name: question[name] for name in ("question", "called_off", "occurrence", "times")}
+        )
+    elif question["times"] > 1:
+        repeat = f"repeat {question['occurrence']} of {question['times']}"
+        show([f"Called off from {repeat} on. Earlier results stay, and peers erase their answers."])
+    else:
+        show(["Called off. Nothing is counted, and peers erase their answers."])
+
+
+def _questions(options: argparse.Namespace) -> None:
+    from tallyring.node.control_client import Folder
+
+    questions = Folder(options.home).call("questions", results=options.last)
+    for each in questions:
+        with suppress(ValueError, RecursionError):
+            # An asker's NaN or 1e999 must not make our own output invalid JSON.
+            each["parameters"] = json.loads(each["parameters"], parse_float=str, parse_constant=str)
+    if options.json:
+        show_json({"questions": questions})
+    else:
+        show([line for each in questions for line in _listing(each)] or ["No questions yet."])
+
+
+def _listing(question: dict[str, Any]) -> Iterator[str]:
+    facts, parameters = [question["state"]], question["parameters"]
+    if question["closes_at"] is not None:
+        left = question["closes_at"] - time.time()
+        facts.append(f"closes in {in_words(left)}" if left >= 1 else "closing")
+    if cause := question.get("called_off"):
+        facts = [_CALLED_OFF[cause]]
+    else:
+        facts.append("answered" if question["answered"] else "not answered")
+    if question["times"] > 1:
+        facts.append(f"repeat {question['occurrence']} of {question['times']}")
+    given = parameters.items() if isinstance(parameters, dict) else ()
+    words = (
+        f"--{name.replace('_', '-')} {shlex.quote(str(value))}" for name, value in given if value
+    )
+    yield f"{question['question']}  {question['title']}"
+    yield f"    {' '.join([question['plugin'], *words])}"
+    yield f"    {', '.join(facts)}"
+
+
+def _answer(options: argparse.Namespace) -> None:
+    from tallyring.node.control_client import Folder
+    from tallyring.questions.plugin_calls import encode_answer, plugin_for
+    from tallyring.rounds.question import Question
+    from tallyring.wire.codec import decode
+
+    if options.withdraw and (options.value is not None or options.standing):
+        raise InputError("--withdraw takes no value and no --standing")
+    folder = Folder(options.home)
+    question = decode(Question, bytes.fromhex(folder.call("question", prefix=options.id)))
+    values, text = None, ""
+    if not options.withdraw:
+        note(f"This question reveals who took part, and {plugin_for(question).reveals}.")
+        text = _value(options.value)
+        values = encode_answer(question, text)
+    folder.call(
+        "answer",
+        prefix=question.id,
+        values=values,
+        standing=options.standing,
+        text=text if question.later_steps else "",
+    )
+    if options.standing:
+        note(_REPEATS_REVEAL)
+    if options.json:
+        show_json({"question": question.id, "answered": not options.withdraw})
+    elif options.withdraw:
+        show(["Withdrawn. This peer abstains."])
+    else:
+        show(["Kept on this peer, to be encrypted when the question closes. You can change it."])
+
+
+def _value(given: str | None) -> str:
+    return read_secret("answer") if given is None or given == "-" else given
+
+
+def _result(options: argparse.Namespace) -> None:
+    from tallyring.node.control_client import Folder
+    from tallyring.questions.receipt_file import write_receipt
+    from tallyring.questions.result_store import Conclusion
+    from tallyring.rounds.receipt import Receipt
+    from tallyring.wire.codec import decode
+
+    folder = Folder(options.home)
+    reply = folder.call("result", prefix=options.id, wait=options.wait)
+    result, counted_me = (
+        decode(Conclusion, bytes.fromhex(reply["conclusion"])).result,
+        reply["counted_me"],
+    )
+    fields = _fields(result) | {"counted_me": counted_me}
+    if called_off := reply.get("called_off"):
+        note(f"After this round, the question was {called_off}.")
+    if options.receipt is not None:
+        receipt = decode(Receipt, bytes.fromhex(folder.call("receipt", prefix=result.question.id)))
+        write_file(options.receipt, write_receipt(receipt))
+    if options.json:
+        show_json(fields)
+    else:
+        yours = {
+            True: "was counted",
+            False: "is not in it",
+            None: "was cast, but this peer was away",
+        }
+        show([*_lines(result, fields), f"Your answer {yours[counted_me]}."])
+
+
+def _verify(options: argparse.Namespace) -> None:
+    from tallyring.questions.receipt_file import MAX_RECEIPT_BYTES, verify_receipt
+
+    try:
+        with options.receipt.open("rb") as file:
+            data = file.read(MAX_RECEIPT_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {options.receipt}: {error.strerror}") from None
+    if len(data) > MAX_RECEIPT_BYTES:
+        raise InputError(f"a receipt has {MAX_RECEIPT_BYTES >> 20} MiB at most")
+    receipt, result = verify_receipt(data, options.swarm)
+    swarm, fields = receipt.charter.swarm.hex(), _fields(result)
+    if options.swarm is None:
+        note("Anyone can make a swarm. Give --swarm ID to check that this is the one you mean.")
+    if (bits := receipt.verdict.key.key.public.bits) < 2048:
+        note(f"The key has only {bits} bits, which is a test size.")
+    if options.json:
+        show_json({"valid": True, "swarm": swarm} | fields)
+    else:
+        proved = _PROVED.format(epoch=result.epoch).splitlines()
+        show([f"Valid, for the swarm {swarm}", "", *_lines(result, fields), "", *proved])
+
+
+def _fields(result: Result) -> dict[str, Any]:
+    from tallyring.questions.plugin_calls import decode_result
+
+    question = result.question
+    if result.totals is None:
+        raise TallyringError(f"the question has no result: {result.failure}")
+    try:
+        decoded = decode_result(result)
+    except InputError as error:
+        note(f"Only the raw totals can be shown: {error}")
+        decoded = None
+    return {
+        "question": question.id,
+        "title": question.title,
+        "plugin": question.plugin,
+        "result": decoded,
+        "totals": [str(total) for total in result.totals],
+        "steps": 1 + len(result.findings),
+        "contributors": result.contributors,
+        "complete": result.complete,
+        "absent": result.absent,
+        "missing_clusters": list(result.missing_clusters),
+        "epoch": result.epoch,
+    }
+
+
+def _lines(result: Result, fields: dict[str, Any]) -> Iterator[str]:
+    from tallyring.plugin.error_handling import contained
+    from tallyring.questions.plugin_calls import plugin_for
+
+    yield from (result.question.title, "")
+    if fields["result"] is None:
+        yield f"  totals: {', '.join(fields['totals'])}"
+    else:
+        with contained(result.question.plugin):
+            lines = [f"  {line}" for line in plugin_for(result.question).render(fields["result"])]
+        yield from lines
+    yield ""
+    absent = f"; {result.absent} were silent or late" if result.absent else ""
+    yield f"{result.contributors} peers contributed{absent}."
+    if result.missing_clusters:
+        yield f"Incomplete: clusters {', '.join(map(str, result.missing_clusters))} are missing."
+
+
+def _swarm_id(text: str) -> bytes:
+    if not re.fullmatch("[0-9a-fA-F]{64}", text.strip()):
+        raise argparse.ArgumentTypeError("must be the 64 hex digits that `tallyring status` shows")
+    return bytes.fromhex(text)

@@ -1,0 +1,197 @@
+"""``tallyring swarm``: what a swarm's authority does."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from tallyring.cli.options import add_reach, command, duration, given_reach, in_words
+from tallyring.cli.output import note, show, show_json, whole_number
+from tallyring.errors import InputError
+
+if TYPE_CHECKING:
+    from tallyring.cli.options import Commands
+
+MIN_KEY_BITS = 2048
+MAX_CLUSTER_SIZE = 128
+"""A cluster may grow to twice the target, and the root must still be able to make a key."""
+
+
+def register(commands: Commands) -> None:
+    swarm = commands.add_parser("swarm", help="found a swarm, and decide who may join it")
+    actions = swarm.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    create = command(actions, "create", _create, "make a swarm's authority and charter", json=True)
+    add_reach(create, must_listen=True)
+    rule = create.add_argument_group("the charter, which can never change").add_argument
+
+    def count(name: str, low: int, high: int, default: int | None, about: str) -> None:
+        about += "" if default is None else f" (default: {default})"
+        kind, needed = whole_number(low, high), default is None
+        rule(name, type=kind, default=default, required=needed, metavar="N", help=about)
+
+    def time(name: str, default: str, about: str) -> None:
+        rule(
+            name,
+            type=duration,
+            default=default,
+            metavar="TIME",
+            help=f"{about} (default: {default})",
+        )
+
+    count(
+        "--founders", 1, 1000, None, "how many peers the first epoch waits for, this one included"
+    )
+    about = f"the target, up to {MAX_CLUSTER_SIZE}; see `tallyring plan`"
+    count("--cluster-size", 1, MAX_CLUSTER_SIZE, 16, about)
+    count("--key-bits", MIN_KEY_BITS, 8192, MIN_KEY_BITS, "the size of the Paillier key")
+    count("--min-contributors", 1, 1_000_000, 3, "the fewest answers whose total is decrypted")
+    count("--asks-per-hour", 1, 3600, 60, "for each member")
+    rule(
+        "--askers",
+        choices=["any", "invited"],
+        default="any",
+        help="any member, or those invited with --may-ask (default: any)",
+    )
+    time("--delta", "2s", "the bound on message delay")
+    time("--grace", "10m", "the silence after which a member is removed")
+    time("--rejoin-after", "10m", "the least time between two joins on one invite")
+    time("--key-lifetime", "30d", "the age at which the key is renewed")
+
+    invite = command(actions, "invite", _invite, "print one invite, good for one peer", json=True)
+    invite.add_argument(
+        "--expires-in", type=duration, default="7d", metavar="TIME", help="default: 7d"
+    )
+    invite.add_argument("--may-ask", action="store_true", help="for a swarm with --askers invited")
+    about = (
+        "a member to join through, as `status` prints it (default: this peer and some of the root)"
+    )
+    invite.add_argument("--contact", action="append", default=[], metavar="MULTIADDR", help=about)
+
+    revoke = command(actions, "revoke", _revoke, "withdraw an invite, and unseat whoever used it")
+    revoke.add_argument("invite", metavar="INVITE", help="the invite, or its serial")
+
+    enrol = command(actions, "enrol", _enrol, "serve invites to strangers, for a public swarm")
+    add_reach(enrol, must_listen=True, title="how strangers reach this service")
+    about = "the most invites in any hour (default: 10)"
+    enrol.add_argument(
+        "--per-hour", type=whole_number(1, 3600), default=10, metavar="N", help=about
+    )
+
+    for parser in invite, revoke, enrol:
+        about = "the authority's key (default: authority.key in the home)"
+        parser.add_argument("--authority", type=Path, metavar="FILE", help=about)
+
+
+def _create(options: argparse.Namespace) -> None:
+    import trio
+
+    from tallyring.crypto.identity import PeerKey
+    from tallyring.membership.charter import Charter
+    from tallyring.node.home import Home
+
+    if not 0.05 <= options.delta <= 600:
+        raise InputError("--delta must be from 0.05 s to 10 min")
+    if options.grace < 8 * options.delta:
+        raise InputError("--grace must be at least 8 times --delta, or late members are removed")
+
+    def charter_for(authority: PeerKey) -> Charter:
+        return Charter(
+            authority=authority,
+            founders=options.founders,
+            cluster_size=options.cluster_size,
+            delta_ms=round(options.delta * 1000),
+            min_contributors=options.min_contributors,
+            key_bits=options.key_bits,
+            key_seconds=math.ceil(options.key_lifetime),
+            grace_seconds=math.ceil(options.grace),
+            rejoin_seconds=math.ceil(options.rejoin_after),
+            asking_needs_leave=options.askers == "invited",
+            asks_per_hour=options.asks_per_hour,
+        )
+
+    home = Home(options.home)
+    swarm = trio.run(home.found, charter_for, given_reach(options)).swarm.hex()
+    if options.json:
+        show_json({"swarm": swarm, "home": str(home.path)})
+    else:
+        show([f"Created the swarm {swarm}"])
+    if min(options.founders, options.cluster_size) < 4:
+        note("Use 4 or more founders for real secrets: if only 2 make the key, each knows it.")
+    note(f"Next: `{home.command('start')}`")
+    if others := options.founders - 1:
+        note(f"Then, for {others} more: `{home.command('swarm invite')}`")
+    note(f"Once all have joined, {home.authority_path} is needed only to invite and revoke.")
+
+
+def _invite(options: argparse.Namespace) -> None:
+    from tallyring.node.home import Home
+    from tallyring.transport.addresses import parse_contact
+
+    if len(options.contact) > 8:
+        raise InputError("an invite takes 8 contacts at most")
+    invite = Home(options.home).invite(
+        options.expires_in,
+        may_ask=options.may_ask,
+        contacts=[parse_contact(address) for address in options.contact],
+        authority=options.authority,
+    )
+    serial = invite.permit.serial.hex()
+    if options.json:
+        show_json({"invite": invite.text, "serial": serial, "expires": invite.expires})
+    else:
+        show([invite.text])
+        lifetime = in_words(options.expires_in)
+        note(f"Good for one peer, for {lifetime}. Keep it private. Its serial is {serial}")
+
+
+def _revoke(options: argparse.Namespace) -> None:
+    import re
+
+    from tallyring.membership.admission import Revocation
+    from tallyring.membership.invite import Invite
+    from tallyring.node.home import Home
+    from tallyring.wire.codec import encode
+
+    home = Home(options.home)
+    with home.journal() as journal:
+        charter = home.setup(journal).membership.charter
+    if re.fullmatch("[0-9a-fA-F]{64}", options.invite):
+        serial = bytes.fromhex(options.invite)
+    elif re.fullmatch("[0-9a-fA-F]*", options.invite):
+        raise InputError("a serial has 64 hex digits: give all of them, or the invite")
+    elif (invite := Invite.parse(options.invite)).charter == charter:
+        serial = invite.permit.serial
+    else:
+        raise InputError("this invite is for another swarm")
+    revocation = Revocation.issue(charter, home.authority(charter, options.authority), serial)
+    home.call("revoke", revocation=encode(revocation).hex())
+    show([f"Revoked {serial.hex()}. A peer that used it loses its seat in the next epoch."])
+
+
+def _enrol(options: argparse.Namespace) -> None:
+    from contextlib import closing
+
+    from tallyring.cli.logs_and_signals import serve_until_stopped, start_logging
+    from tallyring.node.enrolment_service import Service, SwarmAddress, derived_identity
+    from tallyring.node.home import Home
+    from tallyring.storage.journal import Journal
+
+    home = Home(options.home)
+    start_logging("text", "info")
+
+    async def serve() -> None:
+        with home.journal() as journal, closing(Journal(home.path / "enrolment.db")) as issued:
+            charter = home.setup(journal).membership.charter
+            authority = home.authority(charter, options.authority)
+            service = Service(
+                charter, authority, lambda: home.contacts(journal), issued, options.per_hour
+            )
+            async with given_reach(options).open(derived_identity(authority, b"")) as transport:
+                print(SwarmAddress(charter.swarm, transport.contact).text, flush=True)
+                note(f"Anyone can join with that address, {options.per_hour} an hour at most.")
+                await service.run(transport)
+
+    serve_until_stopped(serve)

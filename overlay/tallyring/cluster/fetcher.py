@@ -1,0 +1,126 @@
+"""Fetching on demand, so that a payload crosses the network once for each peer that needs it."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import trio
+
+from tallyring.cluster.channel import Channel
+from tallyring.cluster.timeouts import FETCH_WIDENING
+from tallyring.crypto.identity import PeerKey
+from tallyring.messaging.bounded_buffer import Room, Shelf
+from tallyring.messaging.expiring_dict import Recent
+from tallyring.transport.interface import Contact
+from tallyring.wire.codec import message, require
+from tallyring.wire.statement import digest_of
+from tallyring.wire.v1 import cluster_pb2 as pb
+
+
+@message(pb.Want)
+@dataclass(frozen=True)
+class Want:
+    key: bytes
+
+
+@message(pb.Parcel)
+@dataclass(frozen=True)
+class Parcel:
+    key: bytes
+    data: bytes
+
+
+MAX_KEY_BYTES = 64
+MAX_UNMET = 1024
+MAX_UNMET_PER_SENDER = 64
+
+
+@dataclass(eq=False)
+class _Search:
+    key: bytes
+    accept: Callable[[bytes], object]
+    asked: set[PeerKey] = field(default_factory=set)
+    found: bytes | None = None
+
+
+class Fetcher:
+    """Serves what ``lookup`` finds, and fetches from other peers' fetchers on the same topic."""
+
+    def __init__(
+        self, channel: Channel, lookup: Callable[[bytes], bytes | None], *, public: bool = False
+    ) -> None:
+        self._channel = channel
+        self._lookup = lookup
+        self._searches: list[_Search] = []
+        self._served: Recent[tuple[PeerKey, bytes], bool] = Recent(channel.seat.timing.delta)
+        self._unmet: Shelf[bytes, float] = Shelf(
+            Room(MAX_UNMET_PER_SENDER, math.inf), Room(MAX_UNMET, math.inf)
+        )
+        channel.on(Want, self._on_want, public=public)
+        channel.on(Parcel, self._on_parcel, public=public)
+
+    def serve_unmet(self) -> None:
+        """Answer those who have just asked for something that we did not have yet."""
+        since = trio.current_time() - self._channel.seat.timing.round_trip
+        for held in self._unmet.take_if(lambda held: True):
+            if held.value > since:
+                with self._channel.seat.post.working_for(held.sender):
+                    self._serve(held.sender, held.label, held.value)
+
+    async def fetch(
+        self,
+        key: bytes,
+        sources: Sequence[Contact],
+        accept: Callable[[bytes], object],
+        first: Contact | None = None,
+    ) -> bytes:
+        """Ask one source, then ever more of them, until ``accept`` does not raise ``Malformed``.
+
+        Peers begin at different sources, which spreads the load, or with a try of ``first``.
+        """
+        seat, search = self._channel.seat, _Search(key, accept)
+        start = int.from_bytes(digest_of(seat.signer.peer + key)) % len(sources)
+        ahead = itertools.chain([first] if first else [], sources[start:], itertools.cycle(sources))
+        width = 1
+        self._searches.append(search)
+        try:
+            while search.found is None:
+                for source in itertools.islice(ahead, width):
+                    search.asked.add(source.peer)
+                    self._channel.send_once(source, Want(key))
+                await self._channel.until(lambda: search.found is not None, seat.timing.round_trip)
+                width = min(width * FETCH_WIDENING, len(sources))
+        finally:
+            self._searches.remove(search)
+        return search.found
+
+    async def fetch_preimage(
+        self, digest: bytes, sources: Sequence[Contact], first: Contact | None = None
+    ) -> bytes:
+        def accept(data: bytes) -> None:
+            require(digest_of(data) == digest, "a parcel is not what was asked for")
+
+        held = self._lookup(digest)
+        return await self.fetch(digest, sources, accept, first) if held is None else held
+
+    def _on_want(self, sender: PeerKey, want: Want) -> None:
+        require(len(want.key) <= MAX_KEY_BYTES, "a wanted key is too long")
+        self._serve(sender, want.key, trio.current_time())
+
+    def _serve(self, sender: PeerKey, key: bytes, asked_at: float) -> None:
+        if self._served.get((sender, key)) or not self._channel.seat.post.may_answer():
+            return
+        if (data := self._lookup(key)) is None:
+            self._unmet.put(sender, key, asked_at)
+        else:
+            self._served.put((sender, key), True)
+            self._channel.send_once(sender, Parcel(key, data))
+
+    def _on_parcel(self, sender: PeerKey, parcel: Parcel) -> None:
+        for search in self._searches:
+            if search.key == parcel.key and search.found is None and sender in search.asked:
+                search.accept(parcel.data)
+                search.found = parcel.data

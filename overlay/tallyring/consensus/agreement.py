@@ -1,0 +1,204 @@
+"""Agreement on one value, while fewer than half of a cluster cheat.
+
+Source: Sync HotStuff (Abraham, Malkhi, Nayak, Ren and Yin, IEEE S&P 2020), in its variant for
+sluggish members, cut down to a single decision. ``docs/protocol.md`` lists the departures and
+gives the argument.
+
+Assumption and guarantee: while cheaters and late members together are a minority, all honest
+members decide the same value, which an honest member found valid. Without cheaters no two
+members decide differently, however late their messages are.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Protocol
+
+import trio
+
+from tallyring.cluster.certificate import Certificate
+from tallyring.cluster.channel import Channel
+from tallyring.cluster.fetcher import Fetcher
+from tallyring.consensus.messages import Blame, Certified, Commit, Decided, Proposal, Status, Vote
+from tallyring.consensus.views import View, Views, rank
+from tallyring.crypto.identity import PeerKey
+from tallyring.errors import Malformed
+from tallyring.storage.signer import AlreadySigned
+from tallyring.transport.interface import Contact
+from tallyring.wire.statement import Kind, digest_of
+
+Suspicion = Callable[[PeerKey], bool]
+"""Whether a member seems to be away, so that it is not worth waiting for as a leader."""
+
+
+class Subject(Protocol):
+    """What is being agreed on."""
+
+    def brief(self, leader: Contact) -> None:
+        """Send a new leader whatever it needs from us to make a value."""
+
+    async def propose(self) -> bytes:
+        """As the leader, make a valid value."""
+
+    async def validate(self, value: bytes, leader: Contact) -> None:
+        """Return once we hold all that ``value`` refers to, or raise ``Malformed``."""
+
+
+class Agreement:
+    """Listens from its creation until the channel closes, and takes part from :meth:`decide`."""
+
+    def __init__(self, channel: Channel, subject: Subject, suspect: Suspicion) -> None:
+        self._channel = channel
+        self._subject = subject
+        self._suspect = suspect
+        self._seat = channel.seat
+        self._timing = channel.seat.timing
+        self._views = Views(channel)
+        self._values = Fetcher(channel, self._held)
+
+    @property
+    def is_decided(self) -> bool:
+        return self._views.decision is not None
+
+    async def decide(self) -> bytes:
+        while self._views.decision is None:
+            await self._run(self._views.current)
+        decision = self._views.decision
+        self._channel.send_all(Decided())
+        self._channel.spawn(self._pass_on, decision, lambda peer: peer in self._views.decided)
+        value = await self._values.fetch_preimage(
+            decision.statement.digest, self._seat.roster.members
+        )
+        self._keep(value)
+        return value
+
+    async def _run(self, view: View) -> None:
+        self._enter(view)
+        async with trio.open_nursery() as steps:
+            if view.leader.peer == self._seat.signer.peer:
+                steps.start_soon(self._propose, view)
+            steps.start_soon(self._vote, view)
+            steps.start_soon(self._commit, view)
+            steps.start_soon(self._blame, view)
+            await self._channel.until(lambda: not self._views.is_open(view))
+            steps.cancel_scope.cancel()
+
+    def _enter(self, view: View) -> None:
+        """Report our lock. Members with a higher one answer with its certificate."""
+        if self._views.blame is not None:
+            self._channel.send_all(Status(view.number, rank(self._views.lock)))
+            self._channel.spawn(self._pass_on, self._views.blame, lambda p: self._reached(p, view))
+        self._subject.brief(view.leader)
+
+    async def _propose(self, view: View) -> None:
+        """Propose the highest lock that a majority reports, or else a new value."""
+        if view.number > 0:
+            await trio.sleep(self._timing.lead)
+            await self._channel.until(lambda: self._knows_locks(view))
+        lock, value = self._views.lock, b""
+        if lock is None:
+            value = await self._subject.propose()
+            value = self._seat.journal.first(self._channel.key(f"proposal/{view.number}"), value)
+        digest = lock.statement.digest if lock else digest_of(value)
+        with suppress(AlreadySigned):
+            signed = self._channel.sign(Kind.PROPOSAL, digest, view.number)
+            relays = self._relays(view)
+            self._channel.send(dict.fromkeys(relays), Proposal(signed, value, lock))
+            others = [m for m, relay in zip(self._seat.roster, relays, strict=True) if m != relay]
+            self._channel.send(others, Proposal(signed, b"", lock))
+
+    async def _vote(self, view: View) -> None:
+        """Vote for the leader's proposal if it is valid and respects our lock."""
+        floor = 0
+        if view.number > 0:
+            await trio.sleep(self._timing.settle)
+            # Frozen here, or a cheater could foil each honest leader with a lock that it kept back.
+            floor = rank(self._views.lock)
+        proposal = await self._channel.wait_for(lambda: view.proposal)
+        if rank(proposal.lock) < floor:
+            return
+        if proposal.lock is None:
+            value = await self._value_of(proposal, view)
+            try:
+                await self._subject.validate(value, view.leader)
+            except Malformed:
+                self._send_blame(view)
+                return
+            self._keep(value)
+        if self._may_sign(view):
+            with suppress(AlreadySigned):
+                signed = self._channel.sign(
+                    Kind.VOTE, proposal.signed.statement.digest, view.number
+                )
+                self._channel.send_all(Vote(signed, proposal.signed))
+
+    async def _value_of(self, proposal: Proposal, view: View) -> bytes:
+        """The value as it came, or from our relay, or failing that from the leader."""
+        digest = proposal.signed.statement.digest
+        if proposal.value_digest == digest:
+            self._values.serve_unmet()
+            return proposal.value
+        with trio.move_on_after(self._timing.round_trip):
+            return await self._values.fetch_preimage(digest, [self._relays(view)[self._seat.index]])
+        return await self._values.fetch_preimage(digest, [view.leader])
+
+    async def _commit(self, view: View) -> None:
+        """Commit once everyone has voted, or 2Δ after a majority has, with no rival in sight."""
+        votes = await self._channel.wait_for(lambda: view.votes.certificate)
+        await self._channel.until(lambda: view.votes.unanimous, self._timing.commit)
+        if self._may_sign(view):
+            with suppress(AlreadySigned):
+                signed = self._channel.sign(Kind.COMMIT, votes.statement.digest, view.number)
+                self._channel.send_all(Commit(signed))
+
+    async def _blame(self, view: View) -> None:
+        """Ask for the next leader if this one equivocates, seems away, or takes too long."""
+        # Suspicion lapses after one turn each, or mistaken members could skip leaders for ever.
+        if view.number >= len(self._seat.roster) or not self._suspect(view.leader.peer):
+            await self._channel.until(lambda: view.equivocated, self._timing.view(view.number))
+        self._send_blame(view)
+
+    def _send_blame(self, view: View) -> None:
+        evidence = tuple(view.proposed.values()) if view.equivocated else ()
+        self._channel.send_all(Blame(self._channel.sign(Kind.BLAME, view=view.number), evidence))
+
+    async def _pass_on(self, certificate: Certificate, has_it: Callable[[PeerKey], bool]) -> None:
+        """After Δ, send a certificate to the members that have not shown that they hold it."""
+        await trio.sleep(self._timing.delta)
+        lacking = [member for member in self._seat.roster if not has_it(member.peer)]
+        self._channel.send(lacking, Certified(certificate))
+
+    def _relays(self, view: View) -> list[Contact]:
+        """Each member's source of a new value: one of √m in a large cluster, or else itself."""
+        roster = self._seat.roster
+        group = math.isqrt(len(roster)) if self._timing.has_relays else 1
+        first = roster.index(view.leader.peer)
+        return [roster[i - (i - first) % len(roster) % group] for i in range(len(roster))]
+
+    def _may_sign(self, view: View) -> bool:
+        return self._views.is_open(view) and not view.equivocated
+
+    def _reached(self, peer: PeerKey, view: View) -> bool:
+        status = self._views.statuses.get(peer)
+        return status is not None and status.view >= view.number
+
+    def _knows_locks(self, view: View) -> bool:
+        """Whether a majority has left the earlier views, and none with a lock above ours."""
+        ours, statuses = rank(self._views.lock), self._views.statuses.values()
+        known = sum(status.view >= view.number and status.rank <= ours for status in statuses)
+        return known >= self._seat.roster.quorum
+
+    def _held(self, digest: bytes) -> bytes | None:
+        """A relay passes a value on before it has found it valid. Each member does that itself."""
+        proposal = self._views.current.proposal
+        if proposal is not None and proposal.value_digest == digest:
+            return proposal.value
+        return self._seat.journal.get(self._key(digest))
+
+    def _keep(self, value: bytes) -> None:
+        self._seat.journal.first(self._key(digest_of(value)), value)
+
+    def _key(self, digest: bytes) -> str:
+        return self._channel.key(f"value/{digest.hex()}")

@@ -1,0 +1,74 @@
+"""Secure broadcast within a cluster, built on agreement.
+
+Guarantee, while a majority is honest and on time: all honest members deliver the same payloads,
+and an honest sender's own is among them. A sender that signs two payloads has at most one
+delivered, and none if the cluster has seen both.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from tallyring.cluster.channel import Channel
+from tallyring.cluster.faults import Offence
+from tallyring.consensus.common_subset import Collection
+from tallyring.consensus.item_pool import signed_pool
+from tallyring.consensus.messages import Item
+from tallyring.crypto.identity import PeerKey
+from tallyring.wire.codec import encode
+from tallyring.wire.statement import Kind, digest_of
+
+
+@dataclass(frozen=True)
+class Delivered:
+    items: dict[PeerKey, Item]
+    """In roster order. An empty body is a member that said that it has nothing to say."""
+    absent: frozenset[PeerKey]
+    """Members from whom nothing came in time."""
+
+
+class Broadcast:
+    """Every member broadcasts one payload, all in one agreement."""
+
+    def __init__(self, channel: Channel) -> None:
+        self._channel = channel
+        self._roster = channel.seat.roster
+        self._pool = signed_pool(channel, self._roster, Kind.PAYLOAD)
+        self._collection = Collection(
+            channel, self._pool, len(self._roster), lambda peer: not self.has_heard(peer)
+        )
+
+    @property
+    def was_begun(self) -> bool:
+        """Whether we sent our payload before a restart."""
+        return self._channel.seat.journal.get(self._channel.key("payload")) is not None
+
+    def has_heard(self, peer: PeerKey) -> bool:
+        return self._roster.index(peer) in self._pool.by_slot
+
+    async def wait_for_others(self, unless: Callable[[], object]) -> None:
+        """Wait until some member has begun."""
+        await self._collection.wait(lambda: self._pool.by_slot or unless(), float("inf"))
+
+    async def exchange(self, payload: bytes, within: float) -> Delivered:
+        """Broadcast ``payload``, and deliver everyone's.
+
+        ``within`` is the longest that another honest member's payload may still take: its lag
+        behind us, plus Δ.
+        """
+        seat = self._channel.seat
+        payload = seat.journal.first(self._channel.key("payload"), payload)
+        signed = self._channel.sign(Kind.PAYLOAD, digest_of(payload))
+        self._channel.send_all(Item(seat.index, payload, encode(signed)))
+        within = max(within, 0) + seat.lag()
+        await self._collection.wait(lambda: len(self._pool.by_slot) == len(self._roster), within)
+        agreed = await self._collection.agree()
+        items = {}
+        for slot, signed_items in agreed.items():
+            if len(signed_items) == 1:
+                items[self._roster[slot].peer] = signed_items[0]
+            else:
+                seat.faults.record(self._roster[slot].peer, Offence.EQUIVOCATE, *signed_items)
+        absent = (member.peer for slot, member in enumerate(self._roster) if slot not in agreed)
+        return Delivered(items, frozenset(absent))

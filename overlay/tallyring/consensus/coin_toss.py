@@ -1,0 +1,134 @@
+"""A cluster's coin toss: share every contribution, fix the set of them, and only then open it.
+
+Source: the paper's section 4.2 commits and reveals, which lets t colluders choose among 2^t coins
+by holding back reveals. Here any majority opens the coin, by :mod:`tallyring.crypto.pvss`.
+
+Assumption: that of agreement, and fewer than half of the members collude.
+Guarantee: all honest members get the same coin. Nobody can predict it before the set is fixed, and
+nobody can change it after. Late members delay the toss at worst, and still learn the coin.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from tallyring.cluster.channel import Channel
+from tallyring.cluster.faults import Offence
+from tallyring.cluster.messages import Note
+from tallyring.consensus.broadcast import Broadcast
+from tallyring.consensus.messages import Item
+from tallyring.crypto.identity import Identity, PeerKey
+from tallyring.crypto.pvss import Dealing, Pot, Reveal, Sharing
+from tallyring.errors import Malformed
+from tallyring.wire.codec import decode, encode, message, require
+from tallyring.wire.statement import Kind, digest_of
+from tallyring.wire.v1 import coin_pb2 as pb
+
+message(pb.CoinDealing)(Dealing)
+message(pb.CoinReveal)(Reveal)
+
+
+class Coin:
+    """Listens from its creation, and takes part from :meth:`toss` until the channel closes.
+
+    Keep the channel open after the toss, for members who lag. A topic is good for one coin.
+    """
+
+    def __init__(self, channel: Channel, identity: Identity) -> None:
+        self._channel = channel
+        self._seat = channel.seat
+        self._identity = identity
+        self._slot = channel.statement(Kind.NOTE)
+        self._sharing = Sharing(encode(self._slot), [each.peer for each in self._seat.roster])
+        self._attempt = 0
+        self._broadcast = Broadcast(channel.child("deal/0"))
+        self._notes: dict[PeerKey, Note] = {}
+        self._is_tossed = False
+        self._value = self._seat.journal.get(channel.key("coin"))
+        channel.on(Note, self._on_note)
+
+    async def toss(self, within: float) -> bytes:
+        """The coin's 32 bytes. A second call, or one after a restart, gives the same.
+
+        ``within`` is as in :meth:`Broadcast.exchange`: an honest member's lag behind us, plus Δ.
+        """
+        if not self._is_tossed:
+            self._is_tossed = True
+            self._channel.spawn(self._take_part, within)
+        return await self._channel.wait_for(lambda: self._value)
+
+    async def _take_part(self, within: float) -> None:
+        dealing = await self._seat.compute(self._sharing.deal, self._identity.peer)
+        # The others deal first too, which is light work.
+        dealings = await self._fix_set(dealing, within + self._seat.timing.delta)
+        pot = await self._seat.compute(Pot, self._sharing, dealings)
+        await self._reveal(pot)
+        await self._open(pot)
+
+    async def _fix_set(self, ours: Dealing, within: float) -> list[Dealing]:
+        """Agree on a majority's valid dealings, so that one of them is honest.
+
+        Fewer are delivered only if honest members are late. Nothing has been opened then, so
+        trying again, with more patience, gives nobody a choice between coins.
+        """
+        while True:
+            delivered = await self._broadcast.exchange(encode(ours), within)
+            dealings = await self._valid_dealings(delivered.items)
+            if len(dealings) >= self._seat.roster.quorum:
+                return dealings
+            self._attempt, within = self._attempt + 1, 2 * within
+            self._broadcast = Broadcast(self._channel.child(f"deal/{self._attempt}"))
+
+    async def _valid_dealings(self, items: Mapping[PeerKey, Item]) -> list[Dealing]:
+        valid = []
+        for dealer, item in items.items():
+            if not item.body:
+                continue
+            try:
+                dealing = decode(Dealing, item.body)
+                await self._seat.compute(self._sharing.check, dealer, dealing)
+            except Malformed:
+                self._seat.faults.record(dealer, Offence.BAD_COIN, item)
+            else:
+                valid.append(dealing)
+        return valid
+
+    async def _reveal(self, pot: Pot) -> None:
+        body = encode(await self._seat.compute(pot.reveal, self._identity))
+        self._channel.send_all(Note(self._channel.sign(Kind.NOTE, digest_of(body)), body))
+
+    async def _open(self, pot: Pot) -> None:
+        """Open at a majority of valid reveals, and check the rest only to name cheaters."""
+        checked: set[PeerKey] = set()
+        reveals: dict[PeerKey, Reveal] = {}
+        while len(checked) < len(self._seat.roster):
+            await self._channel.until(lambda: len(self._notes) > len(checked))
+            holder = next(peer for peer in self._notes if peer not in checked)
+            checked.add(holder)
+            if reveal := await self._valid_reveal(pot, holder):
+                reveals[holder] = reveal
+            if self._value is None and len(reveals) == self._seat.roster.quorum:
+                value = await self._seat.compute(pot.open, reveals)
+                self._value = self._seat.journal.first(self._channel.key("coin"), value)
+                self._channel.wake()
+
+    async def _valid_reveal(self, pot: Pot, holder: PeerKey) -> Reveal | None:
+        note = self._notes[holder]
+        try:
+            reveal = decode(Reveal, note.body)
+            # In a forked cluster an honest member may hold another pot, so that proves nothing.
+            if reveal.pot != pot.name:
+                return None
+            await self._seat.compute(pot.check, holder, reveal)
+        except Malformed:
+            self._seat.faults.record(holder, Offence.BAD_COIN, note)
+            return None
+        return reveal
+
+    def _on_note(self, sender: PeerKey, note: Note) -> None:
+        require(sender in self._seat.roster, "a reveal is not a member's")
+        require(note.signed.statement.slot == self._slot, "a reveal is signed for something else")
+        note.signed.check(sender)
+        first = self._notes.setdefault(sender, note)
+        if first.body != note.body:
+            self._seat.faults.record(sender, Offence.EQUIVOCATE, first.signed, note.signed)

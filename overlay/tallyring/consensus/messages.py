@@ -1,0 +1,144 @@
+"""The messages of ``cluster.proto``, where their fields are described."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+from tallyring.cluster.certificate import Certificate
+from tallyring.wire.codec import message, require
+from tallyring.wire.statement import DIGEST_BYTES, Signed, digest_of
+from tallyring.wire.v1 import cluster_pb2 as pb
+
+
+@message(pb.Proposal)
+@dataclass(frozen=True)
+class Proposal:
+    signed: Signed
+    value: bytes = b""
+    lock: Certificate | None = None
+
+    @cached_property
+    def value_digest(self) -> bytes:
+        return digest_of(self.value)
+
+
+@message(pb.Vote)
+@dataclass(frozen=True)
+class Vote:
+    signed: Signed
+    proposal: Signed
+
+    def __post_init__(self) -> None:
+        vote, proposal = self.signed.statement, self.proposal.statement
+        require(vote.digest == proposal.digest, "a vote is not for the proposal that it carries")
+
+
+@message(pb.Commit)
+@dataclass(frozen=True)
+class Commit:
+    signed: Signed
+
+
+@message(pb.Blame)
+@dataclass(frozen=True)
+class Blame:
+    signed: Signed
+    proposals: tuple[Signed, ...] = ()
+
+    def __post_init__(self) -> None:
+        require(len(self.proposals) in (0, 2), "it takes two proposals to equivocate")
+
+
+@message(pb.Status)
+@dataclass(frozen=True)
+class Status:
+    view: int
+    rank: int
+
+
+@message(pb.Decided)
+@dataclass(frozen=True)
+class Decided:
+    pass
+
+
+@message(pb.Certified)
+@dataclass(frozen=True)
+class Certified:
+    certificate: Certificate
+
+
+@message(pb.Entry)
+@dataclass(frozen=True, order=True)
+class Entry:
+    slot: int
+    digest: bytes
+
+    def __post_init__(self) -> None:
+        require(len(self.digest) == DIGEST_BYTES, "an entry's digest has the wrong size")
+
+
+@message(pb.Item)
+@dataclass(frozen=True)
+class Item:
+    slot: int
+    body: bytes
+    proof: bytes
+
+    @cached_property
+    def entry(self) -> Entry:
+        return Entry(self.slot, digest_of(self.body))
+
+
+@message(pb.Table)
+@dataclass(frozen=True)
+class Table:
+    entries: tuple[Entry, ...]
+
+    def __post_init__(self) -> None:
+        require(all(a < b for a, b in pairwise(self.entries)), "a table is out of order")
+
+    @classmethod
+    def of(cls, entries: Iterable[Entry]) -> Table:
+        return cls(tuple(sorted(set(entries))))
+
+    @property
+    def is_single(self) -> bool:
+        """Whether no slot has two entries."""
+        return all(a.slot < b.slot for a, b in pairwise(self.entries))
+
+
+@message(pb.Report)
+@dataclass(frozen=True)
+class Report:
+    signed: Signed
+    table: Table
+
+
+@message(pb.Marks)
+@dataclass(frozen=True)
+class Marks:
+    member: int
+    entries: bytes
+    signature: bytes
+
+
+@message(pb.Union)
+@dataclass(frozen=True)
+class Union:
+    table: Table
+    reports: tuple[Marks, ...]
+    chosen: bytes
+
+
+@message(pb.Checkpoint)
+@dataclass(frozen=True)
+class Checkpoint:
+    number: int
+    state: bytes
+
+    def __post_init__(self) -> None:
+        require(len(self.state) <= 1024, "a checkpoint's state is too long")

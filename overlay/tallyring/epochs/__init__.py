@@ -1,0 +1,1 @@
+"""Reconfiguration: from the first epoch, and from each epoch to the next."""

@@ -1,0 +1,280 @@
+"""Every cluster's part in a change of epoch. It runs wholly under the old rosters.
+
+The root gives orders down the tree, and gathers the replies:
+
+    CENSUS   each cluster agrees on its joins and leaves, and the counts are summed
+    MOVE     each places its peers by the root's plan, and routes them to their stewards
+    SEAL     each steward agrees on what has arrived, and the new rosters' Merkle tree is built
+    PREPARE  each steward gets its Merkle paths, and the rosters of its wards' neighbours
+
+None of this changes anything. Only the header does, which :mod:`tallyring.epochs.coordinator` signs.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import TypeVar
+
+import trio
+
+from tallyring.cluster.channel import Channel
+from tallyring.cluster.messages import Attested
+from tallyring.crypto.identity import PeerKey
+from tallyring.epochs.census import Turnout
+from tallyring.epochs.handover import Consignment, Formed, Ledger, Move, Plan, assemble, consign
+from tallyring.epochs.membership_requests import Door
+from tallyring.errors import Malformed, TallyringError
+from tallyring.membership.chain_client import Lobby
+from tallyring.membership.epoch import known_clusters
+from tallyring.membership.roster_merkle_tree import Branch, Inclusion, Node
+from tallyring.ring.aggregation_schedule import Schedule, Shape
+from tallyring.ring.chord import ROOT, max_hops
+from tallyring.ring.cluster_ranges import Span, check_cover, includes, unite
+from tallyring.routing.convergecast import Arrivals, Callees, Callers
+from tallyring.routing.router import Router
+from tallyring.wire.codec import decode, encode, message, require
+from tallyring.wire.statement import Kind
+from tallyring.wire.v1 import change_pb2 as pb
+
+T = TypeVar("T")
+
+_KINDS = Kind.ORDER, Kind.REPLY
+_READY = b"ready"
+_MAX_COUNT = 1 << 24
+"""So that no sum of replies outgrows its field."""
+
+
+class ChangeFailed(TallyringError):
+    """Our cluster has agreed that a cluster below it failed a step."""
+
+
+class Phase(IntEnum):
+    CENSUS = pb.PHASE_CENSUS
+    MOVE = pb.PHASE_MOVE
+    SEAL = pb.PHASE_SEAL
+    PREPARE = pb.PHASE_PREPARE
+
+
+@message(pb.Order)
+@dataclass(frozen=True)
+class Order:
+    phase: Phase
+    body: bytes = b""
+
+
+@message(pb.Census)
+@dataclass(frozen=True)
+class Census:
+    time: int
+    fixed: tuple[Span, ...] = ()
+
+
+@message(pb.Count)
+@dataclass(frozen=True)
+class Count:
+    covers: tuple[Span, ...]
+    stayers: int
+    joins: int
+    leaves: tuple[int, ...]
+
+    def __post_init__(self) -> None:
+        require(self.stayers + self.joins < _MAX_COUNT, "a count is too large")
+
+
+@message(pb.Sealed)
+@dataclass(frozen=True)
+class Sealed:
+    arrived: Ledger
+    nodes: tuple[Node, ...]
+    peers: int
+    smallest: int
+    largest: int
+
+    def __post_init__(self) -> None:
+        require(len(self.nodes) <= 1 and self.peers < _MAX_COUNT, "a seal is too large")
+
+
+@message(pb.Prepare)
+@dataclass(frozen=True)
+class Prepare:
+    path: tuple[Branch, ...]
+    rosters: bytes
+
+
+class Attempt:
+    """One attempt at one cluster. Each step has its own instance, numbered from zero."""
+
+    def __init__(self, channel: Channel, router: Router, lobby: Lobby, door: Door) -> None:
+        self.formed: list[Formed] = []
+        self._channel = channel
+        self._router = router
+        self._epoch = router.epoch
+        self._lobby = lobby
+        self._door = door
+        self._schedule = Schedule(Shape.TREE, self._epoch.clusters)
+        self._steps = (channel.child(str(number)) for number in itertools.count())
+        self._turnout = Turnout(0, ())
+        self._counts: dict[int, Count] = {}
+        self._moves: tuple[Plan, Arrivals] | None = None
+        self._branch: Branch | None = None
+
+    def next_step(self) -> Channel:
+        return next(self._steps)
+
+    def is_absent(self, member: PeerKey) -> bool:
+        return member in self._turnout.absent
+
+    async def obey(self) -> None:
+        """Below the root: carry out one order after another."""
+        while True:
+            step = self.next_step()
+            callers = Callers(step, self._router, self._schedule, _KINDS)
+            call = await callers.first()
+            try:
+                callers.reply(await self._carry_out(step, decode(Order, call.body), call))
+            except (ChangeFailed, Malformed):
+                callers.reply(b"")
+
+    async def _carry_out(self, step: Channel, order: Order, call: Attested) -> bytes:
+        match order.phase:
+            case Phase.CENSUS:
+                return encode(await self.census(step, decode(Census, order.body), call))
+            case Phase.MOVE:
+                return encode(await self.move(step, decode(Move, order.body)))
+            case Phase.SEAL:
+                return encode(await self.seal(step))
+            case Phase.PREPARE:
+                if not await self.prepare(step, decode(Prepare, order.body)):
+                    # The others may be ready, so we cannot say no for all. We say nothing.
+                    await trio.sleep_forever()
+                return _READY
+
+    async def census(self, step: Channel, census: Census, call: Attested) -> Count:
+        """The one step that goes on without a dead cluster. The later ones need all who replied."""
+        here = self._epoch.cluster
+        callees = Callees(step, self._router, self._schedule, _KINDS, self._read_count)
+        callees.call(dict.fromkeys(self._schedule.children(here), call.body))
+        is_heard = not census.fixed or includes(census.fixed, here)
+        self._turnout = turnout = await self._door.census(census.time, call, is_heard)
+
+        replies = await callees.whole_subtree(call.body, self.is_absent)
+        self._counts = {c: self._read_count(c, body) for c, body in replies.items()}
+        leaves = (here,) * len(turnout.leavers)
+        ours = Count((Span(here, here + 1),), len(turnout.stayers), len(turnout.joiners), leaves)
+        counts = ours, *self._counts.values()
+        return Count(
+            unite(span for count in counts for span in count.covers),
+            sum(count.stayers for count in counts),
+            sum(count.joins for count in counts),
+            tuple(cluster for count in counts for cluster in count.leaves),
+        )
+
+    async def move(self, step: Channel, move: Move) -> Ledger:
+        """Ranks and join numbers are prefix sums: ours come first, then each subtree's."""
+        require(move.plan.living and move.plan.living[0].start == ROOT, "a plan has no root")
+        here, turnout, orders = self._epoch.cluster, self._turnout, {}
+        rank = move.first_rank + len(turnout.stayers) + len(turnout.joiners)
+        join = move.first_join + len(turnout.joiners)
+        for cluster, count in self._counts.items():
+            orders[cluster] = encode(replace(move, first_rank=rank, first_join=join))
+            rank, join = rank + count.stayers + count.joins, join + count.joins
+        callees = self._order(step, Phase.MOVE, orders)
+
+        moves, sent = step.child("moves"), Ledger()
+        arrivals = Arrivals(moves, self._router, Kind.MOVES, lambda _, b: decode(Consignment, b))
+        self._moves = move.plan, arrivals
+        consignments = consign(self._epoch, turnout, move)
+        for steward, consignment in consignments.items():
+            self._router.send(steward, Kind.MOVES, moves.topic, encode(consignment))
+            sent += Ledger.of(here, steward, encode(consignment))
+        if here in consignments:
+            await step.until(lambda: here in arrivals.by_origin, step.seat.timing.decision_skew)
+        return sum(await self._replies(callees, lambda body: decode(Ledger, body)), sent)
+
+    async def seal(self, step: Channel) -> Sealed:
+        if self._moves is None:
+            raise Malformed("nothing has been moved")
+        (plan, arrivals), epoch = self._moves, self._epoch
+        callees = self._order(step, Phase.SEAL, dict.fromkeys(self._counts, b""))
+        arrived = await arrivals.agree(range(epoch.clusters), self.is_absent)
+        consignments = [decode(Consignment, body) for body in arrived.values()]
+        self.formed = assemble(
+            consignments, plan.wards(epoch.cluster, epoch.clusters), plan.clusters
+        )
+
+        sizes = {each.leaf.node: len(each.seating.members) for each in self.formed}
+        parts = [Sealed(Ledger(), (node,), size, size, size) for node, size in sizes.items()]
+        parts += await self._replies(callees, lambda body: decode(Sealed, body))
+        ledgers = [Ledger.of(origin, epoch.cluster, body) for origin, body in arrived.items()]
+        ledger = sum((*ledgers, *(part.arrived for part in parts)), Ledger())
+        parts = [part for part in parts if part.nodes]
+        self._branch = Branch(tuple(part.nodes[0] for part in parts)) if parts else None
+        return Sealed(
+            ledger,
+            (self._branch.node,) if self._branch else (),
+            sum(part.peers for part in parts),
+            min((part.smallest for part in parts), default=0),
+            max((part.largest for part in parts), default=0),
+        )
+
+    async def prepare(self, step: Channel, prepare: Prepare) -> bool:
+        """Say whether this member now has every paper that its wards' members will need."""
+        if self._moves is None or self._branch is None:
+            return True
+        epoch, rosters, path = self._epoch, prepare.rosters, (self._branch, *prepare.path)
+        orders = dict.fromkeys(self._counts, encode(Prepare(path, rosters)))
+        callees = self._order(step, Phase.PREPARE, orders)
+        for each in self.formed:
+            each.keep(self._lobby.archive, epoch.number + 1, rosters, Inclusion(each.leaf, path))
+        self._lobby.serve_unmet()
+
+        plan, timing = self._moves[0], step.seat.timing
+        wards = (each.seating.cluster for each in self.formed)
+        needed = {known for ward in wards for known in known_clusters(ward, plan.clusters)}
+        with trio.move_on_after(2 * max_hops(epoch.clusters) * timing.handover) as fetching:
+            async with trio.open_nursery() as nursery:
+                for cluster in needed:
+                    nursery.start_soon(self._fetch_from_steward, plan, rosters, cluster)
+        await self._replies(callees, lambda body: require(body == _READY, "a cluster is not ready"))
+        return not fetching.cancelled_caught
+
+    async def _fetch_from_steward(self, plan: Plan, rosters: bytes, cluster: int) -> None:
+        epoch = self._epoch
+        steward = plan.steward(cluster, epoch.clusters)
+        roster = epoch.rosters.get(steward)
+        if roster is None:
+            roster = (await self._lobby.locate(epoch.header, steward, epoch.roster.members)).roster
+        await self._lobby.fetch_seating(epoch.number + 1, rosters, cluster, roster.members)
+
+    def _order(self, step: Channel, phase: Phase, bodies: Mapping[int, bytes]) -> Callees:
+        callees = Callees(step, self._router, self._schedule, _KINDS, lambda cluster, body: None)
+        callees.call({cluster: encode(Order(phase, body)) for cluster, body in bodies.items()})
+        return callees
+
+    async def _replies(self, callees: Callees, read: Callable[[bytes], T]) -> list[T]:
+        replies = await callees.replies(self.is_absent)
+        if failed := [cluster for cluster in self._counts if not replies.get(cluster)]:
+            raise ChangeFailed(f"cluster {failed[0]} or one below it did not finish a step")
+        return [read(replies[cluster]) for cluster in self._counts]
+
+    def _read_count(self, cluster: int, body: bytes) -> Count:
+        count = decode(Count, body)
+        check_cover(count.covers, self._schedule.subtree(cluster))
+        return count
+
+
+def obey_orders(channel: Channel, router: Router, lobby: Lobby, door: Door) -> None:
+    """Below the root: take part in each attempt for which an ancestor orders a census."""
+    schedule, begun = Schedule(Shape.TREE, router.epoch.clusters), set[str]()
+
+    def on_order(call: Attested) -> None:
+        number = call.statement.instance.removeprefix(f"{channel.topic}/").removesuffix("/0")
+        is_ancestor = schedule.is_above(call.statement.origin, router.epoch.cluster)
+        if is_ancestor and number.isdecimal() and number not in begun:
+            begun.add(number)
+            channel.spawn(Attempt(channel.child(number), router, lobby, door).obey)
+
+    router.watch(channel, Kind.ORDER, None, on_order)

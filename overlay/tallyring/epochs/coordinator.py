@@ -1,0 +1,202 @@
+"""The root's part in a change of epoch: the coin, the plan, and the header.
+
+One coin serves the whole epoch. It is tossed after every cluster has fixed its joins and leaves,
+and a later attempt reuses it with those same requests, so spoiling an attempt buys no new draw.
+"""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass, replace
+from functools import partial
+
+import trio
+
+from tallyring.cluster.attestation import Attestations
+from tallyring.cluster.channel import Channel
+from tallyring.cluster.messages import Attested
+from tallyring.cluster.roster import Roster
+from tallyring.consensus.broadcast import Broadcast
+from tallyring.consensus.coin_toss import Coin
+from tallyring.epochs.change_phases import (
+    Attempt,
+    Census,
+    ChangeFailed,
+    Count,
+    Order,
+    Phase,
+    Prepare,
+    Sealed,
+)
+from tallyring.epochs.handover import Move, Plan
+from tallyring.epochs.membership_requests import Door
+from tallyring.errors import Malformed
+from tallyring.membership.chain_client import Lobby
+from tallyring.membership.header import Affairs, Header, Link, Seating
+from tallyring.ring.chord import ROOT
+from tallyring.ring.cluster_ranges import Span
+from tallyring.ring.cuckoo_placement import cluster_count, redraw_is_due, sizes_are_fine
+from tallyring.routing.router import Router
+from tallyring.wire.codec import decode, encode, require
+from tallyring.wire.statement import Kind, Statement, fingerprint
+
+logger = logging.getLogger(__name__)
+
+MAX_SEALS = 8
+"""How often the root looks whether the moves have arrived, pausing twice as long each time."""
+COIN_SHARES_PER_DELTA = 2048
+"""A member checks m² shares before it can open the coin, and is allowed Δ for this many."""
+
+
+@dataclass(frozen=True)
+class Rosters:
+    """What a header says of the ring."""
+
+    peers: int
+    clusters: int
+    top: bytes
+    root: Seating
+    joins: int
+
+
+class Succession:
+    def __init__(
+        self, channel: Channel, router: Router, lobby: Lobby, door: Door, coin: Coin
+    ) -> None:
+        self.census: Census | None = None
+        """What the attempts so far have fixed. The clerk keeps it with the agreed affairs."""
+        self._channel = channel
+        self._seat = channel.seat
+        self._router = router
+        self._epoch = router.epoch
+        self._lobby = lobby
+        self._door = door
+        self._coin = coin
+        self._certified: Attested | None = None
+        self._opened: Broadcast | None = Broadcast(channel.child("opened"))
+        self._headers = Attestations(channel, self._speaker, self._on_header)
+        self._headers.listen()
+        self._calls: dict[str, Attested] = {}
+        """By step. The router would forget one that came while we lagged."""
+        router.watch(channel, Kind.ORDER, None, self._on_call)
+
+    @property
+    def unchanged(self) -> Rosters:
+        header = self._epoch.header
+        return Rosters(
+            header.peers, header.clusters, header.rosters, self._epoch.seating, header.joins
+        )
+
+    async def reshuffle(self, number: int, time: int) -> Rosters | None:
+        """One attempt. If it fails, it fails for all honest members, and nothing has changed."""
+        attempt = Attempt(self._channel.child(str(number)), self._router, self._lobby, self._door)
+        try:
+            plan = await self._plan(attempt, time)
+            sealed = await self._move(attempt, plan)
+            if not plan.redraw and not self._is_balanced(sealed, plan):
+                plan = replace(plan, redraw=True, leaves=())
+                sealed = await self._move(attempt, plan)
+            require(sealed.smallest > 0, "a cluster would be empty")
+            top = fingerprint(sealed.nodes[0])
+            await self._prepare(attempt, top)
+        except (ChangeFailed, Malformed) as error:
+            logger.warning("epoch %d stays in force: %s", self._epoch.number, error)
+            return None
+        joins = 0 if plan.redraw else self._epoch.header.joins + plan.joins
+        return Rosters(sealed.peers, plan.clusters, top, attempt.formed[0].seating, joins)
+
+    async def sign(self, rosters: Rosters, affairs: Affairs, time: int) -> None:
+        """Certify the next header, and put it in our archive."""
+        last = self._epoch.header
+        header = Header(
+            number=last.number + 1,
+            previous=fingerprint(last),
+            time=max(time, last.time),
+            peers=rosters.peers,
+            clusters=rosters.clusters,
+            rosters=rosters.top,
+            root=fingerprint(rosters.root),
+            joins=rosters.joins,
+            affairs=affairs,
+        )
+        say = partial(self._headers.say, self._slot, encode(header), self._epoch.roster)
+        await self._channel.insist(say, lambda: self._certified)
+        assert self._certified is not None
+        self._lobby.archive.extend(Link(header, rosters.root, self._certified.certificate))
+
+    async def _plan(self, attempt: Attempt, time: int) -> Plan:
+        census = self.census = self.census or Census(time)
+        count = await self._census(attempt, census)
+        peers = count.stayers + count.joins
+        self.census = replace(census, fixed=census.fixed or count.covers)
+        coin = await self._toss()
+
+        epoch = self._epoch
+        clusters = cluster_count(peers, epoch.charter.cluster_size, epoch.clusters)
+        redraw = (
+            clusters != epoch.clusters
+            or count.covers != (Span(0, epoch.clusters),)
+            or redraw_is_due(epoch.header.joins + count.joins, peers)
+        )
+        leaves = () if redraw else count.leaves
+        return Plan(coin, peers, clusters, count.joins, leaves, redraw, count.covers)
+
+    async def _census(self, attempt: Attempt, census: Census) -> Count:
+        """We order ourselves as well, so that our deadlines too run from a certified message."""
+        step = attempt.next_step()
+        order = encode(Order(Phase.CENSUS, encode(census)))
+        send = partial(self._router.send, ROOT, Kind.ORDER, step.topic, order)
+        await step.insist(send, lambda: step.topic in self._calls)
+        call = self._calls[step.topic]
+        return await attempt.census(step, decode(Census, decode(Order, call.body).body), call)
+
+    def _on_call(self, call: Attested) -> None:
+        require(call.statement.origin == ROOT, "only the root orders the root")
+        self._calls.setdefault(call.statement.instance, call)
+
+    async def _toss(self) -> bytes:
+        """Members open the coin at their own speeds, so they meet before any deadline runs."""
+        timing = self._seat.timing
+        coin = await self._coin.toss(timing.round_trip + timing.delta)
+        if (opened := self._opened) is not None:
+            opening = timing.delta * timing.members**2 / COIN_SHARES_PER_DELTA
+            await opened.exchange(b"", timing.decision_skew + opening + timing.round_trip)
+            self._opened = None
+        return coin
+
+    async def _move(self, attempt: Attempt, plan: Plan) -> Sealed:
+        sent = await attempt.move(attempt.next_step(), Move(plan, 0, 0))
+        for look in range(MAX_SEALS):
+            sealed = await attempt.seal(attempt.next_step())
+            if sealed.arrived == sent:
+                spans = [(node.start, node.stop) for node in sealed.nodes]
+                require(spans == [(0, plan.clusters)], "the new rosters are not the planned ones")
+                return sealed
+            await trio.sleep(self._seat.timing.delta * ((1 << look) - 1))
+        raise ChangeFailed("the moves that arrived are not those that were sent")
+
+    def _is_balanced(self, sealed: Sealed, plan: Plan) -> bool:
+        target = self._epoch.charter.cluster_size
+        return sizes_are_fine(sealed.smallest, sealed.largest, target, plan.clusters)
+
+    async def _prepare(self, attempt: Attempt, top: bytes) -> None:
+        """Other clusters show that they are ready by a certified reply. We do by a broadcast."""
+        step, timing = attempt.next_step(), self._seat.timing
+        broadcast = Broadcast(step.child("ready"))
+        is_ready = await attempt.prepare(step, Prepare((), top))
+        patience = timing.decision_skew + timing.delta
+        said = await broadcast.exchange(b"yes" if is_ready else b"", patience)
+        if sum(bool(item.body) for item in said.items.values()) < self._epoch.roster.quorum:
+            raise ChangeFailed("the root lacks its next neighbours' rosters")
+
+    @property
+    def _slot(self) -> Statement:
+        header = replace(self._epoch.header, number=self._epoch.number + 1)
+        return header.statement(self._seat.swarm).slot
+
+    def _speaker(self, statement: Statement) -> Roster:
+        require(statement.slot == self._slot, "a statement is not the next header")
+        return self._epoch.roster
+
+    def _on_header(self, certified: Attested) -> None:
+        self._certified = certified

@@ -1,0 +1,1 @@
+"""A key's life: the ceremony that makes it, its shares, and its renewal."""

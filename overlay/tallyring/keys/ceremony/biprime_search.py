@@ -1,0 +1,199 @@
+"""The search: three steps that turn a batch of candidates into at most one likely biprime.
+
+Source: Boneh and Franklin, with the sieve of Chen et al., "Multiparty Generation of an RSA
+Modulus": residues are sums of everyone's contributions, and are drawn again where their product
+is unfit. Nobody can force a residue, since an honest contribution makes the sum uniform.
+
+Guarantee: none yet. Cheaters can falsify every result here, and learn a candidate's factors by
+it. A winner is safe only once :mod:`tallyring.keys.ceremony.modulus_certification` has passed it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import count
+
+import gmpy2
+
+from tallyring.crypto.arithmetic import product, secret_power
+from tallyring.keys.ceremony.member_secrets import Hand, Secrets, Step
+from tallyring.keys.ceremony.parameters import Plan
+from tallyring.keys.ceremony.seeded_random import Dice
+from tallyring.keys.ceremony.shared_arithmetic import Lot, Rows, check
+
+Recipe = dict[int, int]
+"""Weights by draw. Modulo each sieve prime one weight is 1, and the others are 0."""
+Sieved = list[tuple[Recipe, int]]
+"""For each candidate, its recipe and its N modulo the sieve's modulus."""
+
+DRAWS = ("draws of u", "draws of v")
+OFFSETS = ("u", "v")
+
+
+@dataclass(frozen=True)
+class Candidate:
+    number: int
+    recipe: Recipe
+    n: int
+
+
+def mix(recipe: Recipe, draws: Sequence[int]) -> int:
+    """A number with each residue of the draw that the recipe picks for it. This is linear."""
+    return sum(weight * draws[draw] for draw, weight in recipe.items())
+
+
+def factors(plan: Plan, u: int, v: int, unit: int = 1) -> tuple[int, int]:
+    """p and q from u and v, or shares of them from shares, for which ``unit`` is Δ."""
+    return unit * plan.floors[0] + 4 * u, unit * plan.floors[1] + 4 * v
+
+
+def _products(plan: Plan, secrets: Secrets, lots: tuple[str, str], unit: int = 1) -> list[int]:
+    pairs = zip(secrets[lots[0]], secrets[lots[1]], strict=True)
+    return [math.prod(factors(plan, u, v, unit)) for u, v in pairs]
+
+
+def bases(n: int, label: str) -> Iterator[int]:
+    """Random units of Jacobi symbol 1, in which nobody has a say."""
+    dice = Dice(n).fork(label)
+    throws = (dice.fork("base", k).one_below(n) for k in count())
+    return (base for base in throws if gmpy2.jacobi(base, n) == 1)
+
+
+def totient_ceiling(plan: Plan, n: int) -> int:
+    """The public T for which φ(N)/4 = T - (u + v), if N is a biprime."""
+    return (n + 1 - sum(plan.floors)) // 4
+
+
+class Sieve(Step[Sieved]):
+    """Draw residues of u and v, and open the residues of N that they would give.
+
+    0 is unfit, as the prime would divide N. So is 1, as it might divide both p - 1 and q - 1.
+    Each candidate has a draw modulo all sieve primes, and takes a spare for each unfit residue.
+    """
+
+    name = "sieve"
+
+    def __init__(self, plan: Plan) -> None:
+        spares = {r: _spares(r, plan.batch) for r in plan.sieve_primes}
+        self.moduli = [plan.sieve_modulus] * plan.batch
+        for last in sorted(set(spares.values())):
+            modulus = math.prod(r for r, needed in spares.items() if needed >= last)
+            self.moduli += [modulus] * (plan.batch + last - len(self.moduli))
+        bits = tuple(modulus.bit_length() for modulus in self.moduli)
+        lots = [Lot(name, bits, plan.scheme.factor_degree) for name in DRAWS]
+        super().__init__(plan, lots, [len(self.moduli)])
+
+    def contribute(self, hand: Hand) -> Secrets:
+        return {name: hand.dice.fork(name).below(self.moduli) for name in DRAWS}
+
+    def publish(self, hand: Hand) -> Sequence[Sequence[int]]:
+        products = _products(self.plan, hand.shares, DRAWS, self.plan.scheme.delta)
+        return [hand.parts(self.name, products, self.moduli)]
+
+    def read(self, sections: Sequence[Rows]) -> Sieved:
+        return self._select(self.plan.scheme.add_up(sections[0], self.moduli))
+
+    def stands(self, result: Sieved, secrets: Secrets) -> bool:
+        return result == self._select(_products(self.plan, secrets, DRAWS))
+
+    def _select(self, products: Sequence[int]) -> Sieved:
+        """As many candidates as the spares are enough for. No residue serves twice."""
+        size, whole = self.plan.batch, self.plan.sieve_modulus
+        recipes = [{draw: 1} for draw in range(size)]
+        for r in self.plan.sieve_primes:
+            only_r = whole // r * pow(whole // r, -1, r)
+            unfit = [draw for draw in range(len(recipes)) if products[draw] % r < 2]
+            spares = [d for d in range(size, size + _spares(r, size)) if products[d] % r >= 2]
+            for draw, spare in zip(unfit, spares, strict=False):
+                recipe = recipes[draw]
+                recipe[draw] = (recipe[draw] - only_r) % whole
+                recipe[spare] = (recipe.get(spare, 0) + only_r) % whole
+            if len(spares) < len(unfit):
+                del recipes[unfit[len(spares)] :]
+        return [(recipe, mix(recipe, products) % whole) for recipe in recipes]
+
+
+def _spares(r: int, candidates: int) -> int:
+    """Enough for the unfit draws modulo r, with a margin of two standard deviations."""
+    fit = (r - 1) * (r - 2) / r**2
+    unfit = candidates * (1 - fit)
+    return math.ceil((unfit + 2 * math.sqrt(2 * unfit)) / fit)
+
+
+class Multiply(Step[list[Candidate]]):
+    """Share contributions that have the sieved residues, open N, and divide it by small primes."""
+
+    name = "multiply"
+
+    def __init__(self, plan: Plan, sieved: Sieved) -> None:
+        self.recipes = recipes = [recipe for recipe, _ in sieved]
+        self._residues = [residue for _, residue in sieved]
+        self._moduli = [1 << plan.bits] * len(recipes)
+        bits = (plan.contribution_bound.bit_length(),) * len(recipes)
+        lots = [Lot(name, bits, plan.scheme.factor_degree) for name in OFFSETS]
+        super().__init__(plan, lots, [len(recipes)])
+
+    def contribute(self, hand: Hand) -> Secrets:
+        whole, contributions = self.plan.sieve_modulus, {}
+        for name, draws in zip(OFFSETS, DRAWS, strict=True):
+            lifts = hand.dice.fork(name).below([self.plan.lifts] * len(self.recipes))
+            contributions[name] = [
+                mix(recipe, hand.own[draws]) % whole + lift * whole
+                for recipe, lift in zip(self.recipes, lifts, strict=True)
+            ]
+        return contributions
+
+    def publish(self, hand: Hand) -> Sequence[Sequence[int]]:
+        products = _products(self.plan, hand.shares, OFFSETS, self.plan.scheme.delta)
+        return [hand.parts(self.name, products, self._moduli)]
+
+    def read(self, sections: Sequence[Rows]) -> list[Candidate]:
+        products = self.plan.scheme.add_up(sections[0], self._moduli)
+        residues = [n % self.plan.sieve_modulus for n in products]
+        check(residues == self._residues, "a modulus does not have the sieve's residues")
+        return self._survivors(products)
+
+    def stands(self, result: list[Candidate], secrets: Secrets) -> bool:
+        return result == self._survivors(_products(self.plan, secrets, OFFSETS))
+
+    def _survivors(self, products: Sequence[int]) -> list[Candidate]:
+        with gmpy2.context(allow_release_gil=False):
+            return [
+                Candidate(number, self.recipes[number], n)
+                for number, n in enumerate(products)
+                if self.plan.fits(n) and int(gmpy2.gcd(self.plan.small_primes, n)) == 1
+            ]
+
+
+class Screen(Step[Candidate | None]):
+    """One round of the biprimality test, without proof: γ^(φ(N)/4) = ±1 if N is a biprime."""
+
+    name = "screen"
+    uses_shares = False
+
+    def __init__(self, plan: Plan, candidates: Sequence[Candidate]) -> None:
+        self.candidates = candidates
+        super().__init__(plan, [], [len(candidates)])
+
+    def publish(self, hand: Hand) -> Sequence[Sequence[int]]:
+        return [[self._power(hand, candidate) for candidate in self.candidates]]
+
+    def read(self, sections: Sequence[Rows]) -> Candidate | None:
+        for candidate, powers in zip(self.candidates, zip(*sections[0], strict=True), strict=True):
+            if product(powers, candidate.n) in (1, candidate.n - 1):
+                return candidate
+        return None
+
+    def stands(self, result: Candidate | None, secrets: Secrets) -> bool:
+        u, v = (secrets[name] for name in OFFSETS)
+        pairs = (factors(self.plan, u[each.number], v[each.number]) for each in self.candidates)
+        return result is None and not any(all(map(gmpy2.is_prime, pair)) for pair in pairs)
+
+    def _power(self, hand: Hand, candidate: Candidate) -> int:
+        exponent = sum(hand.own[name][candidate.number] for name in OFFSETS)
+        # The public part doubles the exponent's length, so the members take it in turns.
+        if candidate.number % self.plan.members == hand.place:
+            exponent -= totient_ceiling(self.plan, candidate.n)
+        return secret_power(next(bases(candidate.n, self.name)), exponent, candidate.n)

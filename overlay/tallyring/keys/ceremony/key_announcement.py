@@ -1,0 +1,83 @@
+"""How a ceremony ends for the whole roster, also for members who have left the committee.
+
+Each holder signs the key and the list of holders. A key exists once a majority of the *roster*
+has, so no small committee can make one. Until then the committee's members send a heartbeat,
+and whoever stops hearing a majority gives up.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import trio
+
+from tallyring.cluster.certificate import Poll
+from tallyring.cluster.channel import Channel
+from tallyring.cluster.messages import Attested, Note
+from tallyring.crypto.identity import PeerKey
+from tallyring.crypto.threshold import ThresholdKey
+from tallyring.keys.ceremony.messages import Proclamation
+from tallyring.transport.interface import Contact
+from tallyring.wire.bitmap import from_bitmap, to_bitmap
+from tallyring.wire.codec import decode, encode, require
+from tallyring.wire.crypto import decode_key, encode_key
+from tallyring.wire.statement import Kind, digest_of
+
+HEARTBEAT_DELTAS = 8
+
+
+class Herald:
+    def __init__(self, channel: Channel) -> None:
+        self._channel = channel
+        self._pulse = channel.child("pulse")
+        self._roster = channel.seat.roster
+        self._period = HEARTBEAT_DELTAS * channel.seat.timing.delta
+        self._poll = Poll(channel.statement(Kind.NOTE), self._roster, channel.seat.faults)
+        self._heard: dict[PeerKey, float] = {}
+        self._certified: Attested | None = None
+        channel.on(Note, self._on_signature)
+        channel.on(Attested, self._on_certified)
+        self._pulse.on(Note, lambda sender, _: self._hear(sender))
+
+    async def beat(self) -> None:
+        note = Note(self._pulse.sign(Kind.NOTE, digest_of(b"")), b"")
+        while True:
+            for member in self._roster:
+                self._pulse.send_once(member.peer, note)
+            await trio.sleep(self._period)
+
+    def proclaim(self, key: ThresholdKey, holders: Iterable[Contact]) -> None:
+        indices = (self._roster.index(holder.peer) for holder in holders)
+        body = encode(Proclamation(encode_key(key), to_bitmap(indices)))
+        self._channel.send_all(Note(self._channel.sign(Kind.NOTE, digest_of(body)), body))
+
+    async def wait(self, lag: float) -> tuple[ThresholdKey, tuple[Contact, ...]] | None:
+        """The key and its holders, or None after a majority has been silent for longer than lag."""
+        while self._certified is None:
+            since = trio.current_time()
+            await self._channel.until(lambda: self._certified, lag + 2 * self._period)
+            alive = sum(time >= since for time in self._heard.values())
+            if self._certified is None and alive < self._roster.quorum:
+                return None
+        # We may now leave, so the others get all the signatures and need nothing more from us.
+        self._channel.send_all(self._certified)
+        said = decode(Proclamation, self._certified.body)
+        indices = from_bitmap(said.holders, len(self._roster))
+        return decode_key(said.key), tuple(self._roster[index] for index in indices)
+
+    def _hear(self, sender: PeerKey) -> None:
+        require(sender in self._roster, "a heartbeat is not a member's")
+        self._heard[sender] = trio.current_time()
+
+    def _on_signature(self, sender: PeerKey, note: Note) -> None:
+        self._poll.add(sender, note.signed)
+        self._hear(sender)
+        certificate = self._poll.certificate
+        if certificate is not None and certificate.statement == note.signed.statement:
+            self._certified = self._certified or Attested(certificate, note.body)
+
+    def _on_certified(self, _: PeerKey, attested: Attested) -> None:
+        if self._certified is None:
+            require(attested.statement.slot == self._poll.slot, "a certificate is for another slot")
+            attested.certificate.check(self._roster)
+            self._certified = attested

@@ -1,0 +1,134 @@
+"""One member's secrets in one batch, and the steps in which it plays them.
+
+A step has two moves. Every member deals shares of its contributions, and then publishes numbers
+that it computes from its shares. Both are functions of the member's seed, the deals that it took
+and public values, so whoever learns the seeds can compute what each member should have sent.
+
+Assumption: Diffie-Hellman on secp256k1, by which each pair of members has dice in common.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import ClassVar, Generic, TypeVar
+
+from tallyring.crypto import curve
+from tallyring.keys.ceremony.parameters import Plan
+from tallyring.keys.ceremony.seeded_random import Dice, cut, wide
+from tallyring.keys.ceremony.shared_arithmetic import Lot, Rows
+
+SEED_BYTES = 32
+
+T = TypeVar("T")
+Secrets = Mapping[str, Sequence[int]]
+"""Contributions, shares or whole secrets, by the name of their lot."""
+
+
+class Step(ABC, Generic[T]):
+    """A step holds public values alone, so one object can be played with every member's hand."""
+
+    name: ClassVar[str]
+    uses_shares: ClassVar[bool] = True
+    """If not, a member's numbers follow from its own seed alone."""
+
+    def __init__(self, plan: Plan, lots: Sequence[Lot], shape: Sequence[int]) -> None:
+        self.plan = plan
+        self.lots = lots
+        self.shape = list(shape)
+        """How many numbers a member publishes in each section."""
+        self.widths = [plan.scheme.share_widths(lot) for lot in lots]
+        self.deal_bytes = sum(map(sum, self.widths))
+
+    def contribute(self, hand: Hand) -> Secrets:
+        """A member's contributions. Those to any lot that is left out are uniform."""
+        return {}
+
+    @abstractmethod
+    def publish(self, hand: Hand) -> Sequence[Sequence[int]]:
+        """A member's numbers, in sections."""
+
+    @abstractmethod
+    def read(self, sections: Sequence[Rows]) -> T:
+        """What the published numbers say. Raises ``Spoiled`` if they fail a check."""
+
+    def stands(self, result: T, secrets: Secrets) -> bool:
+        """Whether the secrets of a disclosed batch show, without a replay, that this was right."""
+        return False
+
+
+def pledge_of(seed: bytes) -> bytes:
+    """A public key that binds its owner to the seed."""
+    return curve.serialize(curve.times_g(_private_key(seed)))
+
+
+def _private_key(seed: bytes) -> int:
+    return 1 + Dice(seed).fork("private key").one_below(curve.ORDER - 1)
+
+
+class Hand:
+    def __init__(self, plan: Plan, place: int, seed: bytes, pledges: Sequence[bytes]) -> None:
+        self.place = place
+        self.dice = Dice(seed, place)
+        self.own: dict[str, Sequence[int]] = {}
+        """This member's contributions."""
+        self.shares: dict[str, Sequence[int]] = {}
+        """Its shares of the sums of all members' contributions."""
+        self._scheme = plan.scheme
+        key = _private_key(seed)
+        self._pairs = [
+            Dice(curve.serialize(curve.times(key, curve.parse(pledge))), sorted((place, other)))
+            for other, pledge in enumerate(pledges)
+        ]
+
+    def contribute(self, step: Step[T]) -> None:
+        chosen = step.contribute(self)
+        for lot in step.lots:
+            self.own[lot.name] = chosen[lot.name] if lot.name in chosen else self._uniform(lot)
+
+    def deal(self, step: Step[T]) -> list[bytes]:
+        """A sealed deal for each member."""
+        self.contribute(step)
+        deals = [bytearray() for _ in self._pairs]
+        for lot, widths in zip(step.lots, step.widths, strict=True):
+            for deal, shares in zip(deals, self.split(lot), strict=True):
+                deal += b"".join(map(int.to_bytes, shares, widths))
+        return [self._seal(step, bytes(deal), self.place, to) for to, deal in enumerate(deals)]
+
+    def split(self, lot: Lot) -> Rows:
+        dice = self.dice.fork("split").fork(lot.name)
+        return list(self._scheme.split(lot, self.own[lot.name], dice))
+
+    def take(self, step: Step[T], dealer: int, deal: bytes) -> None:
+        """Add a deal to our shares. Any bytes of the right length are a deal."""
+        data = self._seal(step, deal, dealer, dealer)
+        for lot, widths in zip(step.lots, step.widths, strict=True):
+            held = self.shares.get(lot.name, [0] * len(lot))
+            self.shares[lot.name] = [a + b for a, b in zip(held, cut(data, widths), strict=True)]
+            data = data[sum(widths) :]
+
+    def publish(self, step: Step[T]) -> Sequence[Sequence[int]]:
+        return step.publish(self)
+
+    def parts(self, label: str, products: Sequence[int], moduli: Sequence[int]) -> list[int]:
+        """Our parts for ``Scheme.add_up``, from our products of shares.
+
+        Each pair's pads cancel, so the honest members' parts show nothing but their sum.
+        """
+        weight, scale = self._scheme.weight(self.place), self._scheme.delta**2
+        moduli = [scale * modulus for modulus in moduli]
+        parts, widths = [weight * product for product in products], wide(moduli)
+        for other, pair in enumerate(self._pairs):
+            if other != self.place:
+                pads = pair.fork("pads").fork(label).numbers(widths)
+                sign = 1 if other > self.place else -1
+                parts = [part + sign * pad for part, pad in zip(parts, pads, strict=True)]
+        return [part % modulus for part, modulus in zip(parts, moduli, strict=True)]
+
+    def _uniform(self, lot: Lot) -> list[int]:
+        return self.dice.fork("uniform").fork(lot.name).below([1 << bits for bits in lot.bits])
+
+    def _seal(self, step: Step[T], data: bytes, dealer: int, other: int) -> bytes:
+        """Encrypt or decrypt. A deal is signed, so it needs no tag of its own."""
+        stream = self._pairs[other].fork("seal").fork(step.name, dealer).stream(len(data))
+        return (int.from_bytes(data) ^ int.from_bytes(stream)).to_bytes(len(data))

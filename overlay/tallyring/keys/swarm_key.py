@@ -1,0 +1,64 @@
+"""The key in force with the peers that hold it, and the committee that makes the next."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from tallyring.cluster.roster import Roster
+from tallyring.crypto.threshold import ThresholdKey
+from tallyring.membership.header import Member
+from tallyring.ring.chord import ROOT
+from tallyring.wire.codec import message, require
+from tallyring.wire.crypto import decode_key
+from tallyring.wire.statement import fingerprint
+from tallyring.wire.v1 import round_pb2 as pb
+
+
+@message(pb.SwarmKey)
+@dataclass(frozen=True)
+class SwarmKey:
+    """Holders are no cluster: they keep their shares wherever on the ring they sit."""
+
+    encoded: bytes
+    members: tuple[Member, ...]
+    time: int
+
+    def __post_init__(self) -> None:
+        require(len(self.holders) == self.key.holders, "a key does not have one share a holder")
+
+    @cached_property
+    def key(self) -> ThresholdKey:
+        return decode_key(self.encoded)
+
+    @cached_property
+    def holders(self) -> Roster:
+        """The holder at index i has share i + 1."""
+        return Roster(ROOT, self.members)
+
+    @cached_property
+    def digest(self) -> bytes:
+        return fingerprint(self)
+
+
+@message(pb.Committee)
+@dataclass(frozen=True)
+class Committee:
+    """The root's members when a ceremony began. They finish it wherever they are moved."""
+
+    members: tuple[Member, ...]
+    time: int
+    epoch: int
+    sitting: int
+
+    @cached_property
+    def roster(self) -> Roster:
+        return Roster(ROOT, self.members)
+
+    @cached_property
+    def digest(self) -> bytes:
+        return fingerprint(self)
+
+    @property
+    def topic(self) -> str:
+        return f"key/{self.epoch}/{self.sitting}"

@@ -1,0 +1,108 @@
+"""What a peer keeps of the swarm's history: the chain of headers, and recent epochs' papers.
+
+A *paper* is anything that is known by its digest: a seating, a registry, the key. Nothing enters
+the archive unchecked, and everything in it can be checked again by whoever is given it.
+"""
+
+from __future__ import annotations
+
+from tallyring.membership.admission import Revoked
+from tallyring.membership.charter import Charter
+from tallyring.membership.epoch import Epoch, known_clusters
+from tallyring.membership.header import Header, Link, Seating
+from tallyring.membership.registry import Registry
+from tallyring.membership.roster_merkle_tree import Inclusion
+from tallyring.storage.journal import Journal
+from tallyring.wire.codec import decode, encode
+from tallyring.wire.statement import digest_of
+
+
+class Archive:
+    def __init__(self, charter: Charter, journal: Journal) -> None:
+        self.charter = charter
+        self._journal = journal
+        self.head = self.link(int(journal.get("chain/length") or 0) - 1)
+
+    @property
+    def length(self) -> int:
+        return 0 if self.head is None else self.head.header.number + 1
+
+    def link(self, number: int) -> Link | None:
+        data = self.encoded_link(number)
+        return None if data is None else decode(Link, data)
+
+    def encoded_link(self, number: int) -> bytes | None:
+        return self._journal.get(f"chain/{number}")
+
+    def extend(self, link: Link) -> None:
+        """Check a link and add it, unless we have its epoch already."""
+        if link.header.number >= self.length:
+            link.check(self.charter, self.head)
+            self._journal.put(f"chain/{link.header.number}", encode(link))
+            self._journal.put("chain/length", b"%d" % (link.header.number + 1))
+            self.head = link
+
+    def keep_paper(self, epoch: int, data: bytes) -> bytes:
+        digest = digest_of(data)
+        self._journal.first(f"epoch/{epoch}/paper/{digest.hex()}", data)
+        return digest
+
+    def paper(self, digest: bytes) -> bytes | None:
+        return self._find(f"paper/{digest.hex()}")
+
+    def keep_inclusion(self, epoch: int, rosters: bytes, inclusion: Inclusion) -> None:
+        key = f"epoch/{epoch}/leaf/{rosters.hex()}/{inclusion.leaf.cluster}"
+        self._journal.first(key, encode(inclusion))
+
+    def inclusion(self, rosters: bytes, cluster: int) -> Inclusion | None:
+        data = self._find(f"leaf/{rosters.hex()}/{cluster}")
+        return None if data is None else decode(Inclusion, data)
+
+    def clusters(self, rosters: bytes) -> set[int]:
+        """The clusters whose leaves we have."""
+        prefixes = (f"epoch/{epoch}/leaf/{rosters.hex()}/" for epoch in self._recent)
+        return {int(cluster) for prefix in prefixes for cluster in self._journal.keys(prefix)}
+
+    def seating(self, rosters: bytes, cluster: int) -> Seating | None:
+        inclusion = self.inclusion(rosters, cluster)
+        data = self.paper(inclusion.leaf.seating) if inclusion else None
+        return None if data is None else decode(Seating, data)
+
+    def epoch(self, header: Header, cluster: int) -> Epoch | None:
+        """What a member of ``cluster`` needs, if we have it all. It is then kept for this epoch."""
+        own = self.inclusion(header.rosters, cluster)
+        registry = self.paper(own.leaf.registry) if own else None
+        if registry is None:
+            return None
+        seatings = {}
+        for known in known_clusters(cluster, header.clusters):
+            inclusion = self.inclusion(header.rosters, known)
+            data = self.paper(inclusion.leaf.seating) if inclusion else None
+            if inclusion is None or data is None:
+                return None
+            self.keep_inclusion(header.number, header.rosters, inclusion)
+            self.keep_paper(header.number, data)
+            seatings[known] = decode(Seating, data)
+        self.keep_paper(header.number, registry)
+        rosters = {known: seating.roster for known, seating in seatings.items()}
+        revoked = frozenset(decode(Revoked, self.paper(header.affairs.revoked) or b"").serials)
+        return Epoch(
+            self.charter, header, seatings[cluster], rosters, decode(Registry, registry), revoked
+        )
+
+    def forget_before(self, epoch: int) -> None:
+        """Erase the papers and promises of epochs in which this peer will never act again."""
+        first, stop = int(self._journal.get("chain/forgotten") or 0), min(epoch, self.length - 2)
+        for number in range(first, stop):
+            self._journal.erase(f"epoch/{number}/")
+        if first < stop:
+            self._journal.put("chain/forgotten", b"%d" % stop)
+
+    @property
+    def _recent(self) -> tuple[int, ...]:
+        """The latest epoch, the one being prepared, and the one before."""
+        return self.length - 1, self.length, self.length - 2
+
+    def _find(self, name: str) -> bytes | None:
+        found = (self._journal.get(f"epoch/{epoch}/{name}") for epoch in self._recent)
+        return next((data for data in found if data is not None), None)

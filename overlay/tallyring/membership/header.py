@@ -1,0 +1,122 @@
+"""Epoch headers, and the chain by which anyone checks a roster from the swarm ID alone.
+
+The authority certifies the first header, and each epoch's root certifies the next. A header is
+the one point at which the swarm switches: until it is certified, the old epoch stands whole.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from tallyring.cluster.certificate import Certificate
+from tallyring.cluster.roster import Roster
+from tallyring.crypto.identity import KEY_BYTES
+from tallyring.membership.charter import Charter
+from tallyring.ring.chord import ROOT
+from tallyring.transport.interface import Contact
+from tallyring.wire.codec import message, require
+from tallyring.wire.statement import Kind, Statement, fingerprint
+from tallyring.wire.v1 import swarm_pb2 as pb
+
+MAX_ADDRESSES = 4
+MAX_ADDRESS_CHARS = 256
+
+
+def check_addresses(addresses: tuple[str, ...]) -> None:
+    require(len(addresses) <= MAX_ADDRESSES, f"a peer has more than {MAX_ADDRESSES} addresses")
+    require(all(len(each) <= MAX_ADDRESS_CHARS for each in addresses), "an address is too long")
+
+
+@message(pb.Member)
+@dataclass(frozen=True)
+class Member(Contact):
+    position: int = 0
+    serial: bytes = b""
+    silent_since: int = 0
+    may_ask: bool = False
+
+    def __post_init__(self) -> None:
+        require(len(self.peer) == KEY_BYTES, "a member has no key")
+        require(len(self.serial) in (0, KEY_BYTES), "a member's serial has the wrong size")
+        check_addresses(self.addresses)
+
+
+@message(pb.Seating)
+@dataclass(frozen=True)
+class Seating:
+    cluster: int
+    members: tuple[Member, ...]
+
+    @cached_property
+    def roster(self) -> Roster:
+        return Roster(self.cluster, self.members)
+
+
+@message(pb.Affairs)
+@dataclass(frozen=True)
+class Affairs:
+    """Digests of the papers that are handed on from epoch to epoch."""
+
+    key: bytes = b""
+    board: bytes = b""
+    committee: bytes = b""
+    revoked: bytes = b""
+    census: bytes = b""
+    """Passes only from sitting to sitting."""
+
+    @property
+    def digests(self) -> list[bytes]:
+        return [digest for digest in (self.key, self.board, self.committee, self.revoked) if digest]
+
+
+@message(pb.Header)
+@dataclass(frozen=True)
+class Header:
+    number: int
+    previous: bytes
+    time: int
+    peers: int
+    clusters: int
+    rosters: bytes
+    root: bytes
+    joins: int
+    affairs: Affairs
+
+    def __post_init__(self) -> None:
+        require(1 <= self.clusters <= self.peers, "a header has too few or too many clusters")
+
+    def statement(self, swarm: bytes) -> Statement:
+        """What its certifiers sign. A member has one such slot in an epoch."""
+        epoch, instance = max(self.number - 1, 0), f"header/{self.number}"
+        return Statement(swarm, epoch, ROOT, Kind.HEADER, instance, digest=fingerprint(self))
+
+
+@message(pb.Link)
+@dataclass(frozen=True)
+class Link:
+    header: Header
+    root: Seating
+    certificate: Certificate
+
+    def check(self, charter: Charter, last: Link | None) -> None:
+        """Refuse this link unless it follows ``last``, or with no last begins the chain."""
+        header = self.header
+        if last is None:
+            number, previous = 0, charter.swarm
+            signers = Roster(ROOT, (Contact(charter.authority),))
+        else:
+            number, previous = last.header.number + 1, fingerprint(last.header)
+            signers = last.root.roster
+        require((header.number, header.previous) == (number, previous), "a header is out of line")
+        require(fingerprint(self.root) == header.root, "a link's root is not its header's")
+        require(self.root.roster.cluster == ROOT, "a link's root is another cluster")
+        said = self.certificate.statement
+        require(said == header.statement(charter.swarm), "a certificate is not for its header")
+        self.certificate.check(signers)
+
+
+@message(pb.Links)
+@dataclass(frozen=True)
+class Links:
+    links: tuple[Link, ...]

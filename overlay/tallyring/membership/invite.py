@@ -1,0 +1,89 @@
+"""An invite: all that a newcomer needs in order to join, good for one peer."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from tallyring.crypto.identity import KEY_BYTES, Identity, PeerKey
+from tallyring.errors import InputError
+from tallyring.membership.admission import Admission, Permit
+from tallyring.membership.charter import Charter
+from tallyring.membership.header import Member
+from tallyring.transport.interface import Contact
+from tallyring.wire.codec import decode, encode, message, require
+from tallyring.wire.statement import Signed, digest_of
+from tallyring.wire.v1 import swarm_pb2 as pb
+
+PREFIX = "tallyring-invite-1:"
+
+_CHECKSUM_BYTES = 4
+_MAX_CHARS = 16_384
+
+
+@message(pb.Invite)
+@dataclass(frozen=True)
+class Invite:
+    charter: Charter
+    ticket: bytes = field(repr=False)
+    expires: int
+    by_authority: Signed
+    contacts: tuple[Member, ...]
+    may_ask: bool = False
+
+    def __post_init__(self) -> None:
+        require(len(self.ticket) == KEY_BYTES, "an invite has no ticket")
+
+    @classmethod
+    def issue(
+        cls,
+        charter: Charter,
+        authority: Identity,
+        expires: int,
+        contacts: Iterable[Contact],
+        ticket: Identity | None = None,
+        may_ask: bool = False,
+    ) -> Invite:
+        ticket = ticket or Identity.generate()
+        signed = Permit(ticket.peer, expires, may_ask).sign(charter, authority)
+        members = tuple(Member(contact.peer, contact.addresses) for contact in contacts)
+        return cls(charter, ticket.seed, expires, signed, members, may_ask)
+
+    def claim(self, peer: PeerKey) -> Admission:
+        ticket = Identity(self.ticket)
+        return Admission.claim(self.charter, self.permit, self.by_authority, ticket, peer)
+
+    @property
+    def permit(self) -> Permit:
+        return Permit(Identity(self.ticket).peer, self.expires, self.may_ask)
+
+    @property
+    def text(self) -> str:
+        """One word, with a checksum, since people copy it by hand."""
+        data = encode(self)
+        return PREFIX + base64.urlsafe_b64encode(data + _checksum(data)).decode().rstrip("=")
+
+    @classmethod
+    def parse(cls, text: str) -> Invite:
+        text = "".join(text.split())
+        if not text.startswith(PREFIX):
+            is_other = text.startswith(PREFIX[:-2])
+            cause = (
+                "is from another version of Tallyring" if is_other else f"must begin with {PREFIX}"
+            )
+            raise InputError(f"an invite {cause}")
+        try:
+            require(len(text) <= _MAX_CHARS, "too long")
+            raw = base64.b64decode(text.removeprefix(PREFIX) + "==", b"-_")
+            data = raw[:-_CHECKSUM_BYTES]
+            require(raw == data + _checksum(data), "a wrong checksum")
+            invite = decode(cls, data)
+            invite.claim(PeerKey(bytes(KEY_BYTES))).check(invite.charter)
+        except ValueError:
+            raise InputError("this invite is damaged or cut short: copy it again, whole") from None
+        return invite
+
+
+def _checksum(data: bytes) -> bytes:
+    return digest_of(data)[:_CHECKSUM_BYTES]

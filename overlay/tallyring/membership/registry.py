@@ -1,0 +1,69 @@
+"""The registry, which gives each permit one seat.
+
+Only the cluster that owns a serial's digest, its *registrar*, admits on that serial. So no race
+between clusters can seat it twice.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+from tallyring.crypto.identity import KEY_BYTES, PeerKey
+from tallyring.membership.admission import Admission
+from tallyring.membership.charter import Charter
+from tallyring.ring.cuckoo_placement import cluster_of
+from tallyring.wire.codec import message, require
+from tallyring.wire.statement import digest_of
+from tallyring.wire.v1 import swarm_pb2 as pb
+
+
+def registrar(serial: bytes, clusters: int) -> int:
+    return cluster_of(int.from_bytes(digest_of(serial)[:8]), clusters)
+
+
+class Reason(IntEnum):
+    EXPIRED = pb.REASON_EXPIRED
+    USED = pb.REASON_USED
+    SEATED = pb.REASON_SEATED
+    TOO_SOON = pb.REASON_TOO_SOON
+    REVOKED = pb.REASON_REVOKED
+
+
+@message(pb.Refusal)
+@dataclass(frozen=True)
+class Refusal:
+    reason: Reason
+
+
+@message(pb.Record)
+@dataclass(frozen=True)
+class Record:
+    serial: bytes
+    peer: PeerKey
+    joined: int
+    seated: bool
+
+    def __post_init__(self) -> None:
+        require(len(self.serial) == len(self.peer) == KEY_BYTES, "a record lacks a key")
+
+
+@message(pb.Registry)
+@dataclass(frozen=True)
+class Registry:
+    records: tuple[Record, ...] = ()
+
+    def objection(self, admission: Admission, charter: Charter, time: float) -> Reason | None:
+        record = self._by_serial.get(admission.permit.serial)
+        if record is None:
+            return Reason.EXPIRED if time > admission.permit.expires else None
+        if record.peer != admission.peer:
+            return Reason.USED
+        if record.seated:
+            return Reason.SEATED
+        return Reason.TOO_SOON if time < record.joined + charter.rejoin_seconds else None
+
+    @cached_property
+    def _by_serial(self) -> dict[bytes, Record]:
+        return {record.serial: record for record in self.records}

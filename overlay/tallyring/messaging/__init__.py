@@ -1,0 +1,1 @@
+"""Frames between the transport and the protocols: dispatch, retransmission and budgets."""

@@ -1,0 +1,204 @@
+"""The post: it sorts incoming frames to the protocol instances that wait for them.
+
+Whatever is malformed or comes from a stranger is dropped and counted, and aborts nothing. A frame
+that is a little ahead of us waits, within its sender's allowance, until its instance begins.
+A body is decoded only for a handler, and all that a frame causes is charged to its sender.
+"""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import trio
+
+from tallyring.crypto.identity import PeerKey
+from tallyring.errors import Malformed
+from tallyring.messaging.bounded_buffer import Held, Room, Shelf
+from tallyring.messaging.budgets import BYTES_PER_FRAME, ELEMENTS_PER_FRAME, Account, Budgets
+from tallyring.messaging.expiring_dict import Recent
+from tallyring.messaging.retransmitter import MEMORY_DELTAS, Courier
+from tallyring.storage.journal import JournalError
+from tallyring.transport.interface import Contact, Transport
+from tallyring.wire.frame import Envelope, Frame
+from tallyring.wire.work_meter import meter
+
+logger = logging.getLogger(__name__)
+
+EARLY_FRAMES_PER_SENDER = 256
+EARLY_BYTES_PER_SENDER = 8 << 20
+EARLY_BYTES_OF_MEMBERS = 512 << 20
+EARLY_FRAMES_OF_STRANGERS = 4096
+"""Peers that we shall know in the next epoch may get there first. They share one allowance."""
+
+Address = tuple[int, str, type]
+"""An epoch, a topic, and a type of message."""
+Handler = Callable[[PeerKey, Any], None]
+
+
+class Post:
+    def __init__(self, transport: Transport, delta: float, has_restarted: bool = False) -> None:
+        self.has_restarted = has_restarted
+        self.dropped: Counter[str] = Counter()
+        """How many frames were dropped, by cause."""
+        self._transport = transport
+        self._me = transport.contact.peer
+        self._courier = Courier(self._transmit, delta)
+        self._known: dict[PeerKey, Contact] = {}
+        self._handlers: dict[Address, Handler] = {}
+        self._public: set[Address] = set()
+        self._epoch = -1
+        each = Room(EARLY_FRAMES_PER_SENDER, EARLY_BYTES_PER_SENDER)
+        self._early: Shelf[Address, Envelope] = Shelf(each, Room(math.inf, EARLY_BYTES_OF_MEMBERS))
+        self._strangers: Shelf[None, bytes] = Shelf(
+            each, Room(EARLY_FRAMES_OF_STRANGERS, EARLY_BYTES_PER_SENDER)
+        )
+        self._delta = delta
+        self._has_put_off = trio.Event()
+        self._budgets = Budgets()
+        self._approached: Recent[PeerKey, bool] = Recent(MEMORY_DELTAS * delta)
+        self._client: tuple[PeerKey, Account] | None = None
+
+    def admit(self, contacts: Iterable[Contact], epochs: Collection[int] = (0,)) -> None:
+        """Name the peers whose frames we read, and the epochs that we still take part in."""
+        self._known = {contact.peer: contact for contact in contacts}
+        self._epoch, oldest = max(epochs, default=-1), min(epochs, default=0)
+        self._early.take_if(lambda held: held.sender not in self._known or held.label[0] < oldest)
+        for held in self._strangers.take(None):
+            with self.working_for(held.sender):
+                if self._may_send():
+                    self._sort(held.sender, held.value)
+
+    def contact(self, peer: PeerKey) -> Contact:
+        return self._known.get(peer) or Contact(peer)
+
+    def send(self, recipients: Iterable[Contact], frame: Frame) -> None:
+        self._courier.send(recipients, frame.encode())
+
+    def send_once(self, to: Contact, frame: Frame) -> None:
+        """Send a frame that is not worth recovering, as its protocol tries again by itself."""
+        if to.addresses and self._client is None and to.peer not in self._known:
+            self._approached.put(to.peer, True)
+        self._transmit(to, frame.encode())
+
+    def announce_restart(self) -> None:
+        self._courier.announce_restart(self._known.values())
+
+    def listen(self, address: Address, handler: Handler, *, public: bool = False) -> None:
+        """Hand ``handler`` the frames for ``address``, beginning with those that came early."""
+        self._handlers[address] = handler
+        if public:
+            self._public.add(address)
+        self._hand_on(self._early.take(address))
+
+    def forget(self, address: Address) -> None:
+        del self._handlers[address]
+        self._public.discard(address)
+
+    async def run(self) -> None:
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(self._courier.run, lambda peer: peer in self._known)
+            nursery.start_soon(self._resume_put_off)
+            while True:
+                sender, data = await self._transport.receive()
+                with self.working_for(sender) as account:
+                    if self._may_send():
+                        account.frames.spend(1 + len(data) / BYTES_PER_FRAME)
+                        self._sort(sender, data)
+
+    def may_answer(self) -> bool:
+        """Whether the sender for whom we are working has any reply bytes left."""
+        if self._client is None or self._client[1].reply_bytes.has_room(trio.current_time()):
+            return True
+        self.dropped["budget"] += 1
+        return False
+
+    @contextmanager
+    def working_for(self, sender: PeerKey) -> Iterator[Account]:
+        """As :meth:`guard`, and charge ``sender`` for the block, which must not wait."""
+        outer, account = self._client, self._account(sender)
+        signatures, elements = meter.signatures, meter.elements
+        self._client = sender, account
+        try:
+            with self.guard():
+                yield account
+        finally:
+            self._client = outer
+            account.signatures.spend(meter.signatures - signatures)
+            account.frames.spend((meter.elements - elements) / ELEMENTS_PER_FRAME)
+
+    def _hand_on(self, early: Iterable[Held[Address, Envelope]]) -> None:
+        """The courier has taken these as received, so those past a budget must go on waiting."""
+        for held in early:
+            with self.working_for(held.sender):
+                if self._has_budget():
+                    self._handlers[held.label](held.sender, held.value.open())
+                else:
+                    self._early.put(held.sender, held.label, held.value, held.size)
+                    self._has_put_off.set()
+
+    async def _resume_put_off(self) -> None:
+        while True:
+            await self._has_put_off.wait()
+            await trio.sleep(self._delta)
+            self._has_put_off = trio.Event()
+            self._hand_on(self._early.take_if(lambda held: held.label in self._handlers))
+
+    def _has_budget(self) -> bool:
+        """Whether the sender for whom we are working has any frames and checks left."""
+        assert self._client is not None
+        sender, account = self._client
+        return sender == self._me or account.may_send(trio.current_time())
+
+    def _may_send(self) -> bool:
+        if self._has_budget():
+            return True
+        self.dropped["budget"] += 1
+        return False
+
+    def _account(self, sender: PeerKey) -> Account:
+        """Whom we turn to unasked is in a roster or an invite, and no stranger can starve it."""
+        if sender in self._known or sender == self._me or self._approached.get(sender):
+            return self._budgets.of_member(sender, trio.current_time())
+        return self._budgets.of_stranger(sender, trio.current_time())
+
+    def _transmit(self, to: Contact, frame: bytes) -> None:
+        if self._client is not None and self._client[0] == to.peer:
+            if not self.may_answer():
+                return
+            self._client[1].reply_bytes.spend(len(frame))
+        self._transport.send(to, frame)
+
+    def _sort(self, sender: PeerKey, data: bytes) -> None:
+        envelope = Envelope.decode(data)
+        address = envelope.epoch, envelope.topic, envelope.kind
+        if address in self._public:
+            self._handlers[address](sender, envelope.open())
+        elif sender not in self._known:
+            is_early = envelope.epoch > self._epoch
+            if lost := self._strangers.put(sender, None, data, len(data)) if is_early else 1:
+                self.dropped["stranger"] += lost
+        elif self._courier.take(self._known[sender], data, envelope):
+            pass
+        elif handler := self._handlers.get(address):
+            handler(sender, envelope.open())
+        elif lost := self._early.put(sender, address, envelope, len(data)):
+            self.dropped["unclaimed"] += lost
+
+    @contextmanager
+    def guard(self) -> Iterator[None]:
+        """Contain whatever goes wrong with something that came from the network."""
+        try:
+            yield
+        except Malformed as error:
+            self.dropped["malformed"] += 1
+            logger.debug("dropped a message: %s", error)
+        except JournalError:
+            raise
+        except Exception:
+            self.dropped["bug"] += 1
+            logger.exception("a message met a bug")

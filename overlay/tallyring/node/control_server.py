@@ -1,0 +1,235 @@
+"""The control socket, by which the command line reaches a running peer. Only its owner can open it.
+
+A command runs the plugin in its own process, so a bad plugin can spoil only that command.
+"""
+
+from __future__ import annotations
+
+import json
+import logging
+import os
+import socket
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager, suppress
+from typing import Any
+
+import trio
+
+from tallyring.background import open_background, ungrouped
+from tallyring.errors import InputError, TallyringError
+from tallyring.membership.admission import Revocation
+from tallyring.node.control_client import CONTROL_VERSION, Folder
+from tallyring.node.status import describe
+from tallyring.peer.peer import Peer, State
+from tallyring.questions.asker import Draft
+from tallyring.questions.result_store import Conclusion
+from tallyring.rounds.question import ID_CHARS, Question
+from tallyring.wire.codec import decode, encode
+
+logger = logging.getLogger(__name__)
+
+MAX_REQUEST_BYTES = 1 << 20
+MIN_PREFIX_CHARS = 4
+
+_REQUEST_SECONDS = 30
+_STALL_DELTAS, _STALL_STRIKES = 5, 3
+
+
+class Control:
+    """Each public coroutine is one method of the socket. Bytes travel as hex."""
+
+    def __init__(self, peer: Peer, notes: list[str]) -> None:
+        self._peer = peer
+        self._inbox = peer.inbox
+        self._notes = notes
+        methods = self.status, self.ask, self.questions, self.question, self.answer, self.result
+        others = self.call_off, self.receipt, self.revoke, self.leave
+        self._methods: dict[str, Callable[..., Awaitable[object]]] = {
+            method.__name__: method for method in (*methods, *others)
+        }
+
+    async def status(self) -> dict[str, object]:
+        return describe(self._peer, await self._peer.health(), self._notes)
+
+    async def ask(self, schema: str, **draft: Any) -> str:
+        self._require_formed()
+        async with self._unless_stalled():
+            return (await self._peer.put(Draft(schema=bytes.fromhex(schema), **draft))).id
+
+    async def call_off(self, prefix: str) -> dict[str, object]:
+        question = self._find(prefix)
+        async with self._unless_stalled():
+            return self._summary((await self._peer.call_off(question.id)).question)
+
+    async def questions(self, results: int) -> list[dict[str, object]]:
+        pending = sorted(self._inbox.pending.values(), key=lambda each: each.closes_at)
+        concluded = map(self._inbox.question, self._inbox.latest_questions(results))
+        questions = *(each.question for each in pending), *filter(None, concluded)
+        return [self._summary(question) for question in questions if question.step is None]
+
+    async def question(self, prefix: str) -> str:
+        await self._await_announcement(prefix)
+        return encode(self._find(prefix)).hex()
+
+    async def answer(
+        self, prefix: str, values: list[int] | None, standing: bool, text: str = ""
+    ) -> None:
+        self._inbox.answer(self._find(prefix), values, standing=standing, text=text)
+
+    async def result(self, prefix: str, wait: bool) -> dict[str, object]:
+        if wait:
+            await self._await_announcement(prefix, deltas=10)
+        question = self._find(prefix)
+        result = (
+            await self._peer.result(question.id)
+            if wait
+            else self._peer.conductor.result(question.id)
+        )
+        if result is None:
+            state = "is open" if question in self._peer.questions else "is being counted"
+            raise TallyringError(f"there is no result yet, as the question {state}: add --wait")
+        counted_me = self._inbox.counted_me(result, self._peer.key)
+        called_off = self._inbox.call_offs.of_series(question)
+        return {
+            "conclusion": encode(Conclusion.of(result)).hex(),
+            "counted_me": counted_me,
+            "called_off": called_off.in_words if called_off else None,
+        }
+
+    async def receipt(self, prefix: str) -> str:
+        return encode(self._peer.receipt(self._find(prefix).id)).hex()
+
+    async def revoke(self, revocation: str) -> None:
+        self._require_formed()
+        async with self._unless_stalled():
+            await self._peer.revoke(decode(Revocation, bytes.fromhex(revocation)))
+
+    async def leave(self) -> None:
+        self._peer.begin_leaving()
+        async with self._unless_stalled():
+            await self._peer.departure()
+
+    async def serve(self, folder: Folder, *, task_status: trio.TaskStatus[None]) -> None:
+        listener = trio.socket.socket(socket.AF_UNIX)
+        with listener, folder.socket_address() as address:
+            try:
+                with suppress(FileNotFoundError):
+                    os.unlink(address)
+                await listener.bind(address)
+                # Nobody can connect until we listen, so there is no moment at which it is open.
+                os.chmod(address, 0o600)
+                listener.listen()
+            except OSError as error:
+                raise TallyringError(f"cannot make a socket in {folder.path}: {error}") from None
+            task_status.started()
+            try:
+                await trio.serve_listeners(self._converse, [trio.SocketListener(listener)])
+            finally:
+                with suppress(OSError):
+                    os.unlink(address)
+
+    async def _converse(self, stream: trio.SocketStream) -> None:
+        line = b""
+        with suppress(trio.BrokenResourceError, trio.TooSlowError):
+            with trio.fail_after(_REQUEST_SECONDS):
+                while not line.endswith(b"\n"):
+                    chunk = await stream.receive_some()
+                    line += chunk
+                    if not chunk or len(line) > MAX_REQUEST_BYTES:
+                        return
+            async with trio.open_nursery() as nursery:
+                nursery.start_soon(_cancel_on_hang_up, stream, nursery.cancel_scope)
+                reply = json.dumps(await self._reply(line)).encode() + b"\n"
+                with suppress(trio.BrokenResourceError):
+                    await stream.send_all(reply)
+                nursery.cancel_scope.cancel()
+
+    async def _reply(self, line: bytes) -> dict[str, object]:
+        try:
+            request = json.loads(line)
+            if request["version"] != CONTROL_VERSION:
+                raise TallyringError("the running peer is another version of Tallyring: restart it")
+            return {"value": await self._methods[request["method"]](**request["arguments"])}
+        except TallyringError as error:
+            return {"error": str(error), "bad_input": isinstance(error, InputError)}
+        except Exception as error:
+            # The type alone, since the request may hold an answer.
+            logger.warning("a control request failed with %s", type(error).__name__)
+            return {"error": "the peer did not understand the request", "bad_input": True}
+
+    @asynccontextmanager
+    async def _unless_stalled(self) -> AsyncIterator[None]:
+        """Tell the owner, who would otherwise wait for hours, when no majority is there to act."""
+
+        async def watch() -> None:
+            strikes = 0
+            while True:
+                await trio.sleep(_STALL_DELTAS * self._peer.charter.delta)
+                health = await self._peer.health()
+                blockage = health.blockage if health else None
+                strikes = strikes + 1 if blockage else 0
+                if strikes == _STALL_STRIKES:
+                    raise TallyringError(
+                        f"the swarm has stalled, as {blockage}; the request may yet take effect "
+                        "when they are back"
+                    )
+
+        with ungrouped():
+            async with open_background() as nursery:
+                nursery.start_soon(watch)
+                yield
+
+    async def _await_announcement(self, prefix: str, deltas: int = 2) -> None:
+        """An ID that comes straight from its asker may be here before its question is."""
+        if len(prefix) == ID_CHARS:
+            with trio.move_on_after(deltas * self._peer.charter.delta):
+                await self._peer.until(lambda: self._inbox.find(prefix.lower()))
+
+    def _require_formed(self) -> None:
+        if self._peer.state is State.FORMING:
+            raise TallyringError("the swarm is still forming: see `tallyring status`")
+
+    def _find(self, prefix: str) -> Question:
+        matches = (
+            self._inbox.find(prefix.strip().lower()) if len(prefix) >= MIN_PREFIX_CHARS else []
+        )
+        question = self._inbox.question(matches[0]) if len(matches) == 1 else None
+        if question is None:
+            problem = "more than one question begins with" if matches else "there is no question"
+            raise InputError(f"{problem} {prefix[:40]!r}: see `tallyring questions`")
+        return question
+
+    def _summary(self, question: Question) -> dict[str, object]:
+        pending, result = (
+            self._inbox.pending.get(question.id),
+            self._peer.conductor.result(question.id),
+        )
+        is_open = pending is not None and not pending.is_closed
+        called_off = self._inbox.call_offs.of_question(question.id)
+        if called_off is not None:
+            state = "called-off"
+        elif result is not None:
+            state = "failed" if result.failure else "done"
+        else:
+            state = "open" if is_open else "counting"
+        return {
+            "question": question.id,
+            "title": question.title,
+            "plugin": question.plugin,
+            "parameters": question.parameters,
+            "state": state,
+            "closes_at": min(pending.closes_at, pending.deadline) if pending and is_open else None,
+            "answered": self._inbox.is_answered(question)
+            if is_open
+            else self._inbox.cast(question),
+            "asker": question.asker.hex(),
+            "occurrence": question.occurrence + 1,
+            "times": question.repeats + 1,
+            "called_off": called_off.cause.name.lower() if called_off else None,
+        }
+
+
+async def _cancel_on_hang_up(stream: trio.SocketStream, scope: trio.CancelScope) -> None:
+    with suppress(trio.BrokenResourceError):
+        await stream.receive_some()
+    scope.cancel()

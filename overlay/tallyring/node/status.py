@@ -1,0 +1,52 @@
+"""A peer's status, as `tallyring status --json` prints it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from tallyring.membership.registry import Reason
+from tallyring.peer.health import Health
+from tallyring.peer.peer import Peer, State
+from tallyring.transport.addresses import to_multiaddrs
+from tallyring.wire.statement import fingerprint
+
+_WAITING = {
+    Reason.SEATED: "the swarm has a seat for this peer still, and has yet to offer it",
+    Reason.TOO_SOON: "this peer joined only lately, and must wait before it joins again",
+}
+
+
+def describe(peer: Peer, health: Health | None, notes: Iterable[str]) -> dict[str, object]:
+    seats, state = peer.seats, peer.state
+    header, tenure, progress = seats.follower.header, seats.current, seats.keeper.progress
+    key = tenure.key if tenure else None
+    warnings = [*(health.warnings if health else ()), *notes]
+    if state is State.JOINING and seats.joiner.objection in _WAITING:
+        warnings.append(_WAITING[seats.joiner.objection])
+    return {
+        "swarm": peer.charter.swarm.hex(),
+        "state": "stalled" if health and health.is_stalled else str(state),
+        "epoch": header.number if header else None,
+        "header": fingerprint(header).hex() if header else None,
+        "peers": header.peers if header else 0,
+        "founders": peer.charter.founders,
+        "clusters": header.clusters if header else 0,
+        "cluster": tenure.epoch.cluster if tenure else None,
+        "cluster_members": health.cluster.size if health else None,
+        "cluster_alive": health.cluster.alive if health else None,
+        "key": key
+        and {
+            "bits": key.key.public.bits,
+            "holders": len(key.holders),
+            "threshold": key.key.threshold,
+            "holders_alive": health.holders.alive if health and health.holders else None,
+            "holder": peer.key in key.holders,
+        },
+        "ceremony": str(progress) if progress else None,
+        "peer": peer.key.hex(),
+        "serial": peer.serial.hex(),
+        "addresses": to_multiaddrs(peer.transport.contact),
+        "open_questions": len(peer.questions),
+        "faults": [{"peer": fault.peer.hex(), "kind": str(fault.kind)} for fault in peer.faults],
+        "warnings": warnings,
+    }

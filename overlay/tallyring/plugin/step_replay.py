@@ -1,0 +1,80 @@
+"""Driving ``Plugin.run`` by hand, with no event loop.
+
+A run is never kept from one step to the next. It is played again over what the steps have found,
+so the next step and the result are pure functions of the plugin and that record.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from random import Random
+
+from tallyring.errors import InputError
+from tallyring.plugin.base import Plugin, Result
+from tallyring.plugin.step_services import Aggregate, Broadcast, Message, Swarm, Toss
+
+Wanted = Aggregate | Broadcast | Toss
+Found = tuple[int, ...] | tuple[Message, ...] | bytes
+
+
+class Replay:
+    """One run of a plugin. It wants a step, or else it has its result."""
+
+    def __init__(self, plugin: Plugin, totals: Sequence[int], contributors: int) -> None:
+        self.wanted: Wanted | None = None
+        self.result: Result = {}
+        self._plugin = plugin
+        self._steps = 0
+        self._run = plugin.run(Swarm(tuple(totals), contributors))
+        self.advance(None)
+
+    def advance(self, found: Found | None) -> None:
+        """Give the plugin what the step that it wanted has found."""
+        self._steps += 1
+        try:
+            wanted = self._run.send(found)
+        except StopIteration as end:
+            self.wanted, self.result = None, end.value
+            return
+        name, limit = self._plugin.name, self._plugin.max_steps()
+        if not isinstance(wanted, Wanted):
+            raise InputError(f"{name} awaits something other than a step of its swarm")
+        if self._steps >= limit:
+            raise InputError(f"{name} wants more steps than the {limit} that it declares")
+        self.wanted = wanted
+
+
+@dataclass(frozen=True)
+class Record:
+    """All that a question made public."""
+
+    totals: tuple[int, ...]
+    contributors: int
+    later: tuple[Found, ...] = ()
+
+    def result(self, plugin: Plugin) -> Result:
+        replay = Replay(plugin, self.totals, self.contributors)
+        for found in self.later:
+            replay.advance(found)
+        return replay.result
+
+
+def rehearse(plugin: Plugin, answers: Sequence[str], seed: int = 0) -> tuple[Record, list[Wanted]]:
+    """Take every step in the clear, with coins from the seed and senders that are numbers."""
+    totals, random = plugin.schema().totals(map(plugin.encode, answers)), Random(seed)
+    replay = Replay(plugin, totals, len(answers))
+    steps: list[Wanted] = []
+    later: list[Found] = []
+    while (wanted := replay.wanted) is not None:
+        match wanted:
+            case Aggregate():
+                later.append(wanted.schema.totals(map(wanted.input_for, answers)))
+            case Broadcast():
+                texts = enumerate(map(wanted.input_for, answers))
+                later.append(tuple(Message(f"{row:064x}", text) for row, text in texts))
+            case Toss():
+                later.append(random.randbytes(32))
+        steps.append(wanted)
+        replay.advance(later[-1])
+    return Record(totals, len(answers), tuple(later)), steps

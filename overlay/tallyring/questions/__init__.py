@@ -1,0 +1,1 @@
+"""A question's life around its rounds: asking, announcing, answering, closing and calling off."""

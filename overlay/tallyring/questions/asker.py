@@ -1,0 +1,210 @@
+"""A peer as the asker of questions: putting them to the swarm, and calling them off."""
+
+from __future__ import annotations
+
+import logging
+import math
+import secrets
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+
+import trio
+
+from tallyring.cluster.channel import Channel
+from tallyring.cluster.timeouts import Clock
+from tallyring.errors import InputError, Malformed, TallyringError
+from tallyring.peer.epoch_session import Tenure
+from tallyring.peer.parts import Membership
+from tallyring.peer.seat_lifecycle import Seats
+from tallyring.plugin import Plugin
+from tallyring.questions.call_off import CalledOff, CallOff, Cause, Petition
+from tallyring.questions.open_questions import Board
+from tallyring.questions.question_store import Inbox
+from tallyring.ring.aggregation_schedule import Shape
+from tallyring.ring.chord import max_hops
+from tallyring.rounds.question import MAX_OPEN_SECONDS, MAX_REPEATS, NONCE_BYTES, Question
+from tallyring.rounds.step_limits import MAX_STEPS
+from tallyring.wire.codec import decode, encode, require
+from tallyring.wire.crypto import encode_schema
+
+logger = logging.getLogger(__name__)
+
+ASK_AGREEMENTS = 20
+"""How long an asker waits, in units of the longest agreement. The root may be in a round."""
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A question before it is put to the swarm."""
+
+    title: str
+    plugin: str
+    plugin_version: str
+    parameters: str
+    schema: bytes
+    closes_in: float = 0
+    shape: Shape = Shape.TREE
+    every: float = 0
+    times: int = 1
+    max_steps: int = 1
+
+    @classmethod
+    def of(cls, plugin: Plugin, title: str) -> Draft:
+        schema = encode_schema(plugin.schema())
+        return cls(
+            title,
+            plugin.name,
+            plugin.version,
+            plugin.parameters_json(),
+            schema,
+            max_steps=plugin.max_steps(),
+        )
+
+
+class Asker:
+    """``channel`` is the lobby's. ``ready`` waits for a seat in a swarm that has a key."""
+
+    def __init__(
+        self,
+        channel: Channel,
+        membership: Membership,
+        clock: Clock,
+        seats: Seats,
+        inbox: Inbox,
+        ready: Callable[[], Awaitable[Tenure]],
+    ) -> None:
+        self._channel = channel
+        self._journal = channel.seat.journal
+        self._timing = channel.seat.timing
+        self._me = channel.seat.signer.peer
+        self._charter = membership.charter
+        self._serial = membership.admission.permit.serial
+        self._clock = clock
+        self._seats = seats
+        self._inbox = inbox
+        self._ready = ready
+
+    async def put(self, draft: Draft) -> Question:
+        with trio.move_on_after(ASK_AGREEMENTS * self._timing.agreement):
+            while True:
+                tenure = await self._ready()
+                question = self._complete(draft, tenure)
+                if await self._post(tenure, question):
+                    return question
+        raise TallyringError("the question was not announced: see whether the swarm has stalled")
+
+    async def call_off(self, question: Question) -> CalledOff:
+        if question.asker != self._me:
+            raise TallyringError("only the peer that asked a question can call it off")
+        await self._petition(question, Cause.ASKER)
+        if called_off := self._inbox.call_offs.of_series(question):
+            return called_off
+        if self._inbox.has_started(question.last):
+            which = "its last round" if question.repeats else "its round"
+            raise TallyringError(f"it is too late to call this question off: {which} has begun")
+        raise TallyringError("the question was not called off: see whether the swarm has stalled")
+
+    @property
+    def lasting(self) -> list[Question]:
+        """Our questions that nobody could stop once we are gone, or could finish without us."""
+        # A round's start may reach us before the announcement of the next repeat.
+        pending = (
+            each.question.first for each in self._inbox.pending.values() if not each.is_presumed
+        )
+        ours = {each.series: each for each in pending if each.asker == self._me}
+        return [each for each in ours.values() if each.repeats or each.later_steps]
+
+    async def withdraw(self, lasting: list[Question]) -> None:
+        """Call these off, as far as we can, because we are leaving."""
+
+        async def call_off(question: Question) -> None:
+            with suppress(TallyringError):
+                await self._petition(question, Cause.LEFT)
+            if any(each.series == question.series for each in self._inbox.questions):
+                logger.warning("leaving, though question %s is not called off", question.id)
+
+        async with trio.open_nursery() as nursery:
+            for question in lasting:
+                nursery.start_soon(call_off, question)
+
+    async def _petition(self, question: Question, cause: Cause) -> None:
+        """Post a call-off until it is done, or too late, or our patience is at an end."""
+        post, last = encode(Petition(CallOff.of(question, cause))), question.last
+
+        def is_settled() -> bool:
+            return bool(self._inbox.call_offs.of_series(question)) or self._inbox.has_started(last)
+
+        def has_lapsed(tenure: Tenure) -> bool:
+            return is_settled() or self._seats.current is not tenure
+
+        pause = self._timing.view(0)
+        with trio.move_on_after(ASK_AGREEMENTS * self._timing.agreement):
+            while not is_settled():
+                tenure = await self._seated()
+                tenure.bulletin.post(post)
+                # Again in a while: our cluster may have heard of the question later than we.
+                if not await self._channel.until(partial(has_lapsed, tenure), pause):
+                    pause *= 2
+
+    async def _seated(self) -> Tenure:
+        """Wait for as long as a change of epoch can keep us from our seat, and no longer."""
+        header = self._seats.follower.header
+        patience = max_hops(header.clusters if header else 1) * self._timing.handover
+        with trio.move_on_after(patience):
+            return await self._ready()
+        raise TallyringError("this peer has no seat: try again when its status is ready")
+
+    async def _post(self, tenure: Tenure, question: Question) -> bool:
+        """Say whether it was announced. If the epoch ends first, it never will be."""
+
+        def is_known() -> bool:
+            return self._inbox.question(question.id) is not None
+
+        tenure.bulletin.post(encode(question))
+        await self._channel.until(lambda: is_known() or self._seats.current not in (None, tenure))
+        if is_known():
+            self._journal.put("asked", encode(self._board.asking(question, int(self._clock()))))
+        return is_known()
+
+    @property
+    def _board(self) -> Board:
+        """Our own recent questions, as the root would count them."""
+        return decode(Board, self._journal.get("asked") or b"")
+
+    def _complete(self, draft: Draft, tenure: Tenure) -> Question:
+        """Refuse here, with a reason, whatever the root would drop in silence."""
+        assert tenure.desk is not None
+        if not tenure.desk.may_ask(self._me):
+            raise TallyringError("in this swarm only members invited with --may-ask can ask")
+        try:
+            times = draft.closes_in, draft.every
+            require(all(0 <= each <= MAX_OPEN_SECONDS for each in times), "a time is out of range")
+            require(1 <= draft.times <= MAX_REPEATS, "a question is asked 1 to a million times")
+            require(1 <= draft.max_steps <= MAX_STEPS, f"a question has 1 to {MAX_STEPS} steps")
+            question = Question(
+                swarm=self._charter.swarm,
+                epoch=tenure.epoch.number,
+                asker=self._me,
+                nonce=secrets.token_bytes(NONCE_BYTES),
+                title=draft.title.encode(errors="replace").decode(),
+                plugin=draft.plugin,
+                plugin_version=draft.plugin_version,
+                parameters=draft.parameters,
+                schema=draft.schema,
+                open_seconds=math.ceil(draft.closes_in),
+                shape=draft.shape,
+                repeats=draft.times - 1,
+                repeat_seconds=math.ceil(draft.every),
+                later_steps=draft.max_steps - 1,
+                serial=self._serial,
+            )
+            tenure.desk.read(encode(question))
+        except Malformed as error:
+            raise InputError(str(error)) from None
+        notices = tuple(each.notice for each in self._inbox.pending.values() if not each.is_closed)
+        board = replace(self._board, notices=notices)
+        if objection := board.objection(question, self._clock(), self._charter.asks_per_hour):
+            raise TallyringError(f"{objection}: ask later, or less often")
+        return question

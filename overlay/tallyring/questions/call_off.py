@@ -1,0 +1,96 @@
+"""Calling a question off: the request to the root, and the root's word that it is done.
+
+A cluster vouches for a request as it does for a question. The root carries it out between rounds,
+on whichever occurrence is open then, so it never meets a round that has started.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+
+from tallyring.crypto.identity import KEY_BYTES, PeerKey
+from tallyring.rounds.question import ID_CHARS, Question
+from tallyring.rounds.result import Result
+from tallyring.wire.codec import message, require
+from tallyring.wire.v1 import round_pb2 as pb
+
+
+class Cause(IntEnum):
+    ASKER = pb.CAUSE_ASKER
+    LEFT = pb.CAUSE_LEFT
+    REVOKED = pb.CAUSE_REVOKED
+
+
+_IN_WORDS = {
+    Cause.ASKER: "called off by its asker",
+    Cause.LEFT: "called off when its asker left the swarm",
+    Cause.REVOKED: "called off when its asker's invite was revoked",
+}
+
+
+@message(pb.CallOff)
+@dataclass(frozen=True)
+class CallOff:
+    series: str
+    asker: PeerKey
+    cause: Cause
+
+    def __post_init__(self) -> None:
+        require(len(self.series) == ID_CHARS, "a call-off names no question")
+        require(len(self.asker) == KEY_BYTES, "a call-off names no asker")
+
+    @classmethod
+    def of(cls, question: Question, cause: Cause) -> CallOff:
+        return cls(question.series, question.asker, cause)
+
+    def covers(self, question: Question) -> bool:
+        return question.asker == self.asker and question.series == self.series
+
+
+@message(pb.Petition)
+@dataclass(frozen=True)
+class Petition:
+    """A post on the bulletin. A question, read as one of these, is empty."""
+
+    call_off: CallOff | None = None
+
+
+@message(pb.CalledOff)
+@dataclass(frozen=True)
+class CalledOff:
+    question: Question
+    """The occurrence that was open. Neither it nor a later one has a round."""
+    cause: Cause
+    epoch: int
+
+    def __post_init__(self) -> None:
+        require(self.question.step is None, "a step cannot be called off")
+
+    @property
+    def in_words(self) -> str:
+        return _IN_WORDS[self.cause]
+
+    @property
+    def result(self) -> Result:
+        return Result(self.question, self.epoch, None, f"it was {self.in_words}")
+
+
+@message(pb.Struck)
+@dataclass(frozen=True)
+class Struck:
+    """A :class:`CalledOff` in brief, as the board hands it on from header to header."""
+
+    series: str
+    occurrence: int
+    cause: Cause
+    epoch: int
+
+    @classmethod
+    def of(cls, called_off: CalledOff) -> Struck:
+        question = called_off.question
+        return cls(question.series, question.occurrence, called_off.cause, called_off.epoch)
+
+    def in_full(self, question: Question) -> CalledOff:
+        """Given any occurrence of the series."""
+        return CalledOff(replace(question, occurrence=self.occurrence), self.cause, self.epoch)

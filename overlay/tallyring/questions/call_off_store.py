@@ -1,0 +1,72 @@
+"""The questions that a peer knows to have been called off, in its journal."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from tallyring.questions.call_off import CalledOff
+from tallyring.rounds.question import Question
+from tallyring.storage.journal import Journal
+from tallyring.wire.codec import decode, encode
+from tallyring.wire.statement import fingerprint
+
+
+@dataclass(frozen=True)
+class Entry:
+    number: int
+    results: int
+    """How many results the peer had by then, which places it among them."""
+    question: str
+    digest: bytes
+
+
+class CallOffLog:
+    """Each is kept under its digest. The other keys only point to that."""
+
+    def __init__(self, journal: Journal) -> None:
+        self._journal = journal
+
+    def add(self, called_off: CalledOff, results: int) -> None:
+        question, digest = called_off.question, fingerprint(called_off)
+        number = 1 + sum(each.number for each in self.latest(1))
+        entry = f"{number} {results} {question.id} {digest.hex()}"
+        self._journal.put_all(
+            {
+                f"called-off/digest/{digest.hex()}": encode(called_off),
+                f"called-off/question/{question.id}": digest,
+                f"called-off/series/{question.series}": digest,
+                f"called-off/order/{number:012}": entry.encode(),
+            }
+        )
+
+    def overrule(self, question: Question) -> None:
+        """This question has a round, so whoever said that it would have none was lying."""
+        called_off = self.of_series(question)
+        if called_off is not None and called_off.question.occurrence <= question.occurrence:
+            self._journal.erase(f"called-off/digest/{fingerprint(called_off).hex()}")
+
+    def with_digest(self, digest: bytes | None) -> CalledOff | None:
+        stored = self._journal.get(f"called-off/digest/{digest.hex()}") if digest else None
+        return None if stored is None else decode(CalledOff, stored)
+
+    def of_question(self, question_id: str) -> CalledOff | None:
+        return self.with_digest(self._journal.get(f"called-off/question/{question_id}"))
+
+    def of_series(self, question: Question) -> CalledOff | None:
+        """Given any occurrence, or any step of one."""
+        return self.with_digest(self._journal.get(f"called-off/series/{question.first.series}"))
+
+    def find(self, prefix: str) -> list[str]:
+        """The IDs that begin with ``prefix``."""
+        named = (prefix + rest for rest in self._journal.keys(f"called-off/question/{prefix}"))
+        return [each for each in named if self.of_question(each)]
+
+    def latest(self, count: int) -> list[Entry]:
+        """Newest first. One that was overruled is still listed, but cannot be looked up."""
+        rows = (
+            row.decode().split() for row in self._journal.last_values("called-off/order/", count)
+        )
+        return [
+            Entry(int(number), int(results), question, bytes.fromhex(digest))
+            for number, results, question, digest in rows
+        ]

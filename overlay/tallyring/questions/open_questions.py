@@ -1,0 +1,104 @@
+"""The root's board: the open questions, the latest call-offs, and who has asked lately."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+from tallyring.crypto.identity import PeerKey
+from tallyring.questions.call_off import CalledOff, Struck
+from tallyring.rounds.question import Notice, Question
+from tallyring.wire.codec import encode, message
+from tallyring.wire.v1 import round_pb2 as pb
+
+MAX_OPEN_QUESTIONS = 256
+MAX_OPEN_PER_ASKER = 16
+MAX_STRUCK = 256
+MAX_BOARD_BYTES = 2 << 20
+HOUR = 3600
+
+
+@message(pb.Asked)
+@dataclass(frozen=True)
+class Asked:
+    asker: PeerKey
+    time: int
+
+
+@message(pb.Running)
+@dataclass(frozen=True)
+class Running:
+    question: str
+    next_step: int
+    expires: int
+
+
+@message(pb.Board)
+@dataclass(frozen=True)
+class Board:
+    notices: tuple[Notice, ...] = ()
+    closed: tuple[str, ...] = ()
+    asked: tuple[Asked, ...] = ()
+    running: tuple[Running, ...] = ()
+    struck: tuple[Struck, ...] = ()
+
+    @property
+    def questions(self) -> list[Question]:
+        return [notice.question for notice in self.notices]
+
+    def objection(self, question: Question, time: float, asks_per_hour: int) -> str | None:
+        """Why a new question cannot be taken now."""
+        asker, recent = question.asker, self._recent(time)
+        theirs = [each for each in self.questions if each.asker == asker]
+        lately = sum(each.asker == asker for each in recent)
+        recurring = sum(_per_hour(each) for each in theirs if each.repeats)
+        if max(lately, recurring) + _per_hour(question) > asks_per_hour:
+            return f"a member of this swarm may ask {asks_per_hour} questions an hour, with repeats"
+        if len(theirs) >= MAX_OPEN_PER_ASKER:
+            return f"a member may have {MAX_OPEN_PER_ASKER} questions open"
+        size = len(encode(replace(self, asked=recent))) + len(encode(question))
+        if len(self.notices) >= MAX_OPEN_QUESTIONS or size > MAX_BOARD_BYTES:
+            return "the swarm has too many questions open"
+        return None
+
+    def asking(self, question: Question, time: int) -> Board:
+        """A recurring question is charged for its first hour at once."""
+        charged = [Asked(question.asker, time)] * _per_hour(question)
+        return replace(self, asked=(*self._recent(time), *charged))
+
+    def opening(self, notice: Notice) -> Board:
+        return replace(self, notices=(*self.notices, notice))
+
+    def closing(self, question: Question) -> Board:
+        """Later occurrences are never new, so only a first one need be remembered."""
+        others = tuple(notice for notice in self.notices if notice.question != question)
+        closed = self.closed if question.occurrence else (*self.closed, question.id)
+        return replace(self, notices=others, closed=closed)
+
+    def calling_off(self, called_off: CalledOff) -> Board:
+        """What the asker was charged stands, and so do the turns of an earlier round's steps."""
+        struck = (*self.struck, Struck.of(called_off))[-MAX_STRUCK:]
+        return replace(self.closing(called_off.question), struck=struck)
+
+    def is_next(self, step: Question, time: int) -> bool:
+        """Each step of a question runs once, in its turn."""
+        turn = step.first.id, step.number
+        return any((r.question, r.next_step) == turn and time <= r.expires for r in self.running)
+
+    def stepping(self, step: Question, time: int, patience: int) -> Board:
+        """The root cannot tell which step is a plugin's last, so a question's turn just expires."""
+        first = step.first.id
+        running = [r for r in self.running if r.question != first and time <= r.expires]
+        if step.number < step.later_steps:
+            running.append(Running(first, step.number + 1, time + patience))
+        return replace(self, running=tuple(running))
+
+    def _recent(self, time: float) -> tuple[Asked, ...]:
+        return tuple(each for each in self.asked if each.time > time - HOUR)
+
+
+def _per_hour(question: Question) -> int:
+    """The most rounds that a question brings about in an hour."""
+    if not question.repeats:
+        return 1
+    return min(question.repeats + 1, math.ceil(HOUR / question.repeat_seconds))

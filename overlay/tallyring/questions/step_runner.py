@@ -1,0 +1,176 @@
+"""A peer's way through questions of several steps, across epochs and restarts.
+
+After each result, the peer's own copy of the plugin says what comes next. The asker's peer
+proposes that step. Every peer contributes to that very step or to none, so an asker can stop its
+question but cannot steer it.
+"""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import trio
+
+from tallyring.cluster.channel import Channel
+from tallyring.errors import TallyringError
+from tallyring.peer.epoch_session import Tenure
+from tallyring.plugin.process_isolation import Runner
+from tallyring.questions.plugin_calls import Turn, next_turn
+from tallyring.questions.question_store import Inbox
+from tallyring.questions.result_store import Conclusion
+from tallyring.rounds.question import Question
+from tallyring.rounds.result import Result, Verdict, join_steps
+from tallyring.rounds.round import Input
+from tallyring.rounds.step import patience
+from tallyring.wire.codec import decode, encode
+
+logger = logging.getLogger(__name__)
+
+_ROUND_PATIENCES = 16
+"""How long a step that has begun may take. A peer that takes part in it gives up sooner."""
+
+
+class Conductor:
+    """``channel`` is the lobby's, and ``tenure`` gives the current one."""
+
+    def __init__(
+        self, channel: Channel, inbox: Inbox, runner: Runner, tenure: Callable[[], Tenure | None]
+    ) -> None:
+        self._channel = channel
+        self._journal = channel.seat.journal
+        self._me = channel.seat.signer.peer
+        self._patience = patience(channel.seat.timing)
+        self._inbox = inbox
+        self._runner = runner
+        self._tenure = tenure
+        self._turns: dict[str, Turn | None] = {}
+        """For each question under way, the latest step that our plugin has arrived at."""
+
+    def resume(self) -> None:
+        for name in self._journal.keys("conducting/"):
+            self.follow(decode(Question, self._journal.get(f"conducting/{name}") or b""))
+
+    def follow(self, question: Question) -> None:
+        """The root has begun this step. Its result may reopen a question that we gave up."""
+        if not question.later_steps:
+            return
+        first = question.first
+        self._journal.first(_step_key(first, question.number), question.id.encode())
+        ending = self._ending(first.id)
+        if first.id not in self._turns and (ending is None or ending.failure):
+            self._journal.put(f"conducting/{first.id}", encode(first))
+            self._turns[first.id] = None
+            self._channel.spawn(self._conduct, first)
+        self._channel.wake()
+
+    async def input_for(self, question: Question) -> Input | None:
+        self.follow(question)
+        if question.step is not None:
+            return await self._later_input(question)
+        answer = await self._inbox.answer_to(question)
+        if answer is not None and question.id in self._turns:
+            self._journal.first(_answer_key(question), answer.text.encode(errors="surrogatepass"))
+        return None if answer is None else answer.values
+
+    def result(self, question_id: str) -> Result | None:
+        """How the whole question ended."""
+        if called_off := self._inbox.call_offs.of_question(question_id):
+            return called_off.result
+        first = None if question_id in self._turns else self._inbox.result(question_id)
+        if first is not None and (not first.question.later_steps or first.question.step):
+            return first
+        ending = self._ending(question_id)
+        return (
+            replace(ending, counted=first.counted) if ending and ending.totals and first else ending
+        )
+
+    def verdicts(self, result: Result) -> list[Verdict]:
+        """One for each step of a whole question."""
+        steps = (replace(result.question, step=each.step) for each in result.findings)
+        return list(filter(None, (self._inbox.verdict(q.id) for q in (result.question, *steps))))
+
+    async def _later_input(self, question: Question) -> Input | None:
+        first = question.first
+
+        def has_caught_up() -> bool:
+            turn = self._turns.get(first.id)
+            is_over = first.id not in self._turns
+            return is_over or (turn is not None and turn.question.number >= question.number)
+
+        if self._journal.get(_answer_key(first)) is None:
+            return None
+        await self._channel.until(has_caught_up)
+        turn = self._turns.get(first.id)
+        return turn.input if turn is not None and turn.question == question else None
+
+    async def _conduct(self, first: Question) -> None:
+        results: list[Result] = []
+        is_for_good = True
+        try:
+            results.append(await self._result_of(first))
+            while (ending := join_steps(results)).totals:
+                # If our own plugin fails, as on an overloaded machine, a restart tries again.
+                is_for_good = False
+                turn = await self._turn(ending)
+                is_for_good = True
+                if turn is None:
+                    break
+                self._turns[first.id] = turn
+                self._channel.wake()
+                results.append(await self._result_of(turn.question))
+        except TallyringError as error:
+            epoch = results[-1].epoch if results else first.epoch
+            ending = Result(first, epoch, None, f"in step {len(results) + 1}, {error}")
+        self._journal.shred(_answer_key(first))
+        self._journal.put(f"ending/{first.id}", encode(Conclusion.of(ending)))
+        if is_for_good:
+            self._journal.erase(f"conducting/{first.id}")
+        del self._turns[first.id]
+        self._channel.wake()
+
+    async def _turn(self, so_far: Result) -> Turn | None:
+        """A plugin that fails on our answer may still be able to follow the others."""
+        question = so_far.question
+        kept = self._journal.get(_answer_key(question))
+        if kept is not None and self._inbox.counted_me(so_far, self._me):
+            answer = kept.decode(errors="surrogatepass")
+            try:
+                return await self._runner(question.plugin, partial(next_turn, so_far, answer))
+            except TallyringError as error:
+                logger.warning("abstaining from %s after %s", question.id, type(error).__name__)
+        return await self._runner(question.plugin, partial(next_turn, so_far, None))
+
+    async def _result_of(self, step: Question) -> Result:
+        begun = partial(self._journal.get, _step_key(step.first, step.number))
+        with trio.move_on_after(self._patience):
+            while not begun():
+                tenure = self._tenure()
+                if step.step and step.asker == self._me and tenure and tenure.desk:
+                    tenure.bulletin.post(encode(step))
+                await self._channel.until(partial(self._is_settled, begun, tenure))
+        if not begun():
+            raise TallyringError("nothing began in time: the asker's peer may have gone away")
+        if begun() != step.id.encode():
+            raise TallyringError("the asker proposed another step than the plugin arrives at")
+        with trio.move_on_after(_ROUND_PATIENCES * self._patience):
+            return await self._channel.wait_for(lambda: self._inbox.result(step.id))
+        raise TallyringError("no result came in time")
+
+    def _is_settled(self, begun: Callable[[], object], tenure: Tenure | None) -> bool:
+        """A proposal either begins or lapses with its epoch."""
+        return bool(begun()) or self._tenure() is not tenure
+
+    def _ending(self, question_id: str) -> Result | None:
+        stored = self._journal.get(f"ending/{question_id}")
+        return None if stored is None else decode(Conclusion, stored).result
+
+
+def _step_key(first: Question, number: int) -> str:
+    return f"step/{first.id}/{number}"
+
+
+def _answer_key(first: Question) -> str:
+    return f"answer-in-use/{first.id}"

@@ -1,0 +1,1 @@
+"""The root's log, which puts everything that concerns the whole swarm in one order."""

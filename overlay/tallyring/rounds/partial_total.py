@@ -1,0 +1,87 @@
+"""Partial totals: the product of the valid ballots of some clusters, and which clusters."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from tallyring.crypto.packing import Packing
+from tallyring.crypto.paillier import PublicKey
+from tallyring.ring.cluster_ranges import Span, check_cover, unite
+from tallyring.rounds.contributor_hash import HASH_BYTES, add_hashes
+from tallyring.rounds.question import Question
+from tallyring.rounds.step import Remark, Service
+from tallyring.rounds.step_limits import MAX_MESSAGES
+from tallyring.wire.codec import message, require
+from tallyring.wire.crypto import decode_integers, encode_integers
+from tallyring.wire.statement import digest_of
+from tallyring.wire.v1 import round_pb2 as pb
+
+
+@message(pb.Partial)
+@dataclass(frozen=True)
+class Partial:
+    covers: tuple[Span, ...]
+    contributors: int
+    absent: int
+    ciphertexts: bytes
+    contributor_hash: bytes = b""
+    remarks: tuple[Remark, ...] = ()
+    coin: bytes = b""
+
+    def __post_init__(self) -> None:
+        require(len(self.contributor_hash) in (0, HASH_BYTES), "a hash has the wrong size")
+        require(len(self.remarks) <= MAX_MESSAGES, "a broadcast has too many messages")
+
+    @cached_property
+    def values(self) -> tuple[int, ...]:
+        return decode_integers(self.ciphertexts)
+
+    @property
+    def contributor_set(self) -> bytes:
+        return self.contributor_hash and digest_of(self.contributor_hash)
+
+    @property
+    def is_public(self) -> bool:
+        """Whether it is a step's total with nothing to decrypt."""
+        return bool(self.contributor_hash or self.coin) and not self.ciphertexts
+
+    def has_other_contributors(self, question: Question) -> bool:
+        """Than the first step had. Two totals that differ by one peer would reveal its input."""
+        step = question.step
+        if step is None or step.service is Service.TOSS:
+            return False
+        return self.contributor_set != step.contributor_set
+
+    def emptied(self) -> Partial:
+        return replace(self, ciphertexts=b"", remarks=())
+
+    def check(self, packing: Packing, subtree: range, *, is_encrypted: bool = True) -> None:
+        """Refuse what the cluster at the top of ``subtree`` could not have summed."""
+        check_cover(self.covers, subtree)
+        heads = self.contributors + self.absent
+        require(heads <= packing.max_contributors, "a partial total counts too many peers")
+        width = packing.ciphertexts if is_encrypted else 0
+        require(len(self.values) == width, "a partial total has the wrong length")
+        for value in self.values:
+            packing.key.check_ciphertext(value)
+
+
+def add_up(key: PublicKey, rows: Iterable[Sequence[int]], width: int) -> bytes:
+    """Add rows of ciphertexts, column by column. No randomness goes in, so all members agree."""
+    rows = list(rows)
+    return encode_integers(key.add(row[column] for row in rows) for column in range(width))
+
+
+def merge(packing: Packing, partials: Sequence[Partial]) -> Partial:
+    # Only outsiders can take a broadcast over its limit, and then the step fails anyway.
+    remarks = sorted(remark for partial in partials for remark in partial.remarks)[:MAX_MESSAGES]
+    return Partial(
+        unite(span for partial in partials for span in partial.covers),
+        sum(partial.contributors for partial in partials),
+        sum(partial.absent for partial in partials),
+        add_up(packing.key, (partial.values for partial in partials), len(partials[0].values)),
+        add_hashes([partial.contributor_hash for partial in partials]),
+        tuple(remarks),
+    )

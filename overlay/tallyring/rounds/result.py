@@ -1,0 +1,151 @@
+"""What travels back from the root, and what every peer makes of it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from tallyring.cluster.messages import Attested
+from tallyring.cluster.roster import Roster
+from tallyring.crypto.identity import PeerKey
+from tallyring.crypto.packing import Packing
+from tallyring.crypto.threshold import ThresholdKey, combine, verify_shares
+from tallyring.errors import InputError, Malformed
+from tallyring.keys.swarm_key import SwarmKey
+from tallyring.membership.charter import Charter
+from tallyring.membership.header import Header
+from tallyring.ring.cluster_ranges import includes
+from tallyring.rounds.partial_total import Partial
+from tallyring.rounds.question import Question
+from tallyring.rounds.share_release import total_slot
+from tallyring.rounds.step import Finding, Service
+from tallyring.wire.codec import decode, encode, message, require
+from tallyring.wire.crypto import decode_share
+from tallyring.wire.v1 import round_pb2 as pb
+
+_TOO_FEW_SHARES = (
+    "too few of the key's holders sent a valid share; the total will never be decrypted, "
+    "so ask again once the swarm has its new key"
+)
+
+
+@message(pb.Outcome)
+@dataclass(frozen=True)
+class Outcome:
+    question: Question
+    total: Attested
+    shares: tuple[bytes, ...]
+
+
+@message(pb.Verdict)
+@dataclass(frozen=True)
+class Verdict:
+    outcome: Outcome
+    key: SwarmKey
+
+
+@dataclass(frozen=True)
+class Result:
+    """How a question ended, as one peer has checked it."""
+
+    question: Question
+    epoch: int
+    totals: tuple[int, ...] | None
+    """Each slot's sum over the contributors, or None if the round failed."""
+    failure: str | None = None
+    contributors: int = 0
+    absent: int = 0
+    """Members of counted clusters that were silent or late. Abstainers are not among them."""
+    missing_clusters: tuple[int, ...] = ()
+    counted: tuple[PeerKey, ...] = ()
+    """The members of this peer's own cluster whose ballots are in the totals."""
+    contributor_set: bytes = b""
+    """In a question of several steps, a digest of who contributed."""
+    findings: tuple[Finding, ...] = ()
+    """What the later steps found. ``totals`` are then those of the first."""
+
+    @property
+    def lacks_shares(self) -> bool:
+        return self.failure == _TOO_FEW_SHARES
+
+    @property
+    def complete(self) -> bool:
+        return self.totals is not None and not self.missing_clusters
+
+
+def packing_for(question: Question, header: Header, key: ThresholdKey) -> Packing:
+    """The overflow check: every peer at its slot's limit must still fit the plaintext space."""
+    try:
+        return Packing(question.valid_inputs, key.public, header.peers)
+    except InputError as error:
+        raise Malformed(str(error)) from None
+
+
+def check_verdict(verdict: Verdict, charter: Charter, header: Header, root: Roster) -> Result:
+    """Check the root's certificate and the holders' proofs, and decrypt. Takes no one's word.
+
+    The caller has checked ``header``, and that ``root`` is its root's roster.
+    """
+    outcome, key = verdict.outcome, verdict.key.key
+    question, said = outcome.question, outcome.total.statement
+    require(verdict.key.digest == header.affairs.key, "a key is not the one in force")
+    require(question.swarm == charter.swarm, "a question is for another swarm")
+    expected = total_slot(charter.swarm, header.number, question.id)
+    require(said.slot == expected, "a total is for another question")
+    outcome.total.certificate.check(root)
+    total, packing = decode(Partial, outcome.total.body), packing_for(question, header, key)
+    has_changed = total.has_other_contributors(question)
+    is_encrypted = question.service is Service.AGGREGATE and not has_changed
+    total.check(packing, range(header.clusters), is_encrypted=is_encrypted)
+    require(is_encrypted or not outcome.shares, "a result has shares and nothing to decrypt")
+    missing = tuple(c for c in range(header.clusters) if not includes(total.covers, c))
+
+    totals: tuple[int, ...] | None = None
+    failure, minimum = None, charter.min_contributors
+    if has_changed:
+        failure = (
+            f"its {total.contributors} contributors were not exactly those of the first step, so "
+            "its total was not decrypted, as that could reveal an answer; ask again"
+        )
+    elif not is_encrypted:
+        totals = ()
+    elif total.contributors < minimum:
+        failure = (
+            f"only {total.contributors} answered, and this swarm decrypts no total of fewer than "
+            f"{minimum} answers"
+        )
+    elif not outcome.shares:
+        failure = _TOO_FEW_SHARES
+    else:
+        shares = [decode_share(share) for share in outcome.shares]
+        require(len(shares) == key.threshold, "a result has the wrong number of shares")
+        require(all(a.index < b.index for a, b in pairwise(shares)), "the shares are out of order")
+        valid = verify_shares(key, total.values, shares, encode(said))
+        require(all(valid), "a result has a bad share")
+        totals = packing.unpack(combine(key, total.values, shares), total.contributors)
+    result = Result(
+        question, header.number, totals, failure, total.contributors, total.absent, missing
+    )
+    if question.step is None or totals is None:
+        return replace(result, contributor_set=total.contributor_set)
+    finding = Finding(question.step, tuple(map(str, totals)), total.remarks, total.coin)
+    return replace(result, findings=(finding,))
+
+
+def join_steps(results: Sequence[Result]) -> Result:
+    """A question's result so far, from those of its steps. Only its plugin knows if more follow."""
+    first, *later = results
+    require(first.question.step is None, "the first step is missing")
+    whole = first
+    for number, result in enumerate(later, 1):
+        step = result.question.step
+        require(whole.failure is None, "a step follows one that failed")
+        require(result.question.first == first.question, "a step is of another question")
+        require(result.question.number == number, "the steps are out of order")
+        is_for_them = step and step.contributor_set == first.contributor_set
+        require(is_for_them, "a step is for other contributors")
+        whole = replace(whole, epoch=result.epoch, findings=whole.findings + result.findings)
+        if result.failure:
+            whole = replace(whole, totals=None, failure=f"in step {number + 1}, {result.failure}")
+    return whole

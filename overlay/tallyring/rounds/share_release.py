@@ -1,0 +1,94 @@
+"""The total on its way from the root to the holders, and the only place where a share is used.
+
+A holder decrypts nothing but a total that the root has certified, with enough contributors, and
+only one total for a question, whatever the epoch or the key. Anything more would let a
+difference of two totals reveal an input.
+"""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import replace
+from functools import partial
+
+from tallyring.cluster.attestation import Attestations
+from tallyring.cluster.channel import Channel
+from tallyring.cluster.messages import Attested
+from tallyring.cluster.roster import Roster
+from tallyring.consensus.messages import Item
+from tallyring.crypto.threshold import KeyShare, make_share
+from tallyring.keys.swarm_key import SwarmKey
+from tallyring.membership.epoch import Epoch
+from tallyring.messaging.expiring_dict import Recent
+from tallyring.ring.chord import ROOT
+from tallyring.rounds.partial_total import Partial
+from tallyring.wire.codec import decode, encode, require
+from tallyring.wire.crypto import encode_share
+from tallyring.wire.frame import Frame
+from tallyring.wire.statement import Kind, Statement, digest_of
+
+logger = logging.getLogger(__name__)
+
+
+def total_slot(swarm: bytes, epoch: int, question_id: str) -> Statement:
+    return Statement(swarm, epoch, ROOT, Kind.TOTAL, question_id)
+
+
+def shares_topic(question_id: str) -> str:
+    return f"{question_id}/shares"
+
+
+class Totals:
+    """Certified totals, as the root's members and the holders hear of them."""
+
+    def __init__(
+        self, channel: Channel, epoch: Epoch, key: SwarmKey, share: KeyShare | None
+    ) -> None:
+        self._channel = channel
+        self._seat = channel.seat
+        self._epoch = epoch
+        self._key = key
+        self._share = share
+        self._root = epoch.rosters[ROOT]
+        self._certified: Recent[str, Attested] = Recent(self._seat.timing.memory)
+        self._attestations = Attestations(channel, self._speaker, self._on_total)
+        self._attestations.listen()
+
+    async def certify(self, question_id: str, total: Partial) -> Attested:
+        """As a member of the root, sign the total and wait for a majority to do so."""
+        audience = {peer.peer: peer for peer in (*self._key.holders, *self._root)}
+        slot = total_slot(self._seat.swarm, self._seat.epoch, question_id)
+        say = partial(self._attestations.say, slot, encode(total), audience.values())
+        find = partial(self._certified.get, question_id)
+        await self._channel.insist(say, find)
+        return await self._channel.wait_for(find)
+
+    def _speaker(self, statement: Statement) -> Roster:
+        expected = total_slot(self._seat.swarm, self._seat.epoch, statement.instance)
+        require(statement.slot == expected, "a statement is not the root's total")
+        return self._root
+
+    def _on_total(self, certified: Attested) -> None:
+        question_id, total = certified.statement.instance, decode(Partial, certified.body)
+        self._certified.put(question_id, certified)
+        if self._share is None or total.contributors < self._epoch.charter.min_contributors:
+            return
+        if total.is_public:
+            return
+        require(total.values, "a total has no ciphertext")
+        for value in total.values:
+            self._key.key.public.check_ciphertext(value)
+        said = encode(certified.statement)
+        if self._seat.journal.first(f"decrypted/{question_id}", said) == said:
+            self._channel.spawn(self._release, self._share, certified.statement, total)
+        else:
+            logger.warning("refused to decrypt a second total for the question %s", question_id)
+
+    async def _release(self, share: KeyShare, said: Statement, total: Partial) -> None:
+        seat, topic = self._seat, shares_topic(said.instance)
+        with seat.post.guard():
+            made = await seat.compute(make_share, self._key.key, share, total.values, encode(said))
+            body = seat.journal.first(self._channel.key(topic), encode_share(made))
+            statement = replace(said, kind=Kind.SHARE, instance=topic, digest=digest_of(body))
+            item = Item(share.index - 1, body, encode(seat.signer.sign(statement)))
+            seat.post.send(self._root, Frame(seat.epoch, topic, item))

@@ -1,0 +1,1 @@
+"""Certified messages between clusters: to one, from all to the root, and from the root to all."""

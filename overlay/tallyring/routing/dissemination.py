@@ -1,0 +1,84 @@
+"""From the root to every cluster along a schedule, past clusters that have fallen silent."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import trio
+
+from tallyring.cluster.channel import Channel
+from tallyring.cluster.messages import Attested
+from tallyring.messaging.expiring_dict import Recent
+from tallyring.ring.aggregation_schedule import Schedule, Shape
+from tallyring.routing.router import Router
+from tallyring.wire.codec import decode, encode, message, require
+from tallyring.wire.statement import Kind
+from tallyring.wire.v1 import ring_pb2 as pb
+
+
+@message(pb.Wave)
+@dataclass(frozen=True)
+class Wave:
+    shape: Shape
+    body: bytes
+
+
+class Spreader:
+    """Spreads the messages of one kind, and hands each to ``deliver`` once.
+
+    A cluster with children confirms that it has passed a message on. If it does not, its parent
+    sends to those children itself.
+    """
+
+    def __init__(
+        self, channel: Channel, router: Router, kind: Kind, deliver: Callable[[bytes], None]
+    ) -> None:
+        self._channel = channel
+        self._router = router
+        self._kind = kind
+        self._deliver = deliver
+        self._here = router.epoch.cluster
+        self._begun: Recent[str, bool] = Recent(channel.seat.timing.memory)
+
+    def listen(self) -> None:
+        self._router.watch(self._channel, self._kind, None, self._on_wave)
+
+    def spread(self, name: str, wave: Wave) -> None:
+        """Begin here. In the root, every honest member calls this with the same message."""
+        if not self._begun.get(name):
+            self._begun.put(name, True)
+            self._channel.spawn(self._cover_children, name, wave)
+            self._deliver(wave.body)
+
+    def _on_wave(self, said: Attested) -> None:
+        wave, name, sender = decode(Wave, said.body), said.statement.instance, said.statement.origin
+        schedule = self._schedule(wave)
+        require(schedule.is_above(sender, self._here), "a wave is not from an ancestor")
+        self.spread(name, wave)
+        if schedule.children(self._here):
+            self._router.send(sender, Kind.RECEIVED, name, view=self._kind)
+
+    async def _cover_children(self, name: str, wave: Wave) -> None:
+        schedule, timing = self._schedule(wave), self._channel.seat.timing
+        confirmed: set[int] = set()
+
+        def on_received(said: Attested) -> None:
+            if said.statement.view == self._kind:
+                confirmed.add(said.statement.origin)
+
+        async def cover(cluster: int) -> None:
+            self._router.send(cluster, self._kind, name, encode(wave))
+            children = schedule.children(cluster)
+            patience = timing.decision_skew + 2 * self._router.transit(cluster)
+            if children and not await channel.until(lambda: cluster in confirmed, patience):
+                for child in children:
+                    nursery.start_soon(cover, child)
+
+        async with self._channel.seat.open(name) as channel, trio.open_nursery() as nursery:
+            self._router.watch(channel, Kind.RECEIVED, name, on_received)
+            for child in schedule.children(self._here):
+                nursery.start_soon(cover, child)
+
+    def _schedule(self, wave: Wave) -> Schedule:
+        return Schedule(wave.shape, self._router.epoch.clusters)

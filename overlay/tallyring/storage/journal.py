@@ -1,0 +1,154 @@
+"""The journal: what a peer has promised, written down before the promise is sent.
+
+A restarted peer reads its views, locks, ballots and released shares from here and carries on,
+so a crash can make it late but can never make it sign a second value.
+"""
+
+from __future__ import annotations
+
+import os
+import sqlite3
+import zlib
+from collections.abc import Mapping
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+from tallyring.errors import TallyringError
+
+FORMAT_VERSION = 1
+
+_COLUMNS = "key TEXT PRIMARY KEY, value BLOB, checksum INTEGER"
+_PREFIXED = "key >= ? AND key < ? || '~'"
+_RESTORE = "the file is left as it is; restore a backup, or join again from another home"
+_REMEDIES = {
+    sqlite3.SQLITE_FULL: "nothing is lost; free some disk space and start again",
+    sqlite3.SQLITE_IOERR: "nothing is lost; check the disk and its free space, and start again",
+    sqlite3.SQLITE_CORRUPT: _RESTORE,
+    sqlite3.SQLITE_NOTADB: _RESTORE,
+    sqlite3.SQLITE_ERROR: _RESTORE,
+}
+
+
+class JournalError(TallyringError):
+    """The journal cannot be read or written, so the peer must promise nothing more."""
+
+
+class Journal:
+    """Bytes by key in SQLite: in a file that only its owner can read, or else in memory."""
+
+    def __init__(self, path: Path | None = None, *, create: bool = True) -> None:
+        """Without ``create``, a file that is not a journal already is refused and left alone."""
+        self._name = str(path or ":memory:")
+        try:
+            if path is not None:
+                _keep_private(path, create)
+            self._db = sqlite3.connect(self._name, isolation_level=None)
+        except (OSError, sqlite3.Error) as error:
+            raise JournalError(f"cannot open the journal {self._name}: {error}") from None
+        try:
+            self._prepare(create)
+        except JournalError:
+            self.close()
+            raise
+
+    def get(self, key: str) -> bytes | None:
+        rows = self._execute("SELECT value FROM journal WHERE key = ?", key)
+        return rows[0][0] if rows else None
+
+    def put(self, key: str, value: bytes) -> None:
+        self._execute("REPLACE INTO journal VALUES (?, ?, ?)", key, value, _checksum(key, value))
+
+    def put_all(self, values: Mapping[str, bytes]) -> None:
+        """In one write."""
+        if values:
+            rows = ", ".join(["(?, ?, ?)"] * len(values))
+            parts = (part for row in values.items() for part in (*row, _checksum(*row)))
+            self._execute(f"REPLACE INTO journal VALUES {rows}", *parts)
+
+    def first(self, key: str, value: bytes) -> bytes:
+        """Write ``value`` unless the key has one already, and return the one that stands."""
+        standing = self.get(key)
+        if standing is None:
+            self.put(key, value)
+        return value if standing is None else standing
+
+    def keys(self, prefix: str) -> list[str]:
+        """What follows ``prefix`` in each key that begins with it."""
+        rows = self._execute(f"SELECT key FROM journal WHERE {_PREFIXED}", prefix, prefix)
+        return [key.removeprefix(prefix) for (key,) in rows]
+
+    def erase(self, prefix: str) -> None:
+        self._execute(f"DELETE FROM journal WHERE {_PREFIXED}", prefix, prefix)
+
+    def last_values(self, prefix: str, count: int) -> list[bytes]:
+        """The values of the greatest keys that begin with ``prefix``, greatest first."""
+        query = f"SELECT value FROM journal WHERE {_PREFIXED} ORDER BY key DESC LIMIT {count:d}"
+        return [value for (value,) in self._execute(query, prefix, prefix)]
+
+    def shred(self, prefix: str) -> None:
+        """Erase secrets, from the write-ahead log too."""
+        self.erase(prefix)
+        self._execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
+    def check(self) -> None:
+        """SQLite vouches for its own structure, and the checksums for what is in it."""
+        self._db.create_function("checksum_of", 2, _checksum)
+        spoiled = "SELECT 1 FROM journal WHERE checksum IS NOT checksum_of(key, value) LIMIT 1"
+        if self._execute("PRAGMA integrity_check(1)") != [("ok",)] or self._execute(spoiled):
+            raise self._damaged()
+
+    def copy_to(self, path: Path) -> None:
+        """A consistent copy, also while a peer is writing."""
+        with closing(Journal(path)) as copy:
+            try:
+                self._db.backup(copy._db)
+            except sqlite3.Error as error:
+                raise JournalError(f"cannot write {path}: {error}") from None
+
+    def close(self) -> None:
+        self._db.close()
+
+    def _prepare(self, create: bool) -> None:
+        [(version,)] = self._execute("PRAGMA user_version")
+        if version == 0 and not create:
+            raise self._damaged()
+        if version not in (0, FORMAT_VERSION):
+            raise JournalError(
+                f"the journal {self._name} has format {version}, and this Tallyring reads "
+                f"format {FORMAT_VERSION}: upgrade Tallyring"
+            )
+        self._execute("PRAGMA synchronous = FULL")
+        self._execute("PRAGMA secure_delete = ON")
+        if version == 0:
+            self._execute("PRAGMA journal_mode = WAL")
+            self._execute(f"CREATE TABLE IF NOT EXISTS journal ({_COLUMNS})")
+            self._execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+
+    def _damaged(self) -> JournalError:
+        return JournalError(f"{self._name} is damaged: {_RESTORE}")
+
+    def _execute(self, sql: str, *parameters: str | bytes | int) -> list[tuple[Any]]:
+        try:
+            return self._db.execute(sql, parameters).fetchall()
+        except sqlite3.Error as error:
+            remedy = _REMEDIES.get(getattr(error, "sqlite_errorcode", 0) & 0xFF)
+            cause = f"cannot use {self._name}: {error}"
+            raise JournalError(f"{cause}; {remedy}" if remedy else cause) from None
+        except UnicodeDecodeError:
+            # SQLite's complaint quotes a schema that is no longer text.
+            raise self._damaged() from None
+
+
+def _checksum(key: str, value: bytes) -> int:
+    return zlib.crc32(value, zlib.crc32(key.encode()))
+
+
+def _keep_private(path: Path, create: bool) -> None:
+    # Never open a file that exists: closing it would drop the locks that SQLite holds on it for
+    # this process, and another process would then delete the write-ahead log from under us.
+    if create:
+        with suppress(FileExistsError):
+            os.close(os.open(path, os.O_CREAT | os.O_EXCL | os.O_RDWR, 0o600))
+    if path.stat().st_mode & 0o077:
+        path.chmod(0o600)

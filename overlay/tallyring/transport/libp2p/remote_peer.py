@@ -1,0 +1,237 @@
+"""All that concerns one other peer: the frames that wait for it, dialling, and its one link.
+
+Both ends often dial at once, and must settle on one stream before either writes a frame. So the
+dialler *offers* its stream with a heartbeat, and the other end *accepts* with one, or hangs up.
+
+- A peer makes one offer at a time, and none while it has a link.
+- While its own offer is unanswered, the peer with the lower key refuses offers, and the peer with
+  the higher key keeps them waiting.
+
+Of two offers that cross, exactly the lower key's is thus accepted, and only after the other has
+been refused. An offer that finds a link in place is therefore no straggler: its sender has lost
+that link or has restarted, and the new stream replaces it.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager, suppress
+from dataclasses import dataclass
+from itertools import chain, islice
+
+import trio
+
+from tallyring.background import open_background
+from tallyring.crypto.identity import PeerKey
+from tallyring.transport.addresses import Route
+from tallyring.transport.inbox import Inbox
+from tallyring.transport.interface import Traffic
+from tallyring.transport.libp2p.host import PROTOCOL_ID, Host
+from tallyring.transport.libp2p.inbound_limits import Tab
+from tallyring.transport.libp2p.link import Link
+from tallyring.transport.libp2p.tcp import STAGGER_SECONDS
+from tallyring.transport.libp2p.yamux import BoundedYamux, Stream
+from tallyring.transport.limits import Limits
+from tallyring.transport.outbox import Outbox
+from tallyring.wire.framing import HEARTBEAT
+
+DIALS_AT_ONCE = 32
+DIAL_TURN_SECONDS = 2.0
+
+_MAX_ADDRESSES = 8
+_CONTACTS_KEPT = 4
+_FIRST_PAUSE_SECONDS = 0.1
+_LONGEST_PAUSE_SECONDS = 1.0
+
+_dial_turns = trio.lowlevel.RunVar[trio.Semaphore]("dial_turns")
+
+
+@asynccontextmanager
+async def _turn_to_dial() -> AsyncIterator[None]:
+    """Pace the dials of all transports on this event loop, which would otherwise all time out.
+
+    A turn lapses before a slow dial does, so that dead peers cannot hold up the living for long.
+    """
+    try:
+        turns = _dial_turns.get()
+    except LookupError:
+        turns = trio.Semaphore(DIALS_AT_ONCE)
+        _dial_turns.set(turns)
+
+    async def give_back() -> None:
+        try:
+            await trio.sleep(DIAL_TURN_SECONDS)
+        finally:
+            turns.release()
+
+    await turns.acquire()
+    async with open_background() as nursery:
+        nursery.start_soon(give_back)
+        yield
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What the channels of one transport share."""
+
+    me: PeerKey
+    limits: Limits
+    host: Host
+    dial: Callable[[PeerKey, Route], Awaitable[BoundedYamux]]
+    inbox: Inbox
+    tab: Tab
+    traffic: Traffic
+    nursery: trio.Nursery
+    forget: Callable[[PeerKey], object]
+
+
+class Channel:
+    """Lives while there is a link, a dial or an offer to answer, and then has itself forgotten."""
+
+    def __init__(self, peer: PeerKey, around: Surroundings) -> None:
+        self.link: Link | None = None
+        self.outbox = Outbox(around.traffic)
+        self._peer = peer
+        self._around = around
+        self._addresses: deque[tuple[str, ...]] = deque(maxlen=_CONTACTS_KEPT)
+        self._series = trio.CancelScope()
+        self._offering = trio.Lock()
+        self._dial: trio.CancelScope | None = None
+        self._dial_ended = trio.Event()
+        self._offers_waiting = 0
+
+    @property
+    def is_linked(self) -> bool:
+        """A link that has broken stays in place while it delivers its last frames."""
+        return self.link is not None and self.link.is_open
+
+    def learn(self, addresses: tuple[str, ...]) -> None:
+        """Note where the peer is said to be. If that is news, stop waiting on the old place.
+
+        Old and new contacts come mixed for a while, so we dial both, and each is news only once.
+        """
+        if addresses in self._addresses:
+            if addresses != self._addresses[0]:
+                self._addresses.remove(addresses)
+                self._addresses.appendleft(addresses)
+            return
+        if self._addresses and self.link is not None:
+            self.link.doubt(self._around.nursery, self._around.limits.probe_seconds)
+        self._addresses.appendleft(addresses)
+        self._series.cancel()
+
+    def send(self, frame: bytes) -> None:
+        limits = self._around.limits
+        is_uninvited = not self._addresses and self._around.inbox.is_stranger(self._peer)
+        self.outbox.put(
+            frame, limits.stranger_outbox_bytes if is_uninvited else limits.outbox_bytes
+        )
+        if not self.is_linked:
+            self._start_dialling()
+
+    async def connect(self) -> bool:
+        if not self.is_linked:
+            self._start_dialling()
+            with trio.move_on_after(self._around.limits.connect_seconds):
+                await self._dial_ended.wait()
+        return self.is_linked
+
+    async def answer(self, stream: Stream) -> None:
+        """Refuse an offer, or accept it and run the link to its end."""
+        link = None
+        self._offers_waiting += 1
+        try:
+            if not (self._offering.locked() and self._around.me < self._peer):
+                async with self._offering:
+                    link = self._adopt(stream)
+        finally:
+            self._offers_waiting -= 1
+        if link is None:
+            self._carry_on()
+        else:
+            await self._run(link)
+
+    def _adopt(self, stream: Stream) -> Link | None:
+        if not stream.connection.claim():
+            return None
+        if self.link is not None:
+            self.link.abort()
+        if self._dial is not None:
+            self._dial.cancel()
+        around = self._around
+        self.link = Link(self._peer, stream, self.outbox, around.inbox, around.traffic, around.tab)
+        return self.link
+
+    async def _run(self, link: Link) -> None:
+        await link.run()
+        if self.link is link:
+            self.link = None
+            self._carry_on()
+
+    def _carry_on(self) -> None:
+        """After a link, a dial or an offer has ended: dial for the frames that wait, or retire."""
+        if self.link is not None or self._dial is not None:
+            return
+        if self.outbox:
+            self._start_dialling()
+        elif not self._offers_waiting:
+            self._around.forget(self._peer)
+
+    def _start_dialling(self) -> None:
+        if self._dial is None:
+            self._dial = trio.CancelScope()
+            self._dial_ended = trio.Event()
+            self._around.nursery.start_soon(self._dial_until_linked, self._dial)
+
+    async def _dial_until_linked(self, scope: trio.CancelScope) -> None:
+        """Opening a link, from either end, cancels the scope. A new address restarts the series."""
+        # A frame that joins the queue later gets a full series of attempts of its own.
+        waiting = len(self.outbox)
+        try:
+            with scope:
+                while True:
+                    with trio.CancelScope() as self._series:
+                        await self._attempt_series()
+                    if not self._series.cancel_called:
+                        break
+        finally:
+            self._dial = None
+            self._dial_ended.set()
+        if not scope.cancel_called:
+            self.outbox.drop_oldest(waiting)
+        self._carry_on()
+
+    async def _attempt_series(self) -> None:
+        limits = self._around.limits
+        for attempt in range(limits.dial_attempts):
+            if attempt:
+                pause = _FIRST_PAUSE_SECONDS * 2 ** (attempt - 1)
+                await trio.sleep(min(pause, _LONGEST_PAUSE_SECONDS))
+            addresses = islice(chain.from_iterable(self._addresses), _MAX_ADDRESSES)
+            routes = dict.fromkeys(filter(None, map(Route.parse, addresses)))
+            if not routes:
+                return
+            async with _turn_to_dial():
+                with trio.move_on_after(limits.handshake_seconds) as deadline:
+                    async with trio.open_nursery() as nursery:
+                        for rank, route in enumerate(routes):
+                            nursery.start_soon(self._offer, route, rank * STAGGER_SECONDS)
+            if deadline.cancelled_caught:
+                return
+
+    async def _offer(self, route: Route, delay: float) -> None:
+        await trio.sleep(delay)
+        # Whoever holds the address can make libp2p's handshake raise nearly anything.
+        with suppress(Exception):
+            connection = await self._around.dial(self._peer, route)
+            link = None
+            try:
+                stream = await self._around.host.open_stream(connection, PROTOCOL_ID)
+                async with self._offering:
+                    await stream.write(HEARTBEAT)
+                    if await stream.read(1) == HEARTBEAT and (link := self._adopt(stream)):
+                        self._around.nursery.start_soon(self._run, link)
+            finally:
+                if link is None:
+                    connection.abort()

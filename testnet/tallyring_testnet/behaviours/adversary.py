@@ -1,0 +1,142 @@
+"""Who cheats, and when: that share of every cluster, picked anew in each epoch.
+
+The pick is a pure function of one cluster's roster, so it needs no view of the whole swarm. A peer
+that is let go has followed the protocol inside all along, and the adversary keeps nothing of it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from tallyring.cluster.channel import Channel
+from tallyring.cluster.roster import Roster
+from tallyring.crypto.identity import Identity, PeerKey
+from tallyring.errors import Malformed
+from tallyring.keys.ceremony.protocol import Progress
+from tallyring.keys.ceremony_runner import CeremonyFactory, KeyMaker
+from tallyring.membership.chain_client import LOBBY
+from tallyring.membership.invite import Invite
+from tallyring.peer.peer import Peer
+from tallyring.transport.interface import Contact, Traffic, Transport
+from tallyring.wire.frame import Frame
+from tallyring_testnet.behaviours import BEHAVIOURS, Behaviour, Cheater, Coalition, Colluder
+
+
+@dataclass(frozen=True)
+class Adversary:
+    share: Fraction
+    behaviour: str
+    leavers: frozenset[PeerKey] = frozenset()
+    """They never cheat, but they count towards the minority that a cluster can do without."""
+
+    def pick(self, roster: Roster, holders: Roster | None) -> set[PeerKey]:
+        """Cheaters and leavers together stay under half of the cluster, and of the holders."""
+        count = min(int(self.share * len(roster)), self._room(roster))
+        staying = (member.peer for member in roster if member.peer not in self.leavers)
+        return set([peer for peer in staying if self._may_corrupt(peer, holders)][:count])
+
+    def _room(self, roster: Roster) -> int:
+        peers = [member.peer for member in roster]
+        return max((len(peers) - 1) // 2 - len(self.leavers.intersection(peers)), 0)
+
+    def _may_corrupt(self, peer: PeerKey, holders: Roster | None) -> bool:
+        if holders is None or peer not in holders:
+            return True
+        staying = [holder.peer for holder in holders if holder.peer not in self.leavers]
+        return peer in staying[: self._room(holders)]
+
+
+class Puppet:
+    """One peer's transport and ceremony, which misbehave in the epochs in which it is picked."""
+
+    def __init__(
+        self,
+        transport: Transport,
+        identity: Identity,
+        invite: Invite,
+        adversary: Adversary,
+        coalition: Coalition,
+        peer: Callable[[], Peer | None],
+        honest_ceremony: CeremonyFactory,
+    ) -> None:
+        self.has_cheated = False
+        self._transport = transport
+        self._identity = identity
+        self._adversary = adversary
+        self._invite = invite
+        self._coalition = coalition
+        self._peer = peer
+        self._honest_ceremony = honest_ceremony
+        self._behaviours: dict[int, Behaviour | None] = {}
+
+    def obey(self, adversary: Adversary) -> None:
+        self._adversary, self._behaviours = adversary, {}
+
+    def behaviour(self, epoch: int) -> Behaviour | None:
+        peer = self._peer()
+        if epoch not in self._behaviours and peer and (tenure := peer.seats.tenures.get(epoch)):
+            picked = self._adversary.pick(
+                tenure.epoch.roster, tenure.key.holders if tenure.key else None
+            )
+            me = Cheater(self._identity, self._invite, self._transport, peer, tenure)
+            self._behaviours[epoch] = self._corrupt(me) if peer.key in picked else None
+        return self._behaviours.get(epoch)
+
+    @property
+    def colluder(self) -> Colluder | None:
+        """The current epoch's behaviour, if it is one that colludes."""
+        peer = self._peer()
+        behaviour = self.behaviour(peer.epoch.number) if peer and peer.epoch else None
+        return behaviour if isinstance(behaviour, Colluder) else None
+
+    def _corrupt(self, me: Cheater) -> Behaviour:
+        kind = BEHAVIOURS[self._adversary.behaviour]
+        self._coalition.cheaters[me.tenure.epoch.number][me.identity.peer] = me
+        if not issubclass(kind, Colluder):
+            return kind(me.identity, me.tenure.key)
+        colluder = kind(me, self._coalition)
+        self._coalition.after(0, colluder.begin)
+        return colluder
+
+    def ceremony(self, channel: Channel, bits: int, report: Callable[[Progress], None]) -> KeyMaker:
+        behaviour = self.behaviour(channel.seat.epoch)
+        factory = type(behaviour).ceremony if behaviour else None
+        return (factory or self._honest_ceremony)(channel, bits, report)
+
+    def send(self, to: Contact, frame: bytes) -> None:
+        honest = Frame.decode(frame)
+        # Lobby frames belong to no epoch, and a cheater has every reason to keep its seat.
+        if honest.topic == LOBBY and (colluder := self.colluder):
+            body = colluder.rewrite_lobby(to, honest)
+        elif honest.topic not in (LOBBY, "") and (behaviour := self.behaviour(honest.epoch)):
+            body = behaviour.rewrite(to, honest)
+        else:
+            self._transport.send(to, frame)
+            return
+        self.has_cheated = True
+        if body is not None:
+            self._transport.send(to, replace(honest, body=body).encode())
+
+    @property
+    def contact(self) -> Contact:
+        return self._transport.contact
+
+    @property
+    def traffic(self) -> Traffic:
+        return self._transport.traffic
+
+    async def receive(self) -> tuple[PeerKey, bytes]:
+        sender, data = await self._transport.receive()
+        if colluder := self.colluder:
+            with suppress(Malformed):
+                colluder.overhear(sender, Frame.decode(data))
+        return sender, data
+
+    async def connect(self, to: Contact) -> bool:
+        return await self._transport.connect(to)
+
+    def favour(self, peers: Collection[PeerKey]) -> None:
+        self._transport.favour(peers)

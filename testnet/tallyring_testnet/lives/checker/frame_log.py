@@ -1,0 +1,139 @@
+"""What the frames show: who signed what and when, and every ballot and decryption share."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from google.protobuf.message import DecodeError
+from nacl.exceptions import CryptoError
+from nacl.signing import VerifyKey
+
+from tallyring.wire.v1 import crypto_pb2, frame_pb2, statement_pb2
+from tallyring_testnet.lives.checker.record import Record
+from tallyring_testnet.lives.checker.threat_model import Model
+
+_DOMAIN = b"tallyring/1 statement\0"
+_SIGNED_BODIES = "proposal", "vote", "commit", "blame", "report", "attest", "note"
+_UNDECISIVE = (
+    statement_pb2.KIND_PAYLOAD,
+    statement_pb2.KIND_REPORT,
+    statement_pb2.KIND_NOTE,
+    statement_pb2.KIND_SHARE,
+    statement_pb2.KIND_VOTE,
+)
+"""In the first four each member speaks for itself, and a majority that says the same certifies
+nothing. Two values may each have a majority's votes, of which only one gets the commits."""
+
+
+@dataclass
+class Said:
+    """One statement, and the signatures that were sent for it. They are checked on demand."""
+
+    encoded: bytes
+    epoch: int
+    cluster: int
+    kind: int
+    instance: str
+    digest: bytes
+    slot: bytes
+    signatures: dict[tuple[bytes, bytes], float] = field(default_factory=dict)
+
+    @property
+    def is_decisive(self) -> bool:
+        """A ceremony proclaims its key in notes, and there a majority's do certify."""
+        is_key = self.kind == statement_pb2.KIND_NOTE and self.instance.endswith("/ceremony")
+        return is_key or self.kind not in _UNDECISIVE
+
+    def signers(self) -> dict[bytes, float]:
+        """With the time of each one's first valid signature."""
+        valid: dict[bytes, float] = {}
+        for (peer, signature), time in self.signatures.items():
+            with suppress(CryptoError):
+                VerifyKey(peer).verify(_DOMAIN + self.encoded, signature)
+                valid.setdefault(peer, time)
+        return valid
+
+
+@dataclass(frozen=True)
+class Share:
+    holder: bytes
+    time: float
+    epoch: int
+    question: str
+    index: int
+    value: int
+
+
+class Wiretap:
+    def __init__(self, record: Record, model: Model) -> None:
+        self.said: dict[bytes, Said] = {}
+        self.bodies: dict[bytes, bytes] = {}
+        self.ballots: dict[int, tuple[str, bytes]] = {}
+        """For each ciphertext, the question and the peer for which it was first cast."""
+        self.shares: list[Share] = []
+        self._model = model
+        for (sender, data), time in record.frames.items():
+            with suppress(DecodeError):
+                self._read(sender, frame_pb2.Frame.FromString(data), time)
+
+    def certified_at(self, said: Said) -> float:
+        """When more than half of the speaking cluster had signed, or infinity."""
+        roster = self._model.roster(said.epoch, said.cluster)
+        times = sorted(time for peer, time in said.signers().items() if peer in roster)
+        return times[len(roster) // 2] if 2 * len(times) > len(roster) else math.inf
+
+    def certified(self, kind: int) -> list[Said]:
+        candidates = (each for each in self.said.values() if each.kind == kind)
+        return [each for each in candidates if self.certified_at(each) < math.inf]
+
+    def rivals(self) -> Iterator[list[Said]]:
+        """The statements of each slot for which there are several."""
+        slots = defaultdict(list)
+        for each in self.said.values():
+            slots[each.slot].append(each)
+        return (each for each in slots.values() if len(each) > 1)
+
+    def forks(self) -> Iterator[Said]:
+        """One side of each pair of certificates that contradict each other."""
+        decisions = defaultdict(list)
+        for each in self.said.values():
+            if each.kind == statement_pb2.KIND_COMMIT:
+                decisions[each.epoch, each.cluster, each.instance].append(each)
+        for rivals in (*decisions.values(), *self.rivals()):
+            if len({each.digest for each in rivals}) > 1 and rivals[0].is_decisive:
+                certified = {e.digest: e for e in rivals if self.certified_at(e) < math.inf}
+                if len(certified) > 1:
+                    yield rivals[0]
+
+    def _read(self, sender: bytes, frame: frame_pb2.Frame, time: float) -> None:
+        body = frame.WhichOneof("body")
+        if body in _SIGNED_BODIES:
+            self._note(sender, getattr(frame, body).signed, time)
+        if body == "attest":
+            self.bodies[hashlib.sha256(frame.attest.body).digest()] = frame.attest.body
+        elif body == "item":
+            self._note(sender, statement_pb2.Signed.FromString(frame.item.proof), time)
+            question, _, step = frame.topic.rpartition("/")
+            if step == "ballots":
+                for each in crypto_pb2.Ballot.FromString(frame.item.body).ciphertexts:
+                    self.ballots.setdefault(int.from_bytes(each), (question, sender))
+            elif step == "shares":
+                share = crypto_pb2.DecryptionShare.FromString(frame.item.body)
+                self.shares += [
+                    Share(sender, time, frame.epoch, question, share.index, int.from_bytes(each))
+                    for each in share.values
+                ]
+
+    def _note(self, sender: bytes, signed: statement_pb2.Signed, time: float) -> None:
+        encoded = signed.statement
+        if encoded not in self.said:
+            s = statement_pb2.Statement.FromString(encoded)
+            digest, s.digest = s.digest, b""
+            slot = s.SerializeToString()
+            self.said[encoded] = Said(encoded, s.epoch, s.cluster, s.kind, s.instance, digest, slot)
+        self.said[encoded].signatures.setdefault((sender, signed.signature), time)

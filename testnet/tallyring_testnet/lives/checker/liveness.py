@@ -1,0 +1,68 @@
+"""What must happen, while enough peers are honest and prompt."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from tallyring_testnet.lives.checker.record import Record, name
+from tallyring_testnet.lives.checker.tally import Tally
+from tallyring_testnet.lives.checker.threat_model import Finding, Model, Promise, is_majority
+
+BRIEF = 20
+"""A peer whose troubles all lie within so many Δ is far from the end of its grace period."""
+
+
+def rounds_end(record: Record, model: Model, tally: Tally) -> Iterator[Finding]:
+    """Every honest, prompt member's input counts, and each of them gets the whole result."""
+    for asking in filter(model.is_owed, record.askings):
+        totals = tally.of(asking.question) if asking.question else []
+        if not totals:
+            what = f"the question asked at {asking.start:.0f} came to no total"
+            yield Finding(Promise.ROBUST, model.last, what)
+            continue
+        total, epoch = totals[0], totals[0].epoch
+        owed = model.members(epoch) - model.unreliable(epoch, asking.start, asking.end)
+        results = {each.peer: each for each in record.results if each.question == total.question}
+        for peer in sorted(owed):
+            who, result = f"{name(peer)} in {total.question}", results.get(peer)
+            if peer not in (total.inputs or ()):
+                yield Finding(Promise.ROBUST, epoch, f"the input of {who} was left out")
+            elif result is None or peer not in asking.informed:
+                yield Finding(Promise.ROBUST, epoch, f"the round never ended for {who}")
+            elif len(owed) >= record.min_contributors and not (
+                result.is_complete and peer in result.counted
+            ):
+                yield Finding(Promise.ROBUST, epoch, f"the result of {who} falls short")
+
+
+def seats_are_kept(record: Record, model: Model) -> Iterator[Finding]:
+    """Nobody who is honest, and prompt or only briefly away, loses its seat unless it asks to."""
+    brief = _briefly_away(record)
+    for epoch in range(model.last):
+        start, end = model.span(epoch)
+        if model.is_timely(epoch, start, end) and model.is_whole(epoch + 1):
+            excused = (model.unreliable(epoch, start, end) - brief) | record.leavers
+            for peer in sorted(model.members(epoch) - excused - model.members(epoch + 1)):
+                yield Finding(Promise.SEATS, epoch, f"{name(peer)} lost its seat")
+
+
+def recovers(record: Record, model: Model) -> Iterator[Finding]:
+    """Once the trouble is over, the swarm seats everyone again, if its root has a majority.
+
+    A cluster that has lost its own is dissolved, unless its cheaters keep it half alive.
+    """
+    clusters, root = model.clusters[model.last].values(), model.roster(model.last, 0)
+    for time in record.unsettled:
+        if any(model.is_strained(each, time, time) for each in clusters):
+            continue
+        if not root or is_majority(set(root) - model.unreliable(model.last, time, time), root):
+            yield Finding(Promise.ROBUST, model.last, f"the swarm had not settled by {time:.0f}")
+
+
+def _briefly_away(record: Record) -> set[bytes]:
+    """Not those who ever cheated, whose silence then may still count against them."""
+    began: dict[bytes, float] = {}
+    for each in record.troubles:
+        began.setdefault(each.peer, each.start)
+    long = {each.peer for each in record.troubles if each.end > began[each.peer] + BRIEF}
+    return set(began).difference(long, *record.cheaters.values())

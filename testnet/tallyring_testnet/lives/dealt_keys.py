@@ -1,0 +1,55 @@
+"""The keys of a life: made by the peers, or else dealt, with one modulus for all lives."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+from tallyring.cluster.channel import Channel
+from tallyring.crypto.paillier import MIN_KEY_BITS
+from tallyring.keys.ceremony.protocol import NewKey, Progress
+from tallyring.keys.ceremony_runner import KeyMaker
+from tallyring_testnet.lives.checker.record import Record
+from tallyring_testnet.lives.seeding import seeded
+from tallyring_testnet.runner.trusted_dealer import (
+    Dealt,
+    Handout,
+    conforming_primes,
+    deal_from_primes,
+)
+
+
+@cache
+def _primes() -> tuple[int, int]:
+    with seeded("primes"):
+        return conforming_primes(MIN_KEY_BITS)
+
+
+@cache
+def _dealt(holders: int) -> Dealt:
+    """Under a seed of its own, so that a life runs alike whether or not it is the first to ask."""
+    with seeded(f"shares {holders}"):
+        return deal_from_primes(*_primes(), holders)
+
+
+def hand_out(channel: Channel, bits: int, report: Callable[[Progress], None]) -> Handout:
+    """Stands in for the key ceremony."""
+    roster = channel.seat.roster
+    key, shares = _dealt(len(roster))
+    return Handout(NewKey(key, roster.members, shares[channel.seat.index]))
+
+
+@dataclass(frozen=True)
+class Overlooked:
+    """Lets the checker in on the share that one peer gets."""
+
+    maker: KeyMaker
+    record: Record
+
+    async def run(self, skew: float) -> NewKey:
+        new = await self.maker.run(skew)
+        if new.share is not None:
+            key = int(new.key.public.n), len(new.holders)
+            self.record.key_shares.setdefault(key, {})[new.share.index] = int(new.share.secret)
+        return new

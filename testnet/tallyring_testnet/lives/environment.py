@@ -1,0 +1,129 @@
+"""The network, the authority and the adversary that all peers of one life have in common."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from fractions import Fraction
+from random import Random
+
+import trio
+
+from tallyring.cluster.roster import Roster
+from tallyring.crypto.identity import Identity, PeerKey
+from tallyring.crypto.paillier import MIN_KEY_BITS
+from tallyring.keys.ceremony.protocol import Ceremony
+from tallyring.keys.ceremony_runner import CeremonyFactory
+from tallyring.membership.charter import Charter
+from tallyring_testnet.behaviours import Coalition
+from tallyring_testnet.behaviours.adversary import Adversary
+from tallyring_testnet.lives.checker.record import Record, Trouble
+from tallyring_testnet.lives.dealt_keys import hand_out
+from tallyring_testnet.lives.scenario import Scenario
+from tallyring_testnet.simnet import SimNetwork
+
+ANSWERS = range(16)
+WIRE_DELAY = 0.02, 0.02
+_HELD_BACK = 0, 0.48, 0.96
+"""With the wire's own delay, a frame still arrives within Δ."""
+_LAGS = 0, 1, 2, 4, 8
+
+
+@dataclass(frozen=True)
+class Captor(Adversary):
+    """Takes a bare majority of one cluster, and nobody else."""
+
+    cluster: int = 0
+
+    def pick(self, roster: Roster, holders: Roster | None) -> set[PeerKey]:
+        taken = roster.members[: len(roster) // 2 + 1] if roster.cluster == self.cluster else ()
+        return {member.peer for member in taken}
+
+
+class World:
+    def __init__(self, scenario: Scenario, network: SimNetwork, nursery: trio.Nursery) -> None:
+        self.scenario = scenario
+        self.network = network
+        self.nursery = nursery
+        self.dice = Random(f"world {scenario.seed}")
+        self.ceremony: CeremonyFactory = Ceremony if scenario.ceremony else hand_out
+        self.ceremonies = 0
+        """How often a peer has begun one."""
+        self.leap = 0.0
+        """How far all clocks have been put forward."""
+        self.coalition = Coalition(nursery)
+        self.authority = Identity.generate()
+        self.founders = [Identity.generate() for _ in range(scenario.founders)]
+        self.charter = Charter(
+            authority=self.authority.peer,
+            founders=scenario.founders,
+            cluster_size=scenario.cluster_size,
+            delta_ms=1000,
+            min_contributors=2,
+            key_bits=MIN_KEY_BITS,
+            grace_seconds=120,
+            rejoin_seconds=60,
+        )
+        self.record = Record(self.charter.min_contributors, ANSWERS)
+        self.frames = 0
+        self._alarms: dict[int, trio.Event] = {}
+        self._lagging: Counter[PeerKey] = Counter()
+        self._cuts: list[frozenset[PeerKey]] = []
+        network.meddle = self._meddle
+
+    @property
+    def adversary(self) -> Adversary | None:
+        scenario, share = self.scenario, Fraction(49, 100)
+        if scenario.behaviour is None:
+            return None
+        if scenario.captured is not None:
+            return Captor(share, scenario.behaviour, cluster=scenario.captured)
+        frail = frozenset(self.founders[row].peer for row in scenario.frail)
+        return Adversary(share, scenario.behaviour, frail)
+
+    def note(self, sender: PeerKey, frame: bytes) -> None:
+        self.record.frames.setdefault((sender, frame), trio.current_time())
+        self.frames += 1
+        if (alarm := self._alarms.pop(self.frames, None)) is not None:
+            alarm.set()
+
+    async def after_frames(self, count: int, within: float) -> None:
+        with trio.move_on_after(within):
+            await self._alarms.setdefault(self.frames + count + 1, trio.Event()).wait()
+
+    async def partition(self, peers: Iterable[PeerKey], seconds: float) -> None:
+        """Cut some peers off from the rest. They count as the late ones."""
+        self._cuts.append(cut := frozenset(peers))
+        with self._troubling(cut):
+            await trio.sleep(seconds)
+        self._cuts.remove(cut)
+
+    async def lag(self, peers: Iterable[PeerKey], seconds: float) -> None:
+        self._lagging += (slow := Counter(peers))
+        with self._troubling(slow):
+            await trio.sleep(seconds)
+        self._lagging -= slow
+
+    def trouble(self, peer: PeerKey) -> Trouble:
+        self.record.troubles.append(Trouble(peer, trio.current_time()))
+        return self.record.troubles[-1]
+
+    @contextmanager
+    def _troubling(self, peers: Iterable[PeerKey]) -> Iterator[None]:
+        troubles = [self.trouble(peer) for peer in sorted(peers)]
+        yield
+        for each in troubles:
+            each.end = trio.current_time()
+
+    def _meddle(self, sender: PeerKey, receiver: PeerKey, frame: bytes) -> float | None:
+        if any((sender in cut) != (receiver in cut) for cut in self._cuts):
+            return None
+        if sender in self._lagging or receiver in self._lagging:
+            return self.dice.choice(_LAGS)
+        if not self.scenario.is_slow:
+            return self.dice.choice((0, 0.02))
+        cheaters = self.coalition.cheaters
+        is_rushed = cheaters and receiver in cheaters[max(cheaters)]
+        return 0 if is_rushed else self.dice.choice(_HELD_BACK)

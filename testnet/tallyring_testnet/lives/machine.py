@@ -1,0 +1,168 @@
+"""One machine in a life: a real peer, its journal, its clock, and an owner who takes notes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, cast
+
+import trio
+
+from tallyring.cluster.channel import Channel
+from tallyring.cluster.compute_threads import inline
+from tallyring.crypto.identity import Identity
+from tallyring.keys.ceremony.protocol import Progress
+from tallyring.membership.invite import Invite
+from tallyring.membership.joining import Refused
+from tallyring.peer.epoch_session import Tenure
+from tallyring.peer.parts import Founding, Membership, Parts
+from tallyring.peer.peer import Peer, open_peer
+from tallyring.rounds.question import Question
+from tallyring.storage.journal import Journal
+from tallyring.transport.interface import Contact, Transport
+from tallyring.wire.codec import encode
+from tallyring_testnet.behaviours.adversary import Puppet
+from tallyring_testnet.lives.checker.record import Conviction, Published, Seated, Trouble, name
+from tallyring_testnet.lives.dealt_keys import Overlooked
+from tallyring_testnet.lives.environment import ANSWERS, World
+
+_NOON = 1_000_000
+"""What a true clock shows as the life begins."""
+
+
+class _Tap:
+    """Lies under any behaviour, so it sees what is really sent, whether or not it arrives."""
+
+    def __init__(self, transport: Transport, world: World) -> None:
+        self.receive = transport.receive
+        self._transport = transport
+        self._world = world
+
+    def send(self, to: Contact, frame: bytes) -> None:
+        self._world.note(self._transport.contact.peer, frame)
+        self._transport.send(to, frame)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._transport, name)
+
+
+class Node:
+    def __init__(self, world: World, identity: Identity, invite: Invite, has_twin: bool) -> None:
+        self.key = identity.peer
+        self.contact = world.network.attach(identity).contact
+        self.peer: Peer | None = None
+        """None while it is down."""
+        self.turn = trio.Lock()
+        """Held by whichever mishap is befalling it."""
+        self._world = world
+        self._identity = identity
+        self._invite = invite
+        self._has_twin = has_twin
+        self._journal = Journal()
+        self._offset = _NOON + world.dice.uniform(-1, 1) * world.scenario.skew
+        self._puppet: Puppet | None = None
+        self._life = trio.CancelScope()
+        self._outage: Trouble | None = None
+
+    @property
+    def is_cheating(self) -> bool:
+        epoch = self.peer and self.peer.epoch
+        return bool(epoch and self._puppet and self._puppet.behaviour(epoch.number))
+
+    @property
+    def is_restless(self) -> bool:
+        return bool(self._puppet and self._puppet.colluder and self._puppet.colluder.is_restless)
+
+    async def start(self, founding: Founding | None = None) -> None:
+        if self._outage is not None:
+            self._outage.end = trio.current_time()
+        self._life = trio.CancelScope()
+        await self._world.nursery.start(self._run, founding)
+
+    def stop(self) -> None:
+        """Pull the plug."""
+        if self.peer is not None:
+            self.report(self.peer)
+            self._life.cancel()
+            self._world.network.detach(self.key)
+            self.peer, self._outage = None, self._world.trouble(self.key)
+
+    def report(self, peer: Peer) -> None:
+        record = self._world.record
+        for fault in peer.faults:
+            record.convictions.add(Conviction(fault.peer, fault.kind, b"".join(fault.evidence)))
+        if bugs := peer.dropped["bug"]:
+            record.errors.append(f"{name(self.key)} met a bug in {bugs} frames")
+        for question in peer.inbox.latest_results(peer.inbox.result_count):
+            if result := peer.inbox.result(question):
+                published = Published(
+                    peer=self.key,
+                    question=question,
+                    epoch=result.epoch,
+                    total=result.totals[0] if result.totals else None,
+                    contributors=result.contributors,
+                    absent=result.absent,
+                    missing_clusters=result.missing_clusters,
+                    is_complete=result.complete,
+                    counted=result.counted,
+                )
+                record.results.append(published)
+
+    async def _run(self, founding: Founding | None, *, task_status: trio.TaskStatus[None]) -> None:
+        invite = self._invite
+        membership = Membership(invite.charter, invite.claim(self.key), invite.contacts)
+        with self._life:
+            async with open_peer(self._parts(), membership, founding) as peer:
+                self.peer = peer
+                task_status.started()
+                await self._watch(peer)
+
+    def _parts(self) -> Parts:
+        world, identity = self._world, self._identity
+        transport = cast(Transport, _Tap(world.network.attach(identity), world))
+        if adversary := world.adversary:
+            cheating = adversary, world.coalition, lambda: self.peer, world.ceremony
+            transport = self._puppet = Puppet(transport, identity, self._invite, *cheating)
+        owner = self._answer, inline, self._clock
+        return Parts(identity, transport, self._journal, *owner, self._ceremony)
+
+    def _ceremony(
+        self, channel: Channel, bits: int, report: Callable[[Progress], None]
+    ) -> Overlooked:
+        self._world.ceremonies += 1
+        factory = self._puppet.ceremony if self._puppet else self._world.ceremony
+        return Overlooked(factory(channel, bits, report), self._world.record)
+
+    async def _watch(self, peer: Peer) -> None:
+        seen: set[int] = set()
+        try:
+            while True:
+                await peer.until(lambda: peer.seats.tenures.keys() - seen)
+                for epoch in sorted(peer.seats.tenures.keys() - seen):
+                    seen.add(epoch)
+                    self._note_seat(peer.seats.tenures[epoch])
+        except Refused as refusal:
+            if not self._has_twin:
+                self._world.record.errors.append(f"{name(self.key)} was refused: {refusal}")
+            self.stop()
+
+    def _note_seat(self, tenure: Tenure) -> None:
+        epoch, members = tenure.epoch, tenure.epoch.seating.members
+        seated = Seated(
+            peer=self.key,
+            time=trio.current_time(),
+            epoch=epoch.number,
+            header=encode(epoch.header),
+            cluster=epoch.cluster,
+            members=tuple(each.peer for each in members),
+            serials=tuple(each.serial for each in members),
+            holders=tuple(each.peer for each in tenure.key.members) if tenure.key else (),
+            modulus=int(tenure.key.key.public.n) if tenure.key else 0,
+        )
+        self._world.record.seatings.append(seated)
+
+    async def _answer(self, question: Question) -> str:
+        answers, drawn = self._world.record.answers, self._world.dice.choice(ANSWERS)
+        return str(answers.setdefault((question.id, self.key), drawn))
+
+    def _clock(self) -> float:
+        return trio.current_time() + self._offset + self._world.leap

@@ -1,1 +1,0 @@
-"""A testnet run as one HTML page, which needs no script and fetches nothing."""

@@ -1,0 +1,1 @@
+"""What a testnet run came to: as text, as JSON, and as one HTML page that fetches nothing."""

@@ -1,0 +1,103 @@
+"""Any plugin's result as a chart, chosen by the shape of its JSON."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from itertools import chain
+from xml.etree.ElementTree import Element
+
+from tallyring.plugin import Plugin, Result
+from tallyring_testnet.report.markup import tag
+
+_HEADLINE_CHARS = 40
+
+
+def draw_result(plugin: Plugin, result: Result, contributors: int) -> Iterator[Element]:
+    """Bars for each series of numbers, a scale for a sum or an average, and the rest as text."""
+    charts = {key: _charts(key, value, result) for key, value in result.items()}
+    figures = (_figure(key, _text(value)) for key, value in result.items() if not charts[key])
+    yield tag("dl", *figures, class_="figures")
+    yield from chain.from_iterable(charts.values())
+    bounds = [_number(plugin.options().get(name)) for name in ("min", "max")]
+    for key, times in (("average", 1), ("sum", contributors)):
+        match _number(result.get(key)), *bounds:
+            case float(value), float(low), float(high) if low < high and times:
+                yield _scale(key, value, low * times, high * times)
+                break
+
+
+def _figure(key: str, text: str) -> Element:
+    size = "long" if len(text) > _HEADLINE_CHARS else "short"
+    return tag("div", tag("dt", key.replace("_", " ")), tag("dd", text, dir="auto"), class_=size)
+
+
+def _charts(key: str, value: object, result: Result) -> list[Element]:
+    """One for a series, one for each in a list of them, as a runoff's rounds are, or else none."""
+    if found := _series(value, result):
+        return [_bars(key, found)]
+    several = [_series(each, result) for each in value] if isinstance(value, list) else []
+    if not all(several):
+        return []
+    return [_bars(f"{key}: {number}", each) for number, each in enumerate(several, start=1)]
+
+
+def _bars(caption: str, values: Mapping[str, tuple[str, float]]) -> Element:
+    numbers = [0, *(value for _, value in values.values())]
+    low, span = min(numbers), max(numbers) - min(numbers) or 1
+    rows = (
+        tag(
+            "tr",
+            tag("th", name, dir="auto", scope="row"),
+            tag("td", _track((min(value, 0) - low) / span, abs(value) / span)),
+            tag("td", text),
+        )
+        for name, (text, value) in values.items()
+    )
+    return tag("table", tag("caption", caption), *rows, class_="bars")
+
+
+def _scale(key: str, value: float, low: float, high: float) -> Element:
+    ends = (f"{low:,.12g}", f"the {key}, within its possible range", f"{high:,.12g}")
+    caption = tag("figcaption", *(tag("span", text) for text in ends))
+    return tag("figure", _track(0, (value - low) / (high - low)), caption, class_="scale")
+
+
+def _track(start: float, length: float) -> Element:
+    bar = tag("div", style=f"margin-left:{start:.2%};width:{length:.2%}")
+    return tag("div", bar, class_="track")
+
+
+def _series(value: object, result: Result) -> dict[str, tuple[str, float]]:
+    """Labelled numbers, each as written and as a float. Empty for any other value."""
+    if isinstance(value, list):
+        # A list of names, such as an election's winners, can look like numbers.
+        names = {name for each in result.values() if isinstance(each, dict) for name in each}
+        value = {} if names.issuperset(map(str, value)) else dict(enumerate(value, start=1))
+    if not isinstance(value, dict):
+        return {}
+    numbers = {
+        str(name): (str(each), found)
+        for name, each in value.items()
+        if (found := _number(each)) is not None
+    }
+    return numbers if len(numbers) == len(value) else {}
+
+
+def _number(value: object) -> float | None:
+    try:
+        found = float(str(value))
+    except ValueError:
+        return None
+    return found if math.isfinite(found) else None
+
+
+def _text(value: object) -> str:
+    match value:
+        case None | []:
+            return "none"
+        case dict():
+            return ", ".join(f"{key} {_text(item)}" for key, item in value.items())
+        case list():
+            return ", ".join(map(_text, value))
+    return str(value)

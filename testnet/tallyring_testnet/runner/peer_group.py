@@ -1,0 +1,247 @@
+"""A crew: the peers that share one process. Only its cheaters share more than its cores."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from dataclasses import dataclass, replace
+
+import trio
+
+from tallyring.background import open_background
+from tallyring.cluster.compute_threads import Compute
+from tallyring.cluster.faults import Fault
+from tallyring.cluster.timeouts import Clock
+from tallyring.crypto.identity import Identity
+from tallyring.keys.ceremony.protocol import Ceremony
+from tallyring.keys.ceremony_runner import CeremonyFactory
+from tallyring.membership.header import Header
+from tallyring.membership.invite import Invite
+from tallyring.peer.parts import Founding, Membership, Parts
+from tallyring.peer.peer import Peer, State, open_peer
+from tallyring.plugin.discovery import find_plugin
+from tallyring.ring.aggregation_schedule import Schedule, Shape
+from tallyring.ring.chord import ROOT, next_hops
+from tallyring.rounds.question import Question
+from tallyring.rounds.receipt import Receipt
+from tallyring.rounds.result import Result
+from tallyring.storage.journal import Journal
+from tallyring.transport.interface import Contact, Traffic, Transport
+from tallyring_testnet.behaviours import Coalition
+from tallyring_testnet.behaviours.adversary import Adversary, Puppet
+from tallyring_testnet.report.transport_tap import Sent, Tap
+from tallyring_testnet.runner.trusted_dealer import Dealer, Dealt
+
+Network = Callable[[Identity], AbstractAsyncContextManager[Transport]]
+
+
+@dataclass(frozen=True)
+class Briefing:
+    """All that the testnet tells one peer."""
+
+    invite: Invite
+    answer: str | None
+    founding: Founding | None = None
+    adversary: Adversary | None = None
+    dealt: Dealt | None = None
+
+
+@dataclass(frozen=True)
+class Standing:
+    """What the testnet sees of one peer. It tells no peer."""
+
+    state: State
+    header: Header | None
+    cluster: int | None
+    holders: int
+    is_holder: bool
+    progress: str | None
+    is_cheating: bool
+    has_cheated: bool
+    is_restless: bool
+    """Whether it is a cheater that is about to change the rosters."""
+
+
+@dataclass(frozen=True)
+class Ending:
+    """What one peer knows after a round."""
+
+    result: Result | None
+    faults: tuple[Fault, ...]
+
+
+@dataclass(frozen=True)
+class Meter:
+    cpu_seconds: float
+    traffic: dict[int, Traffic]
+
+
+class Crew:
+    """The testnet's remote control. Its methods take and give values by row."""
+
+    def __init__(
+        self, nursery: trio.Nursery, network: Network, compute: Compute, clock: Clock
+    ) -> None:
+        self.peers: dict[int, Peer] = {}
+        self._nursery = nursery
+        self._network = network
+        self._compute = compute
+        self._clock = clock
+        self._identities: dict[int, Identity] = {}
+        self._transports: dict[int, Transport] = {}
+        self._taps: dict[int, Tap] = {}
+        self._puppets: dict[int, Puppet] = {}
+        self._lives: dict[int, trio.CancelScope] = {}
+        self._dealer: Dealer | None = None
+        self._coalition = Coalition(nursery)
+
+    async def listen(self, rows: Mapping[int, None]) -> dict[int, Contact]:
+        """Give each row a key of its own making and an address."""
+        for row in rows:
+            identity = self._identities[row] = Identity.generate()
+            self._transports[row] = await self._nursery.start(_hold, self._network(identity))
+        return {row: self._transports[row].contact for row in rows}
+
+    async def start(self, briefings: Mapping[int, Briefing]) -> dict[int, None]:
+        for row, briefing in briefings.items():
+            invite, self._lives[row] = briefing.invite, trio.CancelScope()
+            admission = invite.claim(self._identities[row].peer)
+            membership = Membership(invite.charter, admission, invite.contacts)
+            peer = open_peer(self._parts(row, briefing), membership, briefing.founding)
+            self.peers[row] = await self._nursery.start(_hold, peer, self._lives[row])
+        return dict.fromkeys(briefings)
+
+    async def corrupt(self, adversaries: Mapping[int, Adversary]) -> dict[int, None]:
+        for row, adversary in adversaries.items():
+            self._puppets[row].obey(adversary)
+        return dict.fromkeys(adversaries)
+
+    async def leave(self, rows: Mapping[int, None]) -> dict[int, None]:
+        async def leave(row: int) -> None:
+            await self.peers[row].leave()
+            self._lives[row].cancel()
+
+        for row in rows:
+            self._nursery.start_soon(leave, row)
+        return dict(rows)
+
+    async def standings(self, rows: Mapping[int, None]) -> dict[int, Standing]:
+        return {row: self._standing(row) for row in rows}
+
+    async def connect(self, rounds: Mapping[int, tuple[Shape, int]]) -> dict[int, None]:
+        """Open the links of a round with this schedule, asked in this cluster.
+
+        Dialling then does not count against Δ.
+        """
+        async with trio.open_nursery() as dials:
+            for row, (shape, origin) in rounds.items():
+                epoch, transport = self.peers[row].epoch, self._transports[row]
+                assert epoch is not None
+                linked = {*Schedule(shape, epoch.clusters).children(epoch.cluster)}
+                linked.update(_hop_to_root(origin, epoch.cluster, epoch.clusters))
+                across = [member for cluster in sorted(linked) for member in epoch.rosters[cluster]]
+                beside = [member for member in epoch.roster if member.peer > transport.contact.peer]
+                for member in (*beside, *across):
+                    dials.start_soon(transport.connect, member)
+        return dict.fromkeys(rounds)
+
+    async def ask(self, asks: Mapping[int, tuple[str, str, str, Shape]]) -> dict[int, Question]:
+        """Have rows ask: a plugin's name and parameters, a title and a schedule."""
+        questions = {}
+        for row, (name, parameters, title, shape) in asks.items():
+            plugin = find_plugin(name).from_parameters_json(parameters)
+            questions[row] = await self.peers[row].ask(plugin, title, shape=shape)
+        return questions
+
+    async def have_results(self, question_ids: Mapping[int, str]) -> dict[int, bool]:
+        return {
+            row: bool(self.peers[row].conductor.result(each)) for row, each in question_ids.items()
+        }
+
+    async def endings(self, question_ids: Mapping[int, str]) -> dict[int, Ending]:
+        return {
+            row: Ending(self.peers[row].conductor.result(each), tuple(self.peers[row].faults))
+            for row, each in question_ids.items()
+        }
+
+    async def receipts(self, question_ids: Mapping[int, str]) -> dict[int, Receipt]:
+        return {row: self.peers[row].receipt(each) for row, each in question_ids.items()}
+
+    async def start_taps(self, rows: Mapping[int, None]) -> dict[int, None]:
+        for row in rows:
+            self._taps[row].start()
+        return dict(rows)
+
+    async def stop_taps(self, rows: Mapping[int, None]) -> dict[int, list[Sent]]:
+        return {row: self._taps[row].stop() for row in rows}
+
+    async def meter(self) -> Meter:
+        traffic = {row: replace(each.traffic) for row, each in self._transports.items()}
+        return Meter(time.process_time(), traffic)
+
+    def _parts(self, row: int, briefing: Briefing) -> Parts:
+        async def answer(question: Question) -> str | None:
+            return briefing.answer
+
+        identity, transport = self._identities[row], self._transports[row]
+        transport = self._taps[row] = Tap(transport, identity.peer, self._clock)
+        ceremony: CeremonyFactory = Ceremony
+        if briefing.dealt is not None:
+            self._dealer = self._dealer or Dealer(briefing.dealt)
+            ceremony = self._dealer.ceremony
+        if briefing.adversary is not None:
+            transport = self._puppets[row] = Puppet(
+                transport,
+                identity,
+                briefing.invite,
+                briefing.adversary,
+                self._coalition,
+                lambda: self.peers.get(row),
+                ceremony,
+            )
+            ceremony = self._puppets[row].ceremony
+        return Parts(identity, transport, Journal(), answer, self._compute, self._clock, ceremony)
+
+    def _standing(self, row: int) -> Standing:
+        peer, puppet = self.peers[row], self._puppets.get(row)
+        if peer.seats.refusal is not None:
+            raise peer.seats.refusal
+        tenure, progress = peer.seats.current, peer.seats.keeper.progress
+        holders = tenure.key.holders if tenure and tenure.key else ()
+        return Standing(
+            state=peer.state,
+            header=peer.seats.follower.header,
+            cluster=tenure.epoch.cluster if tenure else None,
+            holders=len(holders),
+            is_holder=self._identities[row].peer in holders,
+            progress=str(progress) if progress else None,
+            is_cheating=bool(tenure and puppet and puppet.behaviour(tenure.epoch.number)),
+            has_cheated=bool(puppet and puppet.has_cheated),
+            is_restless=bool(puppet and puppet.colluder and puppet.colluder.is_restless),
+        )
+
+
+@asynccontextmanager
+async def open_crew(network: Network, compute: Compute, clock: Clock) -> AsyncIterator[Crew]:
+    async with open_background() as nursery:
+        yield Crew(nursery, network, compute, clock)
+
+
+def _hop_to_root(origin: int, here: int, clusters: int) -> list[int]:
+    """The cluster after ours on the way from ``origin`` to the root, if that way passes here."""
+    while origin not in (here, ROOT):
+        origin = next_hops(origin, ROOT, clusters)[0]
+    return [] if origin == ROOT else next_hops(here, ROOT, clusters)[:1]
+
+
+async def _hold(
+    context: AbstractAsyncContextManager[object],
+    life: trio.CancelScope | None = None,
+    *,
+    task_status: trio.TaskStatus[object],
+) -> None:
+    with life or trio.CancelScope():
+        async with context as value:
+            task_status.started(value)
+            await trio.sleep_forever()

@@ -1,0 +1,31 @@
+"""How a testnet is to be run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from tallyring.ring.aggregation_schedule import Shape
+
+
+@dataclass(frozen=True)
+class Settings:
+    transport: str = "libp2p"
+    cluster_size: int = 8
+    shape: Shape = Shape.TREE
+    key_bits: int = 1024
+    dealer: bool = False
+    min_contributors: int = 3
+    byzantine: Fraction = Fraction(0)
+    behaviour: str = "silent"
+    joins: int = 0
+    leaves: int = 0
+    delta: float | None = None
+    """Seconds, or None to suit the load on this machine."""
+    seed: int = 0
+    trace: bool = False
+    """Whether to keep the round's frames, and read its course from them."""
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.transport == "sim"

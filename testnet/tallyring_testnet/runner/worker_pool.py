@@ -1,0 +1,112 @@
+"""All the crews of one testnet: one in this process on a simulated network, or one a core."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager, nullcontext
+from typing import Any, TypeVar
+
+import trio
+
+from tallyring.cluster.compute_threads import inline
+from tallyring.errors import TallyringError
+from tallyring_testnet.runner.peer_group import Crew, Meter, open_crew
+from tallyring_testnet.runner.worker_pipe import Pipe
+from tallyring_testnet.simnet import open_simnet
+
+A = TypeVar("A")
+R = TypeVar("R")
+
+Caller = Callable[..., Awaitable[Any]]
+"""Calls a crew's method by name."""
+
+_MIN_PEERS_PER_PROCESS = 4
+
+
+class Fleet:
+    def __init__(self, crews: Sequence[Caller]) -> None:
+        self._crews = crews
+
+    async def each(
+        self,
+        method: Callable[[Crew, Mapping[int, A]], Awaitable[dict[int, R]]],
+        by_row: Mapping[int, A],
+    ) -> dict[int, R]:
+        """Call a method on every crew at once, handing each the values for its own rows alone."""
+        count, replies = len(self._crews), {}
+
+        async def call(index: int) -> None:
+            ours = {row: value for row, value in by_row.items() if row % count == index}
+            replies.update(await self._crews[index](method.__name__, ours))
+
+        async with trio.open_nursery() as nursery:
+            for index in range(count):
+                nursery.start_soon(call, index)
+        return replies
+
+    async def meter(self) -> Meter:
+        meters: list[Meter] = [await crew(Crew.meter.__name__) for crew in self._crews]
+        traffic = {row: each for meter in meters for row, each in meter.traffic.items()}
+        return Meter(sum(meter.cpu_seconds for meter in meters), traffic)
+
+
+def process_count(peers: int) -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, min(cores or 1, peers // _MIN_PEERS_PER_PROCESS))
+
+
+@asynccontextmanager
+async def simulated_fleet(seed: int) -> AsyncIterator[Fleet]:
+    """Needs a trio clock that jumps ahead whenever every task waits."""
+    async with (
+        open_simnet(seed) as network,
+        open_crew(lambda own: nullcontext(network.attach(own)), inline, trio.current_time) as crew,
+    ):
+        yield Fleet([lambda method, *arguments: getattr(crew, method)(*arguments)])
+
+
+@asynccontextmanager
+async def libp2p_fleet(peers: int) -> AsyncIterator[Fleet]:
+    async with AsyncExitStack() as stack:
+        yield Fleet(
+            [await stack.enter_async_context(_worker()) for _ in range(process_count(peers))]
+        )
+
+
+@asynccontextmanager
+async def _worker() -> AsyncIterator[Caller]:
+    process = await trio.lowlevel.open_process(
+        [sys.executable, "-P", "-m", "tallyring_testnet.runner.worker_process"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        # Out of the terminal's reach: Ctrl-C is ours to handle, and we end the workers.
+        process_group=0,
+    )
+    assert process.stdin is not None
+    assert process.stdout is not None
+    pipe = Pipe(process.stdin, process.stdout)
+
+    async def call(method: str, *arguments: object) -> Any:
+        try:
+            await pipe.send((method, arguments))
+            reply = await pipe.receive()
+        except EOFError:
+            raise TallyringError(
+                f"the peers' process {process.pid} ended unexpectedly; if memory ran out, use "
+                "fewer peers or --transport sim"
+            ) from None
+        if isinstance(reply, TallyringError):
+            raise reply
+        return reply
+
+    try:
+        yield call
+    finally:
+        process.kill()
+        with trio.CancelScope(shield=True):
+            await process.wait()
+            await process.stdin.aclose()
+            await process.stdout.aclose()

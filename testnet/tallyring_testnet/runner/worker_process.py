@@ -1,0 +1,65 @@
+"""A process that runs one crew on libp2p, and obeys the testnet that started it.
+
+Requests and replies are pickled over standard input and output, which only that parent holds.
+The process ends the moment its input closes, so it cannot outlive the parent.
+"""
+
+from __future__ import annotations
+
+import gc
+import logging
+import os
+import resource
+import signal
+import sys
+import time
+from contextlib import suppress
+from functools import partial
+
+import trio
+
+from tallyring.cluster.compute_threads import Threads
+from tallyring.errors import TallyringError
+from tallyring.transport.libp2p import open_libp2p
+from tallyring_testnet.runner.peer_group import Crew, open_crew
+from tallyring_testnet.runner.worker_pipe import Pipe
+
+LOOPBACK = "/ip4/127.0.0.1/tcp/0"
+
+
+async def serve(pipe: Pipe) -> None:
+    network = partial(open_libp2p, listen=[LOOPBACK])
+    # One thread for the whole crew: more would only take the interpreter from the event loop.
+    async with open_crew(network, Threads(1), time.time) as crew, trio.open_nursery() as requests:
+        with suppress(EOFError):
+            while True:
+                requests.start_soon(_obey, crew, pipe, *await pipe.receive())
+        os._exit(0)
+
+
+async def _obey(crew: Crew, pipe: Pipe, method: str, arguments: tuple[object, ...]) -> None:
+    try:
+        reply = await getattr(crew, method)(*arguments)
+    except TallyringError as error:
+        reply = error
+    with suppress(EOFError):
+        await pipe.send(reply)
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    logging.basicConfig(level=logging.WARNING, format="peer: %(message)s")
+    # Frames are many and short-lived, and collecting after every 700 objects doubles their cost.
+    gc.set_threshold(200_000, 20, 100)
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        wanted = 1 << 16 if most_files == resource.RLIM_INFINITY else most_files
+        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, most_files))
+    # A plugin that prints must not garble the replies.
+    replies = os.dup(sys.stdout.fileno())
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    trio.run(serve, Pipe(trio.lowlevel.FdStream(replies), trio.lowlevel.FdStream(os.dup(0))))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,160 @@
+"""What a testnet is asked, and what each of its peers answers."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from random import Random
+
+from tallyring.errors import InputError
+from tallyring.plugin import Plugin, Result, Sample
+from tallyring.plugin.error_handling import contained, time_limit
+from tallyring.plugin.step_replay import rehearse
+from tallyring_testnet.inputs import MAX_PEERS, InputFile, Wanted, bad_entry, read_input
+from tallyring_testnet.inputs.numbers import looks_numeric
+
+
+@dataclass(frozen=True)
+class Workload:
+    plugin: Plugin
+    answers: tuple[str | None, ...]
+    """One for each peer, in file order: valid, or None for a peer that abstains."""
+    title: str
+    notices: tuple[str, ...] = ()
+
+
+def load_workload(
+    plugin_class: type[Plugin], options: Mapping[str, str], path: Path, column: str | None
+) -> Workload:
+    """One peer for each row or ballot of a file, which also supplies the missing options."""
+    # A mistyped option is not the file's fault, so it is reported without the file's name.
+    for parameter in plugin_class.parameters:
+        if parameter.name in options:
+            parameter.read(options[parameter.name])
+    try:
+        file = _read(plugin_class, options, path, column)
+        present = [entry for entry in file.entries if not entry.missing]
+        sample = Sample(tuple(entry.text for entry in present), file.choices, file.form)
+        plugin, suggested = _configure(plugin_class, options, sample)
+        flaw_in = _flaw_finder(plugin)
+        for entry in present:
+            if flaw := flaw_in(entry.text):
+                raise bad_entry(entry, flaw)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+    notices = [*file.notices, *(f"Taken from the file: {each}." for each in suggested)]
+    if absent := [entry.line for entry in file.entries if entry.missing]:
+        notices.append(
+            f"Abstaining, for an empty or NA cell: {len(absent):,} of {len(file.entries):,} peers,"
+            f" the first on line {absent[0]}."
+        )
+    answers = tuple(None if entry.missing else entry.text for entry in file.entries)
+    title = f"{file.title} ({path.name})" if file.title else path.name
+    return Workload(plugin, answers, _short(title), tuple(notices))
+
+
+def random_workload(
+    plugin_class: type[Plugin], options: Mapping[str, str], peers: int, seed: int
+) -> Workload:
+    """Peers with random answers, which the seed fixes."""
+    if not 1 <= peers <= MAX_PEERS:
+        raise InputError(f"--peers must be from 1 to {MAX_PEERS:,}")
+    plugin, suggested = _configure(plugin_class, options, Sample())
+    random = Random(seed)
+    with contained(plugin.name):
+        answers = tuple(plugin.random_answer(random) for _ in range(peers))
+    if flaw := next(filter(None, map(_flaw_finder(plugin), answers)), None):
+        raise InputError(f"{plugin.name} refuses its own random answer: {flaw}")
+    notices = tuple(f"Using {each}." for each in suggested)
+    return Workload(plugin, answers, f"Random answers (seed {seed})", notices)
+
+
+def listed_workload(plugin: Plugin, answers: Iterable[str | None]) -> Workload:
+    """One peer for each answer. None abstains."""
+    listed, flaw_in = tuple(answers), _flaw_finder(plugin)
+    if not 1 <= len(listed) <= MAX_PEERS:
+        raise InputError(f"a testnet takes 1 to {MAX_PEERS:,} answers, not {len(listed):,}")
+    for row, answer in enumerate(listed):
+        if answer is not None and (flaw := flaw_in(answer)):
+            raise InputError(f"answer {row}, {_short(answer, 40)!r}: {flaw}")
+    return Workload(plugin, listed, "Listed answers")
+
+
+def plain_tally(workload: Workload, rows: Iterable[int]) -> Result:
+    """The result that the peers of those rows should reach, computed in the clear.
+
+    Coins and senders are made up, so whatever depends on them differs from a swarm's result.
+    """
+    plugin = workload.plugin
+    answers = (workload.answers[row] for row in rows)
+    record, _ = rehearse(plugin, [answer for answer in answers if answer is not None])
+    return record.result(plugin)
+
+
+def _read(
+    plugin_class: type[Plugin], options: Mapping[str, str], path: Path, column: str | None
+) -> InputFile:
+    """For a plugin that takes numbers or text, a file is text only if it has no number."""
+    is_answer = _recogniser(plugin_class, options)
+
+    def read(*, numeric: bool) -> InputFile:
+        return read_input(path, Wanted(column, numeric, is_answer))
+
+    if (numeric := plugin_class.expects_numbers(options)) is not None:
+        return read(numeric=numeric)
+    with suppress(InputError):  # A list of numbers with no header does not read as text.
+        if not _has_number(file := read(numeric=False)):
+            return file
+    return file if _has_number(file := read(numeric=True)) else read(numeric=False)
+
+
+def _has_number(file: InputFile) -> bool:
+    return any(looks_numeric(entry.text) for entry in file.entries)
+
+
+def _configure(
+    plugin_class: type[Plugin], given: Mapping[str, str], sample: Sample
+) -> tuple[Plugin, list[str]]:
+    """The plugin with its own suggestions for missing options, and each of those in words."""
+    with contained(plugin_class.name):
+        plugin, taken = plugin_class.from_sample(given, sample)
+    flags = {parameter.name: parameter.option for parameter in plugin_class.parameters}
+    return plugin, [f"{flags[s.name]} {shlex.quote(_short(s.value))} ({s.reason})" for s in taken]
+
+
+def _recogniser(plugin_class: type[Plugin], options: Mapping[str, str]) -> Callable[[str], bool]:
+    """A test for valid answers, which knows none if the options alone do not make a plugin."""
+    try:
+        with contained(plugin_class.name):
+            flaw_in = _flaw_finder(plugin_class.from_options(options))
+    except InputError:
+        return lambda text: False
+    return lambda text: flaw_in(text) is None
+
+
+def _flaw_finder(plugin: Plugin) -> Callable[[str], str | None]:
+    """A function that says why an answer is invalid, or gives None for a valid one."""
+    schema = plugin.schema()
+
+    @cache
+    def flaw_in(answer: str) -> str | None:
+        try:
+            with time_limit():
+                flaw = schema.flaw_in(plugin.encode(answer))
+        except InputError as error:
+            return str(error) or "not a valid answer"
+        except (Exception, SystemExit) as error:
+            hint = "`tallyring plugin check` may tell why"
+            return f"{plugin.name} failed on it ({type(error).__name__}); {hint}"
+        return flaw and f"{plugin.name} encodes it as values outside its schema: {flaw}"
+
+    return flaw_in
+
+
+def _short(text: str, limit: int = 200) -> str:
+    return text if len(text) <= limit else text[: limit - 1] + "…"
