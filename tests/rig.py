@@ -7,13 +7,13 @@ from random import Random
 import trio
 
 from tallyring.cluster.certificate import Certificate
-from tallyring.cluster.channel import Seat
+from tallyring.cluster.channel import ClusterContext
 from tallyring.cluster.compute_threads import inline
 from tallyring.cluster.faults import FaultLog
 from tallyring.cluster.roster import Roster
 from tallyring.cluster.timeouts import Timing
 from tallyring.crypto.identity import Identity
-from tallyring.messaging.dispatcher import Post
+from tallyring.messaging.dispatcher import Dispatcher
 from tallyring.storage.journal import Journal
 from tallyring.storage.signer import Signer
 from tallyring.wire.frame import Frame
@@ -34,28 +34,28 @@ class Member:
         self.transport = rig.network.attach(identity)
         self.contact = self.transport.contact
         self.journal = Journal()
-        self.roster = self.seat = self.life = None
+        self.roster = self.context = self.life = None
 
     def run(self, protocol, topic="test"):
         """Run `protocol(channel)`, and keep its handlers until the member crashes."""
-        post = Post(self.transport, DELTA, has_restarted=self.life is not None)
-        post.admit(member.contact for member in self.rig.members)
+        dispatcher = Dispatcher(self.transport, DELTA, has_restarted=self.life is not None)
+        dispatcher.admit(member.contact for member in self.rig.members)
         timing, signer = Timing(DELTA, len(self.roster)), Signer(self.identity, self.journal)
-        self.seat = Seat(
-            SWARM, 0, self.roster, timing, signer, self.journal, post, FaultLog(), inline
+        self.context = ClusterContext(
+            SWARM, 0, self.roster, timing, signer, self.journal, dispatcher, FaultLog(), inline
         )
         if self.life is not None:
-            post.announce_restart()
+            dispatcher.announce_restart()
         self.life = trio.CancelScope()
 
-        async def live(life, seat):
+        async def live(life, context):
             with life:
-                async with seat.open(topic) as channel:
-                    channel.spawn(post.run)
+                async with context.open(topic) as channel:
+                    channel.spawn(dispatcher.run)
                     await protocol(channel)
                     await trio.sleep_forever()
 
-        self.rig.nursery.start_soon(live, self.life, self.seat)
+        self.rig.nursery.start_soon(live, self.life, self.context)
 
     def crash(self):
         if self.life is not None:
@@ -110,8 +110,8 @@ class Rig:
         return members[first:] + members[:first]
 
     def blamed(self):
-        running = [member.seat for member in self.members if member.seat]
-        return {(fault.peer, str(fault.kind)) for seat in running for fault in seat.faults}
+        running = [member.context for member in self.members if member.context]
+        return {(fault.peer, str(fault.kind)) for context in running for fault in context.faults}
 
 
 def certify(signers, kind, body=None, view=0, **fields):

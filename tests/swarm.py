@@ -15,10 +15,10 @@ from tallyring.cluster.messages import Attest
 from tallyring.crypto.identity import Identity
 from tallyring.epochs.founding import found
 from tallyring.keys.swarm_key import SwarmKey
-from tallyring.membership.chain_store import Archive
+from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.charter import Charter
 from tallyring.membership.epoch import known_clusters
-from tallyring.membership.header import Affairs, Link, Member
+from tallyring.membership.header import ChainLink, DocumentDigests, Member
 from tallyring.membership.invite import Invite
 from tallyring.membership.registry import registrar
 from tallyring.peer.parts import Membership, Parts
@@ -100,8 +100,8 @@ class Node:
         self.peer = None
 
     def note_views(self):
-        for number, tenure in self.peer.seats.tenures.items():
-            self.swarm.views[number][self.key] = tenure.epoch
+        for number, session in self.peer.lifecycle.sessions.items():
+            self.swarm.views[number][self.key] = session.epoch
 
     async def leave(self):
         await self.peer.leave()
@@ -139,45 +139,47 @@ class Swarm:
             self.authority.peer, size * clusters, size, 1000, minimum, 512, **rules
         )
         nodes = [Node(self, self.invite([], expires)) for _ in range(size * clusters)]
-        archive = Archive(self.charter, Journal())
+        chain = ChainStore(self.charter, Journal())
         founders = [Member(n.key, n.contact.addresses, 0, n.admission.permit.serial) for n in nodes]
-        found(archive, self.authority, founders, self.random.randbytes(32), 0)
+        found(chain, self.authority, founders, self.random.randbytes(32), 0)
 
-        by_key, rosters = {node.key: node for node in nodes}, archive.head.header.rosters
-        seatings = (archive.seating(rosters, cluster) for cluster in range(clusters))
+        by_key, rosters = {node.key: node for node in nodes}, chain.head.header.rosters
+        seatings = (chain.seating(rosters, cluster) for cluster in range(clusters))
         self.clusters = [[by_key[member.peer] for member in each.members] for each in seatings]
         self.nodes = [node for cluster in self.clusters for node in cluster]
         self.holders = [self.nodes[index] for index in holders or range(size)]
-        self._add_key(archive)
+        self._add_key(chain)
         for index, node in enumerate(self.nodes):
             node.answer = str(index + 1)
-            node.epoch = self._brief(node, archive, index // size)
+            node.epoch = self._brief(node, chain, index // size)
 
-    def _add_key(self, archive):
+    def _add_key(self, chain):
         key, shares = dealt(512, len(self.holders))
         members = tuple(Member(node.key, node.contact.addresses) for node in self.holders)
         self.key = SwarmKey(encode_key(key), members, 0)
         for node, share in zip(self.holders, shares, strict=True):
             node.journal.put(f"key/share/{self.key.digest.hex()}", encode_key_share(share))
-        first, affairs = archive.head, Affairs(key=self.key.digest)
+        first, documents = chain.head, DocumentDigests(key=self.key.digest)
         header = replace(
-            first.header, number=1, previous=fingerprint(first.header), affairs=affairs
+            first.header, number=1, previous=fingerprint(first.header), documents=documents
         )
         said = header.statement(self.charter.swarm)
         signatures = {i: n.identity.sign(said.signed_bytes) for i, n in enumerate(self.clusters[0])}
-        archive.extend(Link(header, first.root, Certificate.of(said, signatures)))
+        chain.extend(ChainLink(header, first.root, Certificate.of(said, signatures)))
 
     def _brief(self, node, source, cluster):
-        archive, header = Archive(self.charter, node.journal), source.head.header
-        archive.extend(source.link(0))
-        archive.extend(source.link(1))
-        archive.keep_paper(1, encode(self.key))
-        archive.keep_paper(1, source.paper(source.inclusion(header.rosters, cluster).leaf.registry))
+        chain, header = ChainStore(self.charter, node.journal), source.head.header
+        chain.extend(source.link(0))
+        chain.extend(source.link(1))
+        chain.keep_document(1, encode(self.key))
+        chain.keep_document(
+            1, source.document(source.inclusion(header.rosters, cluster).leaf.registry)
+        )
         for known in known_clusters(cluster, header.clusters):
             inclusion = source.inclusion(header.rosters, known)
-            archive.keep_inclusion(1, header.rosters, inclusion)
-            archive.keep_paper(1, source.paper(inclusion.leaf.seating))
-        return archive.epoch(header, cluster)
+            chain.keep_inclusion(1, header.rosters, inclusion)
+            chain.keep_document(1, source.document(inclusion.leaf.seating))
+        return chain.epoch(header, cluster)
 
     def invite(self, contacts, expires=NEVER):
         ticket = Identity(self.random.randbytes(32))

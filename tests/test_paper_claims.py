@@ -119,7 +119,7 @@ async def test_4_1_a_join_during_a_round_is_postponed(autojump_clock):
         await until(lambda: ballots)
         joiner = await swarm.add()
         await joiner.peer.ready()
-        assert any(node.peer.inbox.result(question.id) for node in founders)
+        assert any(node.peer.store.result(question.id) for node in founders)
         result, counted = await swarm.result(question, founders)
         assert (result.epoch, counted, joiner.peer.epoch.number) == (1, founders, 2)
 
@@ -186,7 +186,7 @@ async def test_4_3_a_broadcast_delivers_the_same_to_all_though_a_sender_equivoca
         delivered = []
 
         async def protocol(channel):
-            agreed = await Broadcast(channel).exchange(channel.seat.signer.peer, 3)
+            agreed = await Broadcast(channel).exchange(channel.context.signer.peer, 3)
             delivered.append({peer: item.body for peer, item in agreed.items.items()})
 
         for member in honest:
@@ -247,7 +247,7 @@ async def test_4_4_equal_inputs_look_different_and_only_the_total_is_decrypted(a
         assert len({decode_ballot(each).ciphertexts for each in ballots}) == 6
         shares = {each.body.body for each in items if each.topic == f"{question.id}/shares"}
         assert len(shares) == len(swarm.holders)
-        assert set(swarm.nodes[0].peer.inbox.verdict(question.id).outcome.shares) <= shares
+        assert set(swarm.nodes[0].peer.store.proof(question.id).opened.shares) <= shares
 
 
 def test_5_clusters_cost_far_less_than_everyone_broadcasting_to_everyone():

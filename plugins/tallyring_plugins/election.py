@@ -22,7 +22,7 @@ from tallyring.plugin import (
     parameter,
 )
 from tallyring_plugins.candidates import Candidates, names_in, ranking_in
-from tallyring_plugins.random_draws import Lots
+from tallyring_plugins.random_draws import RandomDraws
 from tallyring_plugins.runoff import run_off
 from tallyring_plugins.voting_methods import METHODS, Method, Places
 
@@ -78,7 +78,7 @@ class Election(Plugin):
         return counts + (self.tie_break == "coin")
 
     async def run(self, swarm: Swarm) -> Result:
-        lots = Lots(swarm) if self.tie_break == "coin" else None
+        lots = RandomDraws(swarm) if self.tie_break == "coin" else None
         result = self.decode(swarm.totals, swarm.contributors)
         if self.method == "runoff":
             counts = await run_off(swarm, self._places, lots)

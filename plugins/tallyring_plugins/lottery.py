@@ -13,7 +13,7 @@ from tallyring.plugin import (
     parameter,
     tidy_name,
 )
-from tallyring_plugins.random_draws import Lots
+from tallyring_plugins.random_draws import RandomDraws
 
 MAX_NAME_LENGTH = 64
 
@@ -46,7 +46,7 @@ class Lottery(MultiStepPlugin):
     async def run(self, swarm: Swarm) -> Result:
         entries = {each.sender: each.text for each in await swarm.broadcast(tidy_name)}
         # The entries are fixed before the coin exists, and a ticket is a key, not a chosen name.
-        lots = Lots(swarm)
+        lots = RandomDraws(swarm)
         drawn = (await lots.order(entries))[: self.prizes]
         return {
             "winners": [entries[peer] for peer in drawn],

@@ -11,7 +11,7 @@ from tallyring.plugin import Swarm
 T = TypeVar("T", str, int)
 
 
-class Lots:
+class RandomDraws:
     """Tosses one coin, when it is first needed."""
 
     def __init__(self, swarm: Swarm) -> None:

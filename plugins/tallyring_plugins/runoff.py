@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 from tallyring.plugin import Swarm
-from tallyring_plugins.random_draws import Lots
+from tallyring_plugins.random_draws import RandomDraws
 from tallyring_plugins.voting_methods import Places, Plurality
 
-Count = dict[int, int]
+SecretCount = dict[int, int]
 """The votes of each candidate who still stands, by number."""
 
 
-async def run_off(swarm: Swarm, rank: Callable[[str], Places], lots: Lots | None) -> list[Count]:
+async def run_off(
+    swarm: Swarm, rank: Callable[[str], Places], lots: RandomDraws | None
+) -> list[SecretCount]:
     """Every count, until one candidate has most of the votes or all who have any are level."""
     counts = [dict(enumerate(swarm.totals))]
     while not _is_decided(counts[-1]):
@@ -23,19 +25,23 @@ async def run_off(swarm: Swarm, rank: Callable[[str], Places], lots: Lots | None
     return counts
 
 
-def _is_decided(count: Count) -> bool:
+def _is_decided(count: SecretCount) -> bool:
     votes = count.values()
     return 2 * max(votes) > sum(votes) or len(set(votes) - {0}) <= 1
 
 
-async def _loser(standing: Sequence[int], counts: Sequence[Count], lots: Lots | None) -> int:
+async def _loser(
+    standing: Sequence[int], counts: Sequence[SecretCount], lots: RandomDraws | None
+) -> int:
     """A tie for last is settled by the latest count that differs, then by lot or by the list."""
     records = {each: [count[each] for count in reversed(counts)] for each in standing}
     last = [each for each in standing if records[each] == min(records.values())]
     return (await lots.order(last) if lots and len(last) > 1 else last)[-1]
 
 
-async def _count(swarm: Swarm, rank: Callable[[str], Places], standing: Sequence[int]) -> Count:
+async def _count(
+    swarm: Swarm, rank: Callable[[str], Places], standing: Sequence[int]
+) -> SecretCount:
     plurality = Plurality(len(standing))
 
     def encode(answer: str) -> list[int]:

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from tallyring.cluster.certificate import Poll
+from tallyring.cluster.certificate import QuorumCollector
 from tallyring.cluster.faults import FaultLog
 from tallyring.errors import Malformed
 from tallyring.wire.codec import decode
@@ -38,20 +38,20 @@ async def test_a_poll_counts_each_member_once_and_keeps_proof_of_a_second_value(
     async with open_rig(3, clusters=2) as rig:
         a, b, _, stranger, *_ = rig.members
         faults = FaultLog()
-        poll = Poll(a.sign(Kind.VOTE).statement, rig.rosters[0], faults)
+        collector = QuorumCollector(a.sign(Kind.VOTE).statement, rig.rosters[0], faults)
         for body in (b"x", b"x", b"y"):
-            poll.add(a.peer, a.sign(Kind.VOTE, body))
+            collector.add(a.peer, a.sign(Kind.VOTE, body))
         for signer, signed in [
             (stranger, stranger.sign(Kind.VOTE, b"x", cluster=0)),
             (b, a.sign(Kind.VOTE, b"x")),
             (b, b.sign(Kind.VOTE, b"x", view=1)),
         ]:
             with pytest.raises(Malformed):
-                poll.add(signer.peer, signed)
-        assert poll.certificate is None
+                collector.add(signer.peer, signed)
+        assert collector.certificate is None
 
-        poll.add(b.peer, b.sign(Kind.VOTE, b"x"))
-        poll.certificate.check(rig.rosters[0])
+        collector.add(b.peer, b.sign(Kind.VOTE, b"x"))
+        collector.certificate.check(rig.rosters[0])
         [fault] = faults
         first, second = (decode(Signed, each) for each in fault.evidence)
         assert (fault.peer, first.statement.slot) == (a.peer, second.statement.slot)

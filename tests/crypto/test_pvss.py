@@ -6,7 +6,17 @@ import pytest
 
 from tallyring.crypto.fiat_shamir import digest
 from tallyring.crypto.identity import Identity
-from tallyring.crypto.pvss import NEUTRAL, ORDER, Dealing, G, Pot, Reveal, Sharing, add, times
+from tallyring.crypto.pvss import (
+    NEUTRAL,
+    ORDER,
+    CombinedSharing,
+    Dealing,
+    G,
+    Reveal,
+    Sharing,
+    add,
+    times,
+)
 from tallyring.errors import Malformed
 
 MEMBERS = [Identity(bytes([index]) * 32) for index in range(6)]
@@ -43,8 +53,8 @@ def sharing():
 
 
 @pytest.fixture
-def pot(sharing):
-    return Pot(sharing, [sharing.deal(key) for key in KEYS])
+def combined(sharing):
+    return CombinedSharing(sharing, [sharing.deal(key) for key in KEYS])
 
 
 @pytest.mark.parametrize("size", range(1, 7))
@@ -54,22 +64,22 @@ def test_every_majority_opens_the_sum_of_the_secrets(size):
     dealings = [prove(sharing, p) for p in polynomials]
     for dealing in [*dealings, sharing.deal(DEALER)]:
         sharing.check(DEALER, dealing)
-    pot = Pot(sharing, dealings)
-    reveals = {member.peer: pot.reveal(member) for member in MEMBERS[:size]}
+    combined = CombinedSharing(sharing, dealings)
+    reveals = {member.peer: combined.reveal(member) for member in MEMBERS[:size]}
     for holder, reveal in reveals.items():
-        pot.check(holder, reveal)
-    opened = {pot.open(dict(some)) for some in combinations(reveals.items(), size // 2 + 1)}
+        combined.check(holder, reveal)
+    opened = {combined.open(dict(some)) for some in combinations(reveals.items(), size // 2 + 1)}
     secret = times(sum(p[-1] for p in polynomials), G)
     assert opened == {digest(b"pvss secret", sharing.name, secret)}
 
 
-def test_half_of_the_members_cannot_open(sharing, pot):
-    reveals = {member.peer: pot.reveal(member) for member in MEMBERS}
-    secret, half = pot.open(reveals), dict(list(reveals.items())[:3])
+def test_half_of_the_members_cannot_open(sharing, combined):
+    reveals = {member.peer: combined.reveal(member) for member in MEMBERS}
+    secret, half = combined.open(reveals), dict(list(reveals.items())[:3])
     with pytest.raises(ValueError, match="majority"):
-        pot.open(half)
+        combined.open(half)
     sharing.threshold = 3
-    assert pot.open(half) != secret
+    assert combined.open(half) != secret
 
 
 def test_a_copied_dealing_fails(sharing):
@@ -140,15 +150,15 @@ def test_a_member_with_a_weak_key_gets_no_share_and_stops_nothing(key):
     sharing = Sharing(b"a toss", [key, *KEYS[:2]])
     dealing = sharing.deal(DEALER)
     sharing.check(DEALER, dealing)
-    pot = Pot(sharing, [dealing])
-    reveals = {member.peer: pot.reveal(member) for member in MEMBERS[:2]}
-    assert (len(dealing.shares), len(pot.open(reveals))) == (2, 32)
+    combined = CombinedSharing(sharing, [dealing])
+    reveals = {member.peer: combined.reveal(member) for member in MEMBERS[:2]}
+    assert (len(dealing.shares), len(combined.open(reveals))) == (2, 32)
     with pytest.raises(Malformed, match="no share"):
-        pot.check(key, reveals[DEALER])
+        combined.check(key, reveals[DEALER])
 
 
-def test_a_reveal_holds_for_one_share_of_one_holder(pot):
-    reveal = pot.reveal(MEMBERS[0])
+def test_a_reveal_holds_for_one_share_of_one_holder(combined):
+    reveal = combined.reveal(MEMBERS[0])
     for holder, forged in [
         (KEYS[1], reveal),
         (DEALER, replace(reveal, share=add((reveal.share, G)))),
@@ -157,7 +167,7 @@ def test_a_reveal_holds_for_one_share_of_one_holder(pot):
         (DEALER, replace(reveal, response=bytes(32))),
     ]:
         with pytest.raises(Malformed):
-            pot.check(holder, forged)
+            combined.check(holder, forged)
 
 
 @pytest.mark.parametrize("trick", ["another key", "any share", "a share chosen afterwards"])
@@ -166,27 +176,27 @@ def test_a_holder_cannot_prove_a_false_share(trick):
     holder = times(a, G)
     sharing = Sharing(b"a toss", [holder])
     dealing = sharing.deal(holder)
-    pot, [encrypted] = Pot(sharing, [dealing]), dealing.shares
+    combined, [encrypted] = CombinedSharing(sharing, [dealing]), dealing.shares
     if trick == "another key":
         share = times(pow(a + 1, -1, ORDER), encrypted)
-        challenge = pot.challenge(holder, share, (times(w, G), times(w, share)))
+        challenge = combined.challenge(holder, share, (times(w, G), times(w, share)))
         z = (w + number(challenge) * (a + 1)) % ORDER
     elif trick == "any share":
         share = G
-        challenge = pot.challenge(holder, share, (times(w, G), times(w, share)))
+        challenge = combined.challenge(holder, share, (times(w, G), times(w, share)))
         z = (w + number(challenge) * a) % ORDER
     else:
-        challenge = pot.challenge(holder, G, (times(w, G), G))
+        challenge = combined.challenge(holder, G, (times(w, G), G))
         z = (w + number(challenge) * a) % ORDER
         share = times(pow(z, -1, ORDER), add((G, times(number(challenge), encrypted))))
     with pytest.raises(Malformed, match="proof fails"):
-        pot.check(holder, Reveal(pot.name, share, challenge, scalar(z)))
+        combined.check(holder, Reveal(combined.name, share, challenge, scalar(z)))
 
 
 def test_a_nonce_is_used_for_one_pot_alone(sharing):
     """Two answers to one nonce would give away the signing key."""
-    pots = [Pot(sharing, [sharing.deal(DEALER)]) for _ in range(2)]
-    reveals = [pot.reveal(MEMBERS[0]) for pot in [*pots, *pots]]
+    pots = [CombinedSharing(sharing, [sharing.deal(DEALER)]) for _ in range(2)]
+    reveals = [combined.reveal(MEMBERS[0]) for combined in [*pots, *pots]]
     nonces = {
         add((times(number(each.response), G), times(-number(each.challenge), DEALER)))
         for each in reveals

@@ -137,7 +137,7 @@ def _life():
             proof = node.peer.receipt(question.id)
             ballot = next(f.body.body for f in frames if f.topic == f"{question.id}/ballots")
             share = node.journal.get(f"key/share/{swarm.key.digest.hex()}")
-            opened, key = proof.verdict.outcome.shares[0], crypto.encode_key(swarm.key.key)
+            opened, key = proof.proof.opened.shares[0], crypto.encode_key(swarm.key.key)
             return {
                 "frames": list({type(each.body): each for each in frames}.values()),
                 "numbers": [

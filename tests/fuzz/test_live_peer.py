@@ -6,7 +6,7 @@ from random import Random
 import pytest
 import trio
 
-from tallyring.cluster.fetcher import Parcel
+from tallyring.cluster.fetcher import FetchReply
 from tallyring.cluster.messages import Attest, Note
 from tallyring.consensus.messages import Item, Proposal
 from tallyring.crypto.identity import Identity
@@ -46,7 +46,7 @@ class Vandal:
 
     def spray(self, victim):
         """Every type of message, to each place where the victim listens for it and elsewhere."""
-        epoch, handlers = victim.peer.epoch, victim.peer._channel.seat.post._handlers
+        epoch, handlers = victim.peer.epoch, victim.peer._channel.context.dispatcher._handlers
         known = {"swarm": epoch.charter.swarm, "epoch": epoch.number, "peer": self.node.key}
         known |= {"cluster": epoch.cluster, "admission": self.node.admission}
         for number, topic, kind in [*handlers, *((epoch.number, "", kind) for kind in BODIES)]:
@@ -68,8 +68,8 @@ class Vandal:
                 payload = mangle(payload, random)
                 name = fields(body)[1].name
                 return replace(body, signed=self._cover(signed, payload), **{name: payload})
-            case Parcel(key, data):
-                return Parcel(key, mangle(data, random))
+            case FetchReply(key, data):
+                return FetchReply(key, mangle(data, random))
         return hostile_message(type(body), random, {})
 
     def _cover(self, signed, payload):

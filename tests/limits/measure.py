@@ -15,7 +15,7 @@ import trio.testing
 from tallyring.consensus.broadcast import Broadcast
 from tallyring.crypto.identity import is_signed_by
 from tallyring.messaging.budgets import MEMBER, Allowance, Rate
-from tests.keygen.support import Run
+from tests.keys.ceremony.support import Run
 from tests.rig import open_rig, until
 
 NAMES = [field.name for field in fields(Allowance)]
@@ -46,8 +46,10 @@ async def spent(work, members, size):
     ):
         async with open_rig(members) as rig:
             await work(rig, size)
-            now, posts = trio.current_time(), [member.seat.post for member in rig.members]
-            accounts = [post._account(other.peer) for post in posts for other in rig.members]
+            now, posts = trio.current_time(), [member.context.dispatcher for member in rig.members]
+            accounts = [
+                dispatcher._account(other.peer) for dispatcher in posts for other in rig.members
+            ]
             least = {name: min(getattr(a, name).left(now) for a in accounts) for name in NAMES}
     return {name: round(PLENTY * (1 - left)) for name, left in least.items()}
 

@@ -3,12 +3,11 @@
 import pytest
 import trio
 
-from tallyring.cluster.fetcher import MAX_UNMET, Fetcher, Parcel, Want
+from tallyring.cluster.fetcher import MAX_UNMET, Fetcher, FetchReply, FetchRequest
 from tallyring.consensus.messages import Certified, Status
 from tallyring.crypto.identity import Identity
-from tallyring.messaging import budgets
-from tallyring.messaging.budgets import MAX_STRANGERS, MEMBER, Allowance, Budgets, Rate
-from tallyring.messaging.retransmitter import Confirm
+from tallyring.messaging.budgets import MAX_STRANGERS, MEMBER, STRANGERS, Allowance, Budgets, Rate
+from tallyring.messaging.retransmitter import Ack
 from tallyring.wire.statement import Kind
 from tests.limits.measure import broadcast, ceremony, spent
 from tests.rig import Member, certify, open_rig
@@ -22,7 +21,9 @@ def standing(request):
 
 
 def allow(monkeypatch, standing, frames=AMPLE, signatures=AMPLE, reply_bytes=AMPLE):
-    monkeypatch.setattr(budgets, standing, Allowance(frames, signatures, reply_bytes))
+    monkeypatch.setattr(
+        f"tallyring.messaging.budgets.{standing}", Allowance(frames, signatures, reply_bytes)
+    )
 
 
 def senders(rig, standing):
@@ -53,7 +54,7 @@ async def test_a_flood_of_frames_is_cut_off_until_it_ebbs(autojump_clock, monkey
         await trio.sleep(0.1)
         modest.send([listener], Status(0, 0))
         await trio.sleep(5)
-        assert heard == [flooder.peer] * (100 - listener.seat.post.dropped["budget"]) + [
+        assert heard == [flooder.peer] * (100 - listener.context.dispatcher.dropped["budget"]) + [
             modest.peer
         ]
         assert len(heard) in (21, 22)
@@ -94,7 +95,7 @@ async def test_early_frames_past_the_budget_are_not_lost_for_good(autojump_clock
 
         async def send(channel):
             for body in bodies:
-                channel.send([listener.roster[listener.seat.index]], body)
+                channel.send([listener.roster[listener.context.index]], body)
 
         listener.run(listen_late)
         sender.run(send)
@@ -102,7 +103,7 @@ async def test_early_frames_past_the_budget_are_not_lost_for_good(autojump_clock
         assert len(heard) == len(bodies)
 
 
-@pytest.mark.parametrize("body", [Parcel(b"", bytes(1 << 20)), Confirm((b"",) * 8192, ())])
+@pytest.mark.parametrize("body", [FetchReply(b"", bytes(1 << 20)), Ack((b"",) * 8192, ())])
 async def test_a_heavy_frame_counts_as_many(autojump_clock, monkeypatch, body):
     allow(monkeypatch, "MEMBER", frames=Rate(20, 0))
     async with open_rig(2) as rig:
@@ -137,19 +138,19 @@ async def test_past_its_reply_bytes_a_sender_is_heard_but_not_served(
         async def serve(channel):
             Fetcher(channel, lambda key: looked_up.append(key) or bytes(1000), public=True)
             channel.on(Status, lambda sender, it: channel.send_once(sender, it), public=True)
-            await hearing(Confirm, heard)(channel)
+            await hearing(Ack, heard)(channel)
 
         server.run(serve)
         await trio.sleep(1)
         for number in range(100):
-            flooder.send([server], Want(bytes([number])))
+            flooder.send([server], FetchRequest(bytes([number])))
         flooder.send([server], Status(0, 0))
-        flooder.send([server], Confirm((), ()))
+        flooder.send([server], Ack((), ()))
         await trio.sleep(1)
         assert flooder.transport.traffic.frames_received == len(looked_up) == 10
         assert heard == [flooder.peer]
-        modest.send([server], Want(b"mine"))
-        await modest.expect(Parcel)
+        modest.send([server], FetchRequest(b"mine"))
+        await modest.expect(FetchReply)
 
 
 async def test_whom_we_turn_to_has_a_budget_of_its_own(autojump_clock, monkeypatch):
@@ -159,7 +160,7 @@ async def test_whom_we_turn_to_has_a_budget_of_its_own(autojump_clock, monkeypat
 
         async def protocol(channel):
             await hearing(Status, heard)(channel)
-            channel.send_once(contact.contact, Want(b""))
+            channel.send_once(contact.contact, FetchRequest(b""))
 
         listener.run(protocol)
         await trio.sleep(1)
@@ -178,7 +179,7 @@ def drain(budgets, name, frames):
 
 
 async def test_strangers_are_bounded_together_and_the_greedy_leave_a_reserve():
-    budgets, common = Budgets(), budgets.STRANGERS.frames.burst
+    budgets, common = Budgets(), STRANGERS.frames.burst
     budgets.of_stranger(b"one huge frame", 0).frames.spend(100 * common)
     taken = sum(drain(budgets, bytes([name]), 1e9) for name in range(32))
     assert common / 4 < taken < common * 3 / 4
@@ -191,23 +192,23 @@ async def test_strangers_are_bounded_together_and_the_greedy_leave_a_reserve():
 
 async def test_a_flood_of_wants_pushes_out_only_its_own(autojump_clock):
     async with open_rig(3) as rig:
-        (server, flooder, modest), papers = rig.members, {}
+        (server, flooder, modest), documents = rig.members, {}
 
         async def serve(channel):
-            fetcher = Fetcher(channel, papers.get)
+            fetcher = Fetcher(channel, documents.get)
             await trio.sleep(1)
-            papers.update({b"soon": b"here", bytes(4): b"pushed out"})
+            documents.update({b"soon": b"here", bytes(4): b"pushed out"})
             fetcher.serve_unmet()
 
         server.run(serve)
         for number in range(2 * MAX_UNMET):
-            flooder.send([server], Want(number.to_bytes(4)))
+            flooder.send([server], FetchRequest(number.to_bytes(4)))
             if number == MAX_UNMET:
                 await trio.sleep(0.1)
-                modest.send([server], Want(b"soon"))
+                modest.send([server], FetchRequest(b"soon"))
                 await trio.sleep(0.1)
         with trio.fail_after(2):
-            await modest.expect(Parcel)
+            await modest.expect(FetchReply)
         await trio.sleep(1)
         assert flooder.transport.traffic.frames_received == 0
 

@@ -82,7 +82,7 @@ async def in_a_ceremony(victims, frame, downtime=3):
         await swarm.start()
         await power_cut(swarm, swarm.nodes[victims], frame, downtime)
         peer = swarm.nodes[-1].peer
-        await peer.until(lambda: peer.epoch and peer.epoch.header.affairs.key != swarm.key.digest)
+        await peer.until(lambda: peer.epoch and peer.epoch.header.documents.key != swarm.key.digest)
         await swarm.settled()
         await expect_exact_round(swarm)
 

@@ -50,10 +50,10 @@ async def test_a_member_that_lags_keeps_the_order_for_a_change(autojump_clock):
         await swarm.start()
         away, lost, other = swarm.nodes
 
-        def delay_the_sitting(sender, to, data):
+        def delay_the_entry(sender, to, data):
             return None if to == away.key and Frame.decode(data).topic.startswith("agenda/") else 0
 
-        swarm.network.meddle = delay_the_sitting
+        swarm.network.meddle = delay_the_entry
         joiner = await swarm.add(swarm.invite([other]))
         await swarm.sent(partial(says, kind=Kind.ORDER))
         await trio.sleep(0.5)

@@ -13,9 +13,9 @@ import trio
 from tallyring.consensus.messages import Item
 from tallyring.crypto.packing import Packing
 from tallyring.plugin import InputError, PluginError, Schema, Slot, check_plugin
-from tallyring.plugin.step_replay import Replay, rehearse
+from tallyring.plugin.step_replay import StepReplay, dry_run
 from tallyring.questions.plugin_calls import decode_result
-from tallyring.rounds.step import Remark
+from tallyring.rounds.step import BroadcastMessage
 from tallyring.wire.codec import encode
 from tallyring.wire.crypto import encode_ballot
 from tallyring_plugins.election import Election
@@ -26,15 +26,15 @@ from tallyring_testnet.behaviours import Behaviour
 from tallyring_testnet.runner.workload import load_workload, plain_tally
 from tallyring_testnet.testing import simulate
 from tests.crypto.forgery import Forger
-from tests.inputs import debian, penguins
-from tests.rounds.test_steps import paused, propose
+from tests.questions.test_steps import paused, propose
 from tests.swarm import open_swarm
+from tests.testnet.inputs import debian, penguins
 
 RUNOFF = Election(candidates="A,B,C,D", method="runoff")
 
 
 def tally(plugin, answers, seed=0):
-    return rehearse(plugin, answers, seed)[0].result(plugin)
+    return dry_run(plugin, answers, seed)[0].result(plugin)
 
 
 def whole_file(plugin, options, path, column=None):
@@ -81,7 +81,7 @@ def test_a_tie_for_last_place_looks_back_and_then_down_the_list_or_to_the_coin()
 
 def test_the_coin_is_tossed_only_for_a_tie_and_is_fair():
     plugin = Election(candidates="A,B,C", tie_break="coin")
-    assert rehearse(plugin, ["A", "A", "B"])[1] == []
+    assert dry_run(plugin, ["A", "A", "B"])[1] == []
     wins = Counter(tally(plugin, ["A", "C"], seed)["winners"][0] for seed in range(200))
     assert wins.keys() == {"A", "C"}
     assert min(wins.values()) > 75
@@ -168,7 +168,7 @@ def test_the_check_finds_a_faulty_run(steps, cause):
 
 def test_a_broadcast_has_a_limit_of_contributors():
     with pytest.raises(InputError, match="up to 2,048"):
-        Replay(Lottery(), [2049], 2049)
+        StepReplay(Lottery(), [2049], 2049)
 
 
 def forging(bodies):
@@ -218,7 +218,7 @@ async def test_a_later_ballot_outside_the_rules_stops_the_question(autojump_cloc
         forger.behaviour = forging(bodies)
         question, step = await paused(swarm, plugin)
         if plugin.name == "lottery":
-            bodies[step.id] = encode(Remark(honest[0].key, "in another's name"))
+            bodies[step.id] = encode(BroadcastMessage(honest[0].key, "in another's name"))
         else:
             bodies[step.id] = forged(swarm, step, forger, [0, 1, 1, 0])
         propose(honest[-1], step)

@@ -34,7 +34,7 @@ DOCUMENTED = {
     "tallyring_plugins.sum": ("Sum",),
     "tallyring_plugins.variance": ("Variance",),
     "tallyring_plugins.vector": ("Vector",),
-    "tallyring_testnet.simnet.network": ("open_simnet",),
+    "tallyring_testnet.simnet": ("open_simnet",),
     "tallyring_testnet.testing": ("simulate",),
 }
 MODULES = (*WITH_ALL, *DOCUMENTED)

@@ -102,7 +102,7 @@ def test_the_simulated_network_example_sends_its_frame(monkeypatch):
             network.meddle = note
             yield network
 
-    monkeypatch.setattr("tallyring_testnet.simnet.network.open_simnet", open_and_watch)
+    monkeypatch.setattr("tallyring_testnet.simnet.open_simnet", open_and_watch)
     exec(example("simnet.py"), {"trio": trio, "alice": alice, "bob": bob})
     assert carried == [(alice.peer, bob.peer, b"a frame")]
 

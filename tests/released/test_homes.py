@@ -13,7 +13,12 @@ import trio
 
 import tallyring
 from tallyring.crypto.identity import Identity
-from tallyring.node.enrolment_service import Service, SwarmAddress, derived_identity, request_invite
+from tallyring.node.enrolment_service import (
+    EnrolmentService,
+    SwarmAddress,
+    derived_identity,
+    request_invite,
+)
 from tallyring.storage.journal import Journal
 from tallyring.storage.signer import AlreadySigned, Signer
 from tallyring.wire.codec import decode
@@ -132,7 +137,9 @@ def test_the_enrolment_service_remembers_whom_it_invited(homes):
             return EXPECTED["stopped_at"] + trio.current_time()
 
         with closing(Journal(home.path / "enrolment.db", create=False)) as issued:
-            service = Service(charter, authority, lambda: [address.service], issued, 1, now)
+            service = EnrolmentService(
+                charter, authority, lambda: [address.service], issued, 1, now
+            )
             async with (
                 reach.open(derived_identity(authority, b"")) as transport,
                 trio.open_nursery() as nursery,

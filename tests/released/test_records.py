@@ -17,39 +17,45 @@ from google.protobuf.descriptor_pool import DescriptorPool
 import tallyring.node.enrolment_service
 import tallyring.node.run  # noqa: F401
 from tallyring.cluster.certificate import Certificate
-from tallyring.consensus.messages import Checkpoint, Item, Table, Union
+from tallyring.consensus.messages import Checkpoint, Item, ItemTable, ReportUnion
 from tallyring.crypto.ballot import verify_ballot
 from tallyring.crypto.identity import Identity
 from tallyring.crypto.packing import Packing
-from tallyring.crypto.pvss import Dealing, Pot, Reveal, Sharing
-from tallyring.epochs.census import Requests
-from tallyring.epochs.change_phases import Census, Count, Order, Prepare, Sealed
-from tallyring.epochs.handover import Consignment, Ledger, Move
-from tallyring.keys.ceremony.messages import Disclosure, Proclamation, Publication, Redeal
-from tallyring.keys.ceremony.seeded_random import Dice
+from tallyring.crypto.pvss import CombinedSharing, Dealing, Reveal, Sharing
+from tallyring.epochs.census import CensusReport
+from tallyring.epochs.change_phases import (
+    CensusCount,
+    CensusOrder,
+    ChangeOrder,
+    PrepareOrder,
+    SealReply,
+)
+from tallyring.epochs.handover import MoveOrder, MultisetHash, Transfer
+from tallyring.keys.ceremony.messages import AnnouncedKey, Disclosure, Publication, Redeal
+from tallyring.keys.ceremony.seeded_random import SeededRandom
 from tallyring.keys.swarm_key import Committee, SwarmKey
 from tallyring.membership.admission import Applicant, Permit, Revoked
-from tallyring.membership.chain_client import Directions, Query
+from tallyring.membership.chain_client import ChainQuery, NearestClusters
 from tallyring.membership.charter import Charter
-from tallyring.membership.header import Header, Link, Links, Member, Seating
+from tallyring.membership.header import ChainLink, ChainPage, Header, Member, Seating
 from tallyring.membership.invite import Invite
 from tallyring.membership.registry import Registry
-from tallyring.membership.roster_merkle_tree import Inclusion
+from tallyring.membership.roster_merkle_tree import InclusionProof
 from tallyring.node.network_settings import Reach
 from tallyring.peer.parts import Membership
-from tallyring.questions.call_off import CalledOff, Petition
-from tallyring.questions.open_questions import Board
-from tallyring.questions.question_store import Pending
-from tallyring.questions.result_store import Conclusion, Counted
+from tallyring.questions.call_off import CalledOff, CallOffRequest
+from tallyring.questions.open_questions import OpenQuestions
+from tallyring.questions.question_store import PendingQuestion
+from tallyring.questions.result_store import CountedPeers, StoredResult
 from tallyring.ring.cuckoo_placement import Draw
-from tallyring.root_log.commands import Stance
+from tallyring.root_log.commands import CommandList
 from tallyring.rounds.contributor_hash import hash_contributors
-from tallyring.rounds.partial_total import Partial
+from tallyring.rounds.partial_total import PartialTotal
 from tallyring.rounds.question import Binding, Question
 from tallyring.rounds.receipt import Receipt
-from tallyring.rounds.result import Outcome
-from tallyring.rounds.share_selection import Selection
-from tallyring.routing.dissemination import Wave
+from tallyring.rounds.result import OpenedTotal
+from tallyring.rounds.share_selection import ShareSelection
+from tallyring.routing.dissemination import Dissemination
 from tallyring.transport.libp2p import PROTOCOL_ID
 from tallyring.transport.libp2p.dial_back import DIAL_BACK_ID
 from tallyring.wire import crypto
@@ -64,56 +70,56 @@ RECORDS, STATEMENTS, HASHES = load("records"), load("statements"), load("hashes"
 CLASSES = {
     "applicant": Applicant,
     "binding": Binding,
-    "board": Board,
+    "board": OpenQuestions,
     "called-off": CalledOff,
-    "census": Census,
+    "census": CensusOrder,
     "certificate": Certificate,
     "charter": Charter,
     "checkpoint": Checkpoint,
     "coin-dealing": Dealing,
     "coin-reveal": Reveal,
     "committee": Committee,
-    "conclusion": Conclusion,
-    "consignment": Consignment,
-    "count": Count,
-    "counted": Counted,
-    "directions": Directions,
+    "conclusion": StoredResult,
+    "consignment": Transfer,
+    "count": CensusCount,
+    "counted": CountedPeers,
+    "directions": NearestClusters,
     "disclosure": Disclosure,
     "evidence": Receipt,
     "header": Header,
-    "inclusion": Inclusion,
+    "inclusion": InclusionProof,
     "invite": Invite,
     "item": Item,
-    "link": Link,
-    "links": Links,
+    "link": ChainLink,
+    "links": ChainPage,
     "member": Member,
     "membership": Membership,
-    "move": Move,
-    "order": Order,
-    "outcome": Outcome,
-    "partial": Partial,
-    "pending": Pending,
+    "move": MoveOrder,
+    "order": ChangeOrder,
+    "outcome": OpenedTotal,
+    "partial": PartialTotal,
+    "pending": PendingQuestion,
     "permit": Permit,
-    "petition": Petition,
-    "prepare": Prepare,
-    "proclamation": Proclamation,
+    "petition": CallOffRequest,
+    "prepare": PrepareOrder,
+    "proclamation": AnnouncedKey,
     "publication": Publication,
-    "query": Query,
+    "query": ChainQuery,
     "question": Question,
     "reach": Reach,
     "redeal": Redeal,
     "registry": Registry,
-    "requests": Requests,
+    "requests": CensusReport,
     "revoked": Revoked,
-    "sealed": Sealed,
+    "sealed": SealReply,
     "seating": Seating,
-    "selection": Selection,
-    "stance": Stance,
+    "selection": ShareSelection,
+    "stance": CommandList,
     "statement": Statement,
     "swarm-key": SwarmKey,
-    "table": Table,
-    "union": Union,
-    "wave": Wave,
+    "table": ItemTable,
+    "union": ReportUnion,
+    "wave": Dissemination,
 }
 """What is stored, or travels as bytes. Every other message is a field of these or of a frame."""
 
@@ -155,13 +161,13 @@ KINDS = {
     "received": Kind.RECEIVED,
     "total": Kind.TOTAL,
     "share": Kind.SHARE,
-    "motion": Kind.MOTION,
+    "motion": Kind.COMMAND,
     "note": Kind.NOTE,
     "key": Kind.KEY,
     "permit": Kind.PERMIT,
     "admission": Kind.ADMISSION,
     "application": Kind.APPLICATION,
-    "wish": Kind.WISH,
+    "wish": Kind.CHANGE_REQUEST,
     "order": Kind.ORDER,
     "reply": Kind.REPLY,
     "moves": Kind.MOVES,
@@ -270,10 +276,10 @@ def test_a_coin_toss_gives_the_same_reveals_and_coin():
     dealings = [decode(Dealing, bytes.fromhex(each)) for each in toss["dealings"]]
     for dealer, dealing in zip(KEYS, dealings, strict=True):
         sharing.check(dealer, dealing)
-    pot = Pot(sharing, dealings)
-    reveals = {member.peer: pot.reveal(member) for member in MEMBERS}
+    combined = CombinedSharing(sharing, dealings)
+    reveals = {member.peer: combined.reveal(member) for member in MEMBERS}
     assert [encode(each).hex() for each in reveals.values()] == toss["reveals"]
-    assert pot.open(reveals).hex() == toss["coin"]
+    assert combined.open(reveals).hex() == toss["coin"]
 
 
 @pytest.mark.parametrize("placed", HASHES["placement"]["draws"], ids=["cuckoo rule", "redraw"])
@@ -303,9 +309,15 @@ def test_the_hash_of_contributors():
 
 def test_the_hash_of_what_moves_between_clusters():
     origin, destination, text = HASHES["ledger"]["entry"]
-    assert encode(Ledger.of(origin, destination, text.encode())).hex() == HASHES["ledger"]["bytes"]
+    assert (
+        encode(MultisetHash.of(origin, destination, text.encode())).hex()
+        == HASHES["ledger"]["bytes"]
+    )
 
 
 def test_the_random_numbers_of_a_ceremony():
     stored = HASHES["dice"]
-    assert Dice(stored["seed"].encode()).fork(*stored["fork"]).stream(32).hex() == stored["stream"]
+    assert (
+        SeededRandom(stored["seed"].encode()).fork(*stored["fork"]).stream(32).hex()
+        == stored["stream"]
+    )

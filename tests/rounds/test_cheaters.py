@@ -6,15 +6,15 @@ import pytest
 import trio
 
 from tallyring.cluster.certificate import Certificate
-from tallyring.cluster.fetcher import Parcel
+from tallyring.cluster.fetcher import FetchReply
 from tallyring.cluster.messages import Attest, Attested
 from tallyring.consensus.messages import Item
 from tallyring.crypto.packing import Packing
 from tallyring.errors import Malformed
-from tallyring.ring.cluster_ranges import Span
-from tallyring.rounds.partial_total import Partial, merge
-from tallyring.rounds.result import Outcome, Verdict, check_verdict
-from tallyring.routing.dissemination import Wave
+from tallyring.ring.cluster_ranges import ClusterRange
+from tallyring.rounds.partial_total import PartialTotal, merge
+from tallyring.rounds.result import OpenedTotal, ResultProof, check_result
+from tallyring.routing.dissemination import Dissemination
 from tallyring.wire.codec import decode, encode
 from tallyring.wire.crypto import decode_share, encode_integers, encode_share
 from tallyring.wire.statement import Kind
@@ -29,7 +29,7 @@ def is_share(frame):
 def demand(swarm, signers, contributors=5, question="q", value=7, **fields):
     """Have `signers` tell the holders that one ciphertext is the total."""
     ciphertexts = encode_integers([swarm.key.key.public.encrypt(value)])
-    body = encode(Partial((Span(0, 1),), contributors, 0, ciphertexts))
+    body = encode(PartialTotal((ClusterRange(0, 1),), contributors, 0, ciphertexts))
     for signer in signers:
         signed = signer.sign(Kind.TOTAL, question, body, **fields)
         signer.send(swarm.holders, "totals", Attest(signed, body))
@@ -90,22 +90,22 @@ async def test_a_copied_ballot_is_refused_and_its_sender_named(autojump_clock):
         assert swarm.blamed() == {(copycat.key, "invalid-ballot")}
 
 
-async def real_outcome(swarm):
+async def real_opened_total(swarm):
     await swarm.start()
-    parcels = swarm.watch(lambda frame: isinstance(frame.body, Parcel))
+    parcels = swarm.watch(lambda frame: isinstance(frame.body, FetchReply))
     await swarm.result(await swarm.ask())
-    return decode(Outcome, decode(Wave, parcels[-1].body.data).body)
+    return decode(OpenedTotal, decode(Dissemination, parcels[-1].body.data).body)
 
 
 @pytest.mark.parametrize("forgery", ["share", "few shares", "one share twice", "total", "question"])
 async def test_a_peer_takes_no_ones_word_for_a_result(autojump_clock, forgery):
     async with open_swarm(3, 2) as swarm:
-        outcome, epoch, key = await real_outcome(swarm), swarm.nodes[5].epoch, swarm.key.key
+        opened, epoch, key = await real_opened_total(swarm), swarm.nodes[5].epoch, swarm.key.key
         setting = epoch.charter, epoch.header, epoch.rosters[0]
-        assert check_verdict(Verdict(outcome, swarm.key), *setting).totals == (21,)
+        assert check_result(ResultProof(opened, swarm.key), *setting).totals == (21,)
 
-        first, second = outcome.shares
-        share, certificate = decode_share(first), outcome.total.certificate
+        first, second = opened.shares
+        share, certificate = decode_share(first), opened.total.certificate
         skewed = replace(share, values=(key.public.add([share.values[0], key.public.n + 1]),))
         minority = Certificate.of(
             certificate.statement,
@@ -115,11 +115,11 @@ async def test_a_peer_takes_no_ones_word_for_a_result(autojump_clock, forgery):
             "share": {"shares": (encode_share(skewed), second)},
             "few shares": {"shares": (first,)},
             "one share twice": {"shares": (first, first)},
-            "total": {"total": Attested(minority, outcome.total.body)},
-            "question": {"question": replace(outcome.question, title="Another")},
+            "total": {"total": Attested(minority, opened.total.body)},
+            "question": {"question": replace(opened.question, title="Another")},
         }[forgery]
         with pytest.raises(Malformed):
-            check_verdict(Verdict(replace(outcome, **change), swarm.key), *setting)
+            check_result(ResultProof(replace(opened, **change), swarm.key), *setting)
 
 
 def test_partial_totals_must_be_disjoint_and_within_their_subtree():
@@ -127,11 +127,11 @@ def test_partial_totals_must_be_disjoint_and_within_their_subtree():
     packing = Packing(SUM.schema(), key, 100)
 
     def partial(*spans, contributors=1, value=1):
-        covers = tuple(Span(*span) for span in spans)
-        return Partial(covers, contributors, 0, encode_integers([value]))
+        covers = tuple(ClusterRange(*span) for span in spans)
+        return PartialTotal(covers, contributors, 0, encode_integers([value]))
 
     merged = merge(packing, [partial((5, 6)), partial((0, 2), (3, 4)), partial((2, 3))])
-    assert (merged.covers, merged.contributors) == ((Span(0, 4), Span(5, 6)), 3)
+    assert (merged.covers, merged.contributors) == ((ClusterRange(0, 4), ClusterRange(5, 6)), 3)
     with pytest.raises(Malformed, match="overlap"):
         merge(packing, [partial((0, 2)), partial((1, 3))])
     partial((4, 8)).check(packing, range(4, 8))

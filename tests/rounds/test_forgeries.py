@@ -6,10 +6,10 @@ import pytest
 import trio
 
 from tallyring.cluster.certificate import Certificate
-from tallyring.consensus.messages import Item, Table
-from tallyring.root_log.commands import Business, Motion, Stance
-from tallyring.rounds.partial_total import Partial
-from tallyring.rounds.share_selection import Opening, Selection
+from tallyring.consensus.messages import Item, ItemTable
+from tallyring.root_log.commands import Command, CommandKind, CommandList
+from tallyring.rounds.partial_total import PartialTotal
+from tallyring.rounds.share_selection import ShareSelection, ShareSelector
 from tallyring.routing.convergecast import Arrivals
 from tallyring.wire.codec import decode, encode
 from tallyring.wire.statement import Kind, digest_of
@@ -19,10 +19,10 @@ from tests.swarm import open_swarm, total
 
 @pytest.mark.parametrize("forgery", ["unsigned", "another statement", "too few shares"])
 async def test_a_leader_cannot_spoil_the_opening(autojump_clock, monkeypatch, forgery):
-    honest, led = Opening.propose, []
+    honest, led = ShareSelector.propose, []
 
     async def propose(self):
-        selection = decode(Selection, await honest(self))
+        selection = decode(ShareSelection, await honest(self))
         certificate = selection.certificate
         if not led:
             led.append(True)
@@ -31,12 +31,12 @@ async def test_a_leader_cannot_spoil_the_opening(autojump_clock, monkeypatch, fo
             change = {
                 "unsigned": {"certificate": replace(certificate, signatures=b"")},
                 "another statement": {"certificate": Certificate.of(other, signatures)},
-                "too few shares": {"shares": Table(selection.shares.entries[:1])},
+                "too few shares": {"shares": ItemTable(selection.shares.entries[:1])},
             }[forgery]
             selection = replace(selection, **change)
         return encode(selection)
 
-    monkeypatch.setattr(Opening, "propose", propose)
+    monkeypatch.setattr(ShareSelector, "propose", propose)
     async with open_swarm(3, 1) as swarm:
         await swarm.start()
         assert (await swarm.result(await swarm.ask()))[0].totals == (6,)
@@ -47,8 +47,8 @@ async def test_a_member_cannot_void_a_childs_reply_with_a_made_up_one(autojump_c
 
     def on_reply(self, said):
         honest(self, said)
-        if self._channel.seat.index == 0:
-            body = encode(replace(decode(Partial, said.body), absent=1))
+        if self._channel.context.index == 0:
+            body = encode(replace(decode(PartialTotal, said.body), absent=1))
             statement = replace(said.statement, digest=digest_of(body))
             self.by_origin[1] = Item(
                 1, body, encode(replace(said.certificate, statement=statement))
@@ -67,11 +67,11 @@ async def test_a_minority_cannot_close_a_question_early(autojump_clock):
         cheater, *honest = swarm.nodes
         await swarm.start(without=[cheater])
         question = await swarm.ask(closes_in=1000)
-        stance = encode(Stance(1 << 40, (Motion(Business.CLOSE, encode(question)),)))
-        signed = cheater.sign(Kind.PAYLOAD, "agenda/1", stance)
-        cheater.send(honest, "agenda/1", Item(0, stance, encode(signed)))
+        command_list = encode(CommandList(1 << 40, (Command(CommandKind.CLOSE, encode(question)),)))
+        signed = cheater.sign(Kind.PAYLOAD, "agenda/1", command_list)
+        cheater.send(honest, "agenda/1", Item(0, command_list, encode(signed)))
         await trio.sleep(200)
-        assert not any(node.peer.inbox.result_count for node in honest)
+        assert not any(node.peer.store.result_count for node in honest)
 
 
 async def test_a_leader_cannot_select_its_own_bad_share(autojump_clock, monkeypatch):
@@ -81,17 +81,17 @@ async def test_a_leader_cannot_select_its_own_bad_share(autojump_clock, monkeypa
                 return self._with_body(frame.body, b"no share")
             return frame.body
 
-    honest, led = Opening.propose, []
+    honest, led = ShareSelector.propose, []
 
     async def propose(self):
         if led:
             return await honest(self)
         led.append(True)
         await self._channel.until(lambda: len(self._pool.by_slot) == 3)
-        shares = Table.of(self._pool.by_slot[slot][0].entry for slot in (0, 1))
-        return encode(Selection(self._total.certificate, shares))
+        shares = ItemTable.of(self._pool.by_slot[slot][0].entry for slot in (0, 1))
+        return encode(ShareSelection(self._total.certificate, shares))
 
-    monkeypatch.setattr(Opening, "propose", propose)
+    monkeypatch.setattr(ShareSelector, "propose", propose)
     async with open_swarm(3, 1) as swarm:
         swarm.nodes[0].behaviour = Garbler
         await swarm.start()
@@ -105,7 +105,7 @@ async def test_a_member_cannot_replay_a_childs_reply_to_another_question(
 
     def on_reply(self, said):
         honest(self, said)
-        if self._channel.seat.index == 0:
+        if self._channel.context.index == 0:
             kept.append(self.by_origin[1])
             self.by_origin[1] = kept[0]
 

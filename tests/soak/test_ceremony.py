@@ -5,7 +5,7 @@ from random import Random
 import pytest
 
 from tallyring_testnet.behaviours.ceremony import CEREMONY_BEHAVIOURS
-from tests.keygen.support import Run, peers, withstand
+from tests.keys.ceremony.support import Run, peers, withstand
 from tests.rig import DELTA, open_rig
 
 pytestmark = pytest.mark.soak

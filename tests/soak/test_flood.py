@@ -13,10 +13,10 @@ from types import SimpleNamespace
 import pytest
 import trio
 
-from tallyring.cluster.fetcher import Parcel
+from tallyring.cluster.fetcher import FetchReply
 from tallyring.consensus.messages import Status
 from tallyring.crypto.identity import Identity
-from tallyring.messaging.retransmitter import Confirm
+from tallyring.messaging.retransmitter import Ack
 from tallyring.peer.parts import Membership, Parts
 from tallyring.peer.peer import open_peer
 from tallyring.storage.journal import Journal
@@ -66,8 +66,8 @@ async def send_junk(victim, random):
     """From several keys in turn, since one alone would soon go unread."""
     good = Frame(2, "lobby", Status(1, 1)).encode()
     large = [
-        Frame(1, "", Confirm((b"",) * MAX_PLAIN_BYTES, ())).encode(),
-        Frame(2, "", Parcel(b"", bytes(MAX_FRAME_BYTES - 64))).encode(),
+        Frame(1, "", Ack((b"",) * MAX_PLAIN_BYTES, ())).encode(),
+        Frame(2, "", FetchReply(b"", bytes(MAX_FRAME_BYTES - 64))).encode(),
         random.randbytes(MAX_FRAME_BYTES),
     ]
     for _ in range(NAMES):

@@ -1,7 +1,7 @@
 import pytest
 
 from tallyring_testnet.behaviours import COLLUDING_BEHAVIOURS
-from tallyring_testnet.lives.command import obituaries
+from tallyring_testnet.lives.command import life_reports
 from tests.testnet.test_behaviours import check_exact
 
 pytestmark = pytest.mark.soak
@@ -10,7 +10,7 @@ pytestmark = pytest.mark.soak
 @pytest.mark.parametrize("first", range(0, 1000, 100))
 def test_a_hundred_lives(first):
     """`tallyring testnet life --seed S` replays one."""
-    lives = list(obituaries(range(first, first + 100)))
+    lives = list(life_reports(range(first, first + 100)))
     assert {life.seed: life.violations for life in lives if life.violations} == {}
     assert sum(life.rounds_owed for life in lives) >= 140
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.inputs import penguins
+from tests.testnet.inputs import penguins
 
 pytestmark = pytest.mark.soak
 

@@ -5,8 +5,8 @@ from statistics import median_low
 
 import pytest
 
-from tests.inputs import debian, penguins
 from tests.soak.test_plugins import result_of
+from tests.testnet.inputs import debian, penguins
 
 pytestmark = pytest.mark.soak
 

@@ -9,7 +9,7 @@ from tallyring.cli.main import main
 from tallyring.epochs import membership_requests
 from tallyring.errors import Malformed
 from tallyring.membership.epoch import Epoch
-from tallyring.messaging.bounded_buffer import Shelf
+from tallyring.messaging.bounded_buffer import BoundedBuffer
 from tallyring.wire.codec import decode
 from tallyring_testnet.behaviours import COLLUDING_BEHAVIOURS
 
@@ -56,7 +56,7 @@ def seen(monkeypatch, behaviour):
         verb = "held back" if body is None else "changed"
         return body is not frame.body and f"{verb}: {type(frame.body).__name__}"
 
-    def listed(turnout, epoch, agreed, time):
+    def listed(census_result, epoch, agreed, time):
         requests = (
             decode(membership_requests.Requests, item.body) for item in agreed.items.values()
         )
@@ -64,7 +64,7 @@ def seen(monkeypatch, behaviour):
 
     spy(Malformed, "__init__", lambda _, error, complaint: f"refused: {complaint}")
     spy(Epoch, "objection", lambda reason, *_: reason and f"objection: {reason.name}")
-    spy(Shelf, "put", lambda lost, *_: lost and "pushed out")
+    spy(BoundedBuffer, "put", lambda lost, *_: lost and "pushed out")
     spy(membership_requests, "count_turnout", listed)
     for name in "rewrite", "rewrite_lobby":
         spy(COLLUDING_BEHAVIOURS[behaviour], name, rewritten)

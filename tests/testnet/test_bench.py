@@ -11,8 +11,8 @@ from tallyring.errors import TallyringError
 from tallyring_testnet.bench import libp2p_peers, simulated_rounds, support
 from tallyring_testnet.bench.__main__ import main
 from tallyring_testnet.bench.ballots import step_seconds
-from tallyring_testnet.bench.chart import Series, draw_chart
-from tallyring_testnet.bench.measurements import Notebook, NotMeasured
+from tallyring_testnet.bench.chart import Curve, draw_chart
+from tallyring_testnet.bench.measurements import Measurements, NotMeasured
 from tallyring_testnet.bench.memoisation import shared_checks
 from tallyring_testnet.report.markup import as_svg, size
 from tallyring_testnet.runner.settings import Settings
@@ -78,10 +78,10 @@ def test_the_table_judges_saved_figures_and_names_what_is_missing(tmp_path, caps
 
 def test_a_measurement_is_made_once_and_kept(tmp_path):
     path = tmp_path / "figures.json"
-    figures = Notebook(path).figures(step_seconds, 1, 512)
-    assert Notebook(path, may_measure=False).figures(step_seconds, 1, 512) == figures
+    figures = Measurements(path).figures(step_seconds, 1, 512)
+    assert Measurements(path, may_measure=False).figures(step_seconds, 1, 512) == figures
     with pytest.raises(NotMeasured):
-        Notebook(path, may_measure=False).figures(step_seconds, 3, 512)
+        Measurements(path, may_measure=False).figures(step_seconds, 3, 512)
 
 
 def test_a_file_that_holds_no_figures_is_left_alone(tmp_path, capsys):
@@ -92,7 +92,7 @@ def test_a_file_that_holds_no_figures_is_left_alone(tmp_path, capsys):
 
 
 def test_a_chart_is_logarithmic_and_marks_what_is_extrapolated():
-    series = Series("ours", "blue", {1: 10, 2: 100}, {3: 1000})
+    series = Curve("ours", "blue", {1: 10, 2: 100}, {3: 1000})
     chart = ElementTree.fromstring(as_svg(draw_chart("Title", "peers", size, [series])))
     *dots, _ = chart.findall("{*}circle")
     assert [dot.get("fill") for dot in dots] == ["blue", "blue", "white"]

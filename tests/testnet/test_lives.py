@@ -16,11 +16,11 @@ from tallyring.storage.journal import Journal
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind, Signed, Statement
 from tallyring_testnet.lives.checker import Promise, Standing, judge
-from tallyring_testnet.lives.checker.frame_log import Wiretap
+from tallyring_testnet.lives.checker.frame_log import FrameLog
 from tallyring_testnet.lives.checker.record import Conviction, Trouble
 from tallyring_testnet.lives.checker.threat_model import RECOVERY, Model
 from tallyring_testnet.lives.life import live
-from tallyring_testnet.lives.scenario import Event, Mishap, Occasion, Scenario
+from tallyring_testnet.lives.scenario import Disruption, Event, Occasion, Scenario
 from tallyring_testnet.lives.seeding import seeded
 
 THREAT_MODEL = Path(__file__).resolve().parents[2] / "docs" / "threat-model.md"
@@ -50,7 +50,7 @@ def test_a_quick_set_passes_and_its_last_life_replays_alone(capfd):
 def test_the_child_of_a_dead_cluster_is_counted_by_way_of_others(monkeypatch):
     """Of six clusters, 3 is the child of 2 and no neighbour of the root."""
     monkeypatch.setattr("tallyring_testnet.lives.life.PATIENCE", 1000)
-    blackout = Event(Mishap.PARTITION, seconds=200, cluster=2)
+    blackout = Event(Disruption.PARTITION, seconds=200, cluster=2)
     record = live(replace(SMALL, founders=18, events=(blackout,)))
     assert judge(record).violations == ()
     first = (each for each in record.results if each.question == record.askings[0].question)
@@ -97,7 +97,7 @@ def sign_again(monkeypatch):
     monkeypatch.setattr(Journal, "first", overwrite)
 
 
-RESTARTS = tuple(Event(Mishap.RESTART, 100 + 30 * turn, (turn % 3,), 0.1) for turn in range(6))
+RESTARTS = tuple(Event(Disruption.RESTART, 100 + 30 * turn, (turn % 3,), 0.1) for turn in range(6))
 
 
 @pytest.mark.parametrize(
@@ -204,11 +204,11 @@ def test_a_cheater_that_echoes_two_members_forks_only_what_a_cluster_says(
         for signer in member, cheater:
             attest = Attest(Signed(said, signer.sign(said.signed_bytes)))
             echoed.frames[signer.peer, Frame(seated.epoch, "test", attest).encode()] = 0
-    assert len(list(Wiretap(echoed, Model(echoed)).forks())) == forks
+    assert len(list(FrameLog(echoed, Model(echoed)).forks())) == forks
 
 
 def test_a_brief_absence_is_no_reason_to_lose_a_seat():
-    record = live(replace(SMALL, founders=4, events=(Event(Mishap.LEAVE, rows=(3,)),)))
+    record = live(replace(SMALL, founders=4, events=(Event(Disruption.LEAVE, rows=(3,)),)))
     [leaver] = record.leavers
 
     def findings(seconds):
@@ -221,7 +221,7 @@ def test_a_brief_absence_is_no_reason_to_lose_a_seat():
 
 
 def test_a_result_must_say_that_it_leaves_a_late_peer_out():
-    record = live(replace(SMALL, events=(Event(Mishap.PARTITION, 0, (0,), 40),)))
+    record = live(replace(SMALL, events=(Event(Disruption.PARTITION, 0, (0,), 40),)))
     assert judge(record).violations == ()
     silent = [replace(each, absent=0) for each in record.results]
     assert broken(judge(replace(record, results=silent)).violations) == {Promise.EXACT}

@@ -134,17 +134,17 @@ async def _narrate(peer: Peer) -> None:
     }
     while True:
         state = peer.state
-        detail = str(peer.seats.keeper.progress or meanings[state])
+        detail = str(peer.lifecycle.ceremonies.progress or meanings[state])
         if said != f"{state}: {detail}":
             said = f"{state}: {detail}"
             logger.info(f"{state}: %s", detail)
-        await trio.sleep(_PROGRESS_SECONDS if peer.seats.keeper.progress else 1)
+        await trio.sleep(_PROGRESS_SECONDS if peer.lifecycle.ceremonies.progress else 1)
 
 
 def _status(options: argparse.Namespace) -> None:
-    from tallyring.node.control_client import Folder
+    from tallyring.node.control_client import ControlClient
 
-    status = Folder(options.home).call("status")
+    status = ControlClient(options.home).call("status")
     if options.json:
         show_json(status)
     else:
@@ -175,9 +175,9 @@ def _status_lines(status: dict[str, Any]) -> Iterator[tuple[str, object]]:
 
 
 def _leave(options: argparse.Namespace) -> None:
-    from tallyring.node.control_client import Folder
+    from tallyring.node.control_client import ControlClient
 
-    folder = Folder(options.home)
+    folder = ControlClient(options.home)
     with if_slow("Leaving takes one change of epoch, which waits for any round that is running."):
         folder.call("leave")
     show([f"Left the swarm. `{folder.command('start')}` would join again, with the old results."])

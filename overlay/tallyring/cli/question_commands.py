@@ -90,7 +90,7 @@ def register(commands: Commands) -> None:
 
 def _ask(command: argparse.Namespace) -> None:
     from tallyring.cli.plugin_options import given_options
-    from tallyring.node.control_client import Folder
+    from tallyring.node.control_client import ControlClient
     from tallyring.plugin.error_handling import contained
     from tallyring.wire.crypto import encode_schema
 
@@ -111,7 +111,7 @@ def _ask(command: argparse.Namespace) -> None:
     with contained(plugin_class.name):
         plugin = plugin_class.from_options(given_options(options, plugin_class))
     with if_slow("Waiting for the swarm, which may be making its key or missing a member."):
-        question_id = Folder(options.home).call(
+        question_id = ControlClient(options.home).call(
             "ask",
             title=options.title,
             plugin=plugin.name,
@@ -131,10 +131,10 @@ def _ask(command: argparse.Namespace) -> None:
 
 
 def _call_off(options: argparse.Namespace) -> None:
-    from tallyring.node.control_client import Folder
+    from tallyring.node.control_client import ControlClient
 
     with if_slow("Waiting for the swarm, which first ends any round that has started."):
-        question = Folder(options.home).call("call_off", prefix=options.id)
+        question = ControlClient(options.home).call("call_off", prefix=options.id)
     if options.json:
         show_json(
             {name: question[name] for name in ("question", "called_off", "occurrence", "times")}
@@ -147,9 +147,9 @@ def _call_off(options: argparse.Namespace) -> None:
 
 
 def _questions(options: argparse.Namespace) -> None:
-    from tallyring.node.control_client import Folder
+    from tallyring.node.control_client import ControlClient
 
-    questions = Folder(options.home).call("questions", results=options.last)
+    questions = ControlClient(options.home).call("questions", results=options.last)
     for each in questions:
         with suppress(ValueError, RecursionError):
             # An asker's NaN or 1e999 must not make our own output invalid JSON.
@@ -181,14 +181,14 @@ def _listing(question: dict[str, Any]) -> Iterator[str]:
 
 
 def _answer(options: argparse.Namespace) -> None:
-    from tallyring.node.control_client import Folder
+    from tallyring.node.control_client import ControlClient
     from tallyring.questions.plugin_calls import encode_answer, plugin_for
     from tallyring.rounds.question import Question
     from tallyring.wire.codec import decode
 
     if options.withdraw and (options.value is not None or options.standing):
         raise InputError("--withdraw takes no value and no --standing")
-    folder = Folder(options.home)
+    folder = ControlClient(options.home)
     question = decode(Question, bytes.fromhex(folder.call("question", prefix=options.id)))
     values, text = None, ""
     if not options.withdraw:
@@ -217,16 +217,16 @@ def _value(given: str | None) -> str:
 
 
 def _result(options: argparse.Namespace) -> None:
-    from tallyring.node.control_client import Folder
+    from tallyring.node.control_client import ControlClient
     from tallyring.questions.receipt_file import write_receipt
-    from tallyring.questions.result_store import Conclusion
+    from tallyring.questions.result_store import StoredResult
     from tallyring.rounds.receipt import Receipt
     from tallyring.wire.codec import decode
 
-    folder = Folder(options.home)
+    folder = ControlClient(options.home)
     reply = folder.call("result", prefix=options.id, wait=options.wait)
     result, counted_me = (
-        decode(Conclusion, bytes.fromhex(reply["conclusion"])).result,
+        decode(StoredResult, bytes.fromhex(reply["conclusion"])).result,
         reply["counted_me"],
     )
     fields = _fields(result) | {"counted_me": counted_me}
@@ -260,7 +260,7 @@ def _verify(options: argparse.Namespace) -> None:
     swarm, fields = receipt.charter.swarm.hex(), _fields(result)
     if options.swarm is None:
         note("Anyone can make a swarm. Give --swarm ID to check that this is the one you mean.")
-    if (bits := receipt.verdict.key.key.public.bits) < 2048:
+    if (bits := receipt.proof.key.key.public.bits) < 2048:
         note(f"The key has only {bits} bits, which is a test size.")
     if options.json:
         show_json({"valid": True, "swarm": swarm} | fields)

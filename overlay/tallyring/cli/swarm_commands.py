@@ -175,7 +175,7 @@ def _enrol(options: argparse.Namespace) -> None:
     from contextlib import closing
 
     from tallyring.cli.logs_and_signals import serve_until_stopped, start_logging
-    from tallyring.node.enrolment_service import Service, SwarmAddress, derived_identity
+    from tallyring.node.enrolment_service import EnrolmentService, SwarmAddress, derived_identity
     from tallyring.node.home import Home
     from tallyring.storage.journal import Journal
 
@@ -186,7 +186,7 @@ def _enrol(options: argparse.Namespace) -> None:
         with home.journal() as journal, closing(Journal(home.path / "enrolment.db")) as issued:
             charter = home.setup(journal).membership.charter
             authority = home.authority(charter, options.authority)
-            service = Service(
+            service = EnrolmentService(
                 charter, authority, lambda: home.contacts(journal), issued, options.per_hour
             )
             async with given_reach(options).open(derived_identity(authority, b"")) as transport:

@@ -16,14 +16,14 @@ from dataclasses import dataclass, replace
 
 import trio
 
-from tallyring.cluster.certificate import Certificate, Poll
+from tallyring.cluster.certificate import Certificate, QuorumCollector
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.faults import Offence
 from tallyring.cluster.fetcher import Fetcher
 from tallyring.cluster.messages import Attest, Attested
 from tallyring.cluster.roster import Roster
 from tallyring.crypto.identity import PeerKey
-from tallyring.messaging.expiring_dict import Recent
+from tallyring.messaging.expiring_dict import ExpiringDict
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import require
 from tallyring.wire.statement import Kind, Statement, digest_of
@@ -34,8 +34,8 @@ MAX_OPEN_SLOTS = 1024
 
 
 @dataclass
-class _Hearing:
-    poll: Poll
+class _OpenSlot:
+    collector: QuorumCollector
     opener: PeerKey
     delivered_at: float = -math.inf
 
@@ -55,15 +55,17 @@ class Attestations:
         deliver: Callable[[Attested], None],
         heard: Callable[[PeerKey, Statement], None] = lambda signer, statement: None,
     ) -> None:
-        memory = channel.seat.timing.memory
+        memory = channel.context.timing.memory
         self._channel = channel
-        self._seat = channel.seat
+        self._context = channel.context
         self._speaker = speaker
         self._deliver = deliver
         self._heard = heard
-        self._bodies: Recent[bytes, bytes] = Recent(memory)
-        self._hearings: Recent[Statement, _Hearing] = Recent(memory)
-        self._opened: dict[PeerKey, Recent[Statement, None]] = defaultdict(lambda: Recent(memory))
+        self._bodies: ExpiringDict[bytes, bytes] = ExpiringDict(memory)
+        self._open_slots: ExpiringDict[Statement, _OpenSlot] = ExpiringDict(memory)
+        self._opened: dict[PeerKey, ExpiringDict[Statement, None]] = defaultdict(
+            lambda: ExpiringDict(memory)
+        )
         self._fetcher = Fetcher(channel, self._bodies.get)
 
     def listen(self) -> None:
@@ -71,7 +73,7 @@ class Attestations:
         self._channel.on(Attested, self._on_attested)
 
     def say(self, slot: Statement, body: bytes, audience: Iterable[Contact]) -> None:
-        signed = self._seat.signer.sign(replace(slot, digest=digest_of(body)))
+        signed = self._context.signer.sign(replace(slot, digest=digest_of(body)))
         self._bodies.put(signed.statement.digest, body)
         self._channel.send(audience, Attest(signed, body if len(body) <= MAX_INLINE_BYTES else b""))
         self._fetcher.serve_unmet()
@@ -84,74 +86,80 @@ class Attestations:
         attested.certificate.check(self._roster(attested.statement))
 
     def _roster(self, statement: Statement) -> Roster:
-        require(statement.swarm == self._seat.swarm, "a statement is from another swarm")
-        require(statement.epoch == self._seat.epoch, "a statement is from another epoch")
+        require(statement.swarm == self._context.swarm, "a statement is from another swarm")
+        require(statement.epoch == self._context.epoch, "a statement is from another epoch")
         return self._speaker(statement)
 
-    def _hearing(self, opener: PeerKey, statement: Statement) -> _Hearing:
-        hearing = self._hearings.get(statement.slot)
-        if hearing is None:
+    def _open_slot(self, opener: PeerKey, statement: Statement) -> _OpenSlot:
+        open_slot = self._open_slots.get(statement.slot)
+        if open_slot is None:
             opened = self._opened[opener]
             require(len(opened) < MAX_OPEN_SLOTS, "a signer has too many statements pending")
-            poll = Poll(statement.slot, self._roster(statement), self._seat.faults)
-            hearing = _Hearing(poll, opener)
+            collector = QuorumCollector(
+                statement.slot, self._roster(statement), self._context.faults
+            )
+            open_slot = _OpenSlot(collector, opener)
             opened.put(statement.slot, None)
-            self._hearings.put(statement.slot, hearing)
-        return hearing
+            self._open_slots.put(statement.slot, open_slot)
+        return open_slot
 
     def _on_attest(self, sender: PeerKey, attest: Attest) -> None:
         statement = attest.signed.statement
-        hearing = self._hearing(sender, statement)
-        poll, was_certified = hearing.poll, hearing.poll.certificate is not None
-        poll.add(sender, attest.signed)
+        open_slot = self._open_slot(sender, statement)
+        collector, was_certified = open_slot.collector, open_slot.collector.certificate is not None
+        collector.add(sender, attest.signed)
         # A slot lasts from its latest signature, or a cheater could time it to lapse between two.
-        self._hearings.put(poll.slot, hearing)
+        self._open_slots.put(collector.slot, open_slot)
         self._heard(sender, statement)
-        if poll.certificate is None:
+        if collector.certificate is None:
             return
-        self._name_dissenters(poll, poll.certificate, [sender] if was_certified else poll.signed)
-        if digest_of(attest.body) == poll.certificate.statement.digest:
-            self._conclude(hearing, Attested(poll.certificate, attest.body))
+        self._name_dissenters(
+            collector, collector.certificate, [sender] if was_certified else collector.signed
+        )
+        if digest_of(attest.body) == collector.certificate.statement.digest:
+            self._conclude(open_slot, Attested(collector.certificate, attest.body))
         elif not was_certified:
-            self._channel.spawn(self._fetch, hearing, poll.certificate)
+            self._channel.spawn(self._fetch, open_slot, collector.certificate)
 
     def _on_attested(self, sender: PeerKey, attested: Attested) -> None:
-        hearing = self._hearing(sender, attested.statement)
-        if self._is_due(hearing):
+        open_slot = self._open_slot(sender, attested.statement)
+        if self._is_due(open_slot):
             self.check(attested)
-            self._conclude(hearing, attested)
+            self._conclude(open_slot, attested)
 
-    async def _fetch(self, hearing: _Hearing, certificate: Certificate) -> None:
-        with trio.move_on_after(self._seat.timing.memory):
-            speakers, digest = hearing.poll.roster, certificate.statement.digest
+    async def _fetch(self, open_slot: _OpenSlot, certificate: Certificate) -> None:
+        with trio.move_on_after(self._context.timing.memory):
+            speakers, digest = open_slot.collector.roster, certificate.statement.digest
             signers = certificate.members(speakers)
             body = await self._fetcher.fetch_preimage(digest, signers, self._partner(speakers))
-            self._conclude(hearing, Attested(certificate, body))
+            self._conclude(open_slot, Attested(certificate, body))
 
     def _partner(self, speakers: Roster) -> Contact | None:
         """In a large cluster each listener has a speaker of its own to ask, signer yet or not.
 
         Picked at random, some speaker would serve several times its part of a long result.
         """
-        if not self._seat.timing.has_relays:
+        if not self._context.timing.has_relays:
             return None
-        return speakers[(self._seat.index + self._seat.roster.cluster) % len(speakers)]
+        return speakers[(self._context.index + self._context.roster.cluster) % len(speakers)]
 
-    def _is_due(self, hearing: _Hearing) -> bool:
+    def _is_due(self, open_slot: _OpenSlot) -> bool:
         """A relay must pass on what is repeated much later, as its own listeners forget."""
-        return trio.current_time() > hearing.delivered_at + self._seat.timing.memory / 4
+        return trio.current_time() > open_slot.delivered_at + self._context.timing.memory / 4
 
-    def _conclude(self, hearing: _Hearing, attested: Attested) -> None:
-        if self._is_due(hearing):
-            hearing.delivered_at = trio.current_time()
-            self._opened[hearing.opener].discard(hearing.poll.slot)
-            with self._seat.post.guard():
+    def _conclude(self, open_slot: _OpenSlot, attested: Attested) -> None:
+        if self._is_due(open_slot):
+            open_slot.delivered_at = trio.current_time()
+            self._opened[open_slot.opener].discard(open_slot.collector.slot)
+            with self._context.dispatcher.guard():
                 self._deliver(attested)
             self._channel.wake()
 
-    def _name_dissenters(self, poll: Poll, said: Certificate, among: Iterable[PeerKey]) -> None:
+    def _name_dissenters(
+        self, collector: QuorumCollector, said: Certificate, among: Iterable[PeerKey]
+    ) -> None:
         is_total = said.statement.kind in (Kind.PARTIAL, Kind.TOTAL)
         offence = Offence.WRONG_TOTAL if is_total else Offence.DISSENT
         for peer in among:
-            if poll.signed[peer].statement != said.statement:
-                self._seat.faults.record(peer, offence, poll.signed[peer], said)
+            if collector.signed[peer].statement != said.statement:
+                self._context.faults.record(peer, offence, collector.signed[peer], said)

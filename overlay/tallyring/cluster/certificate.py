@@ -41,7 +41,7 @@ class Certificate:
             Signed(self.statement, self.signatures[i * size : (i + 1) * size]).check(member.peer)
 
 
-class Poll:
+class QuorumCollector:
     """The signatures of one roster for one slot, on their way to a certificate.
 
     A member's first signature stands. A second one for another digest is a fault.

@@ -20,7 +20,7 @@ from tallyring.cluster.faults import FaultLog
 from tallyring.cluster.roster import Roster
 from tallyring.cluster.timeouts import Timing
 from tallyring.crypto.identity import PeerKey
-from tallyring.messaging.dispatcher import Post
+from tallyring.messaging.dispatcher import Dispatcher
 from tallyring.storage.journal import Journal
 from tallyring.storage.signer import Signer
 from tallyring.transport.interface import Contact
@@ -32,7 +32,7 @@ Args = TypeVarTuple("Args")
 
 
 @dataclass(frozen=True)
-class Seat:
+class ClusterContext:
     """One peer's place in one cluster for one epoch, and the parts that it works with."""
 
     swarm: bytes
@@ -41,7 +41,7 @@ class Seat:
     timing: Timing
     signer: Signer
     journal: Journal
-    post: Post
+    dispatcher: Dispatcher
     faults: FaultLog
     compute: Compute
     taken_at: float = -math.inf
@@ -75,13 +75,13 @@ class _Activity:
 class Channel:
     """One protocol instance's frames, statements, journal entries and tasks, under its topic."""
 
-    def __init__(self, seat: Seat, topic: str, activity: _Activity) -> None:
-        self.seat = seat
+    def __init__(self, context: ClusterContext, topic: str, activity: _Activity) -> None:
+        self.context = context
         self.topic = topic
         self._activity = activity
 
     def child(self, name: str) -> Channel:
-        return Channel(self.seat, f"{self.topic}/{name}".lstrip("/"), self._activity)
+        return Channel(self.context, f"{self.topic}/{name}".lstrip("/"), self._activity)
 
     def on(
         self, kind: type[T], handler: Callable[[PeerKey, T], None], *, public: bool = False
@@ -97,24 +97,24 @@ class Channel:
             finally:
                 self.wake()
 
-        address = self.seat.epoch, self.topic, kind
-        self.seat.post.listen(address, handle, public=public)
-        self.on_close(lambda: self.seat.post.forget(address))
+        address = self.context.epoch, self.topic, kind
+        self.context.dispatcher.listen(address, handle, public=public)
+        self.on_close(lambda: self.context.dispatcher.forget(address))
 
     def on_close(self, callback: Callable[[], object]) -> None:
         self._activity.cleanup.callback(callback)
 
     def send(self, recipients: Iterable[Contact], message: object) -> None:
-        self.seat.post.send(recipients, Frame(self.seat.epoch, self.topic, message))
+        self.context.dispatcher.send(recipients, Frame(self.context.epoch, self.topic, message))
 
     def send_all(self, message: object) -> None:
         """Send to every member of our cluster, ourselves included."""
-        self.send(self.seat.roster, message)
+        self.send(self.context.roster, message)
 
     def send_once(self, to: Contact | PeerKey, message: object) -> None:
-        post = self.seat.post
-        contact = to if isinstance(to, Contact) else post.contact(to)
-        post.send_once(contact, Frame(self.seat.epoch, self.topic, message))
+        dispatcher = self.context.dispatcher
+        contact = to if isinstance(to, Contact) else dispatcher.contact(to)
+        dispatcher.send_once(contact, Frame(self.context.epoch, self.topic, message))
 
     def spawn(self, task: Callable[[*Args], Awaitable[object]], *args: *Args) -> None:
         self._activity.nursery.start_soon(task, *args)
@@ -151,7 +151,7 @@ class Channel:
         majority may be away for longer.
         """
         attest()
-        while not await self.until(is_done, self.seat.timing.memory / 2):
+        while not await self.until(is_done, self.context.timing.memory / 2):
             attest()
 
     def wake(self) -> None:
@@ -161,23 +161,23 @@ class Channel:
                 met.set()
 
     def statement(self, kind: Kind, digest: bytes = b"", view: int = 0) -> Statement:
-        seat = self.seat
+        context = self.context
         return Statement(
-            seat.swarm, seat.epoch, seat.roster.cluster, kind, self.topic, view, digest
+            context.swarm, context.epoch, context.roster.cluster, kind, self.topic, view, digest
         )
 
     def sign(self, kind: Kind, digest: bytes = b"", view: int = 0) -> Signed:
-        return self.seat.signer.sign(self.statement(kind, digest, view))
+        return self.context.signer.sign(self.statement(kind, digest, view))
 
     async def linger(self) -> None:
         """When the work is done: serve those who lag, for as long as their frames can be resent."""
-        await trio.sleep(self.seat.timing.memory)
-        self.seat.journal.erase(self.payload_key(""))
+        await trio.sleep(self.context.timing.memory)
+        self.context.journal.erase(self.payload_key(""))
 
     def payload_key(self, name: str) -> str:
         """As :meth:`key`, for what need not be kept once nobody can ask for it."""
-        return f"epoch/{self.seat.epoch}/payloads/{self.topic}/{name}"
+        return f"epoch/{self.context.epoch}/payloads/{self.topic}/{name}"
 
     def key(self, name: str) -> str:
         """Where this instance keeps ``name`` in the journal."""
-        return f"epoch/{self.seat.epoch}/{self.topic}/{name}"
+        return f"epoch/{self.context.epoch}/{self.topic}/{name}"

@@ -12,23 +12,23 @@ import trio
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.timeouts import FETCH_WIDENING
 from tallyring.crypto.identity import PeerKey
-from tallyring.messaging.bounded_buffer import Room, Shelf
-from tallyring.messaging.expiring_dict import Recent
+from tallyring.messaging.bounded_buffer import BoundedBuffer, Capacity
+from tallyring.messaging.expiring_dict import ExpiringDict
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import message, require
 from tallyring.wire.statement import digest_of
 from tallyring.wire.v1 import cluster_pb2 as pb
 
 
-@message(pb.Want)
+@message(pb.FetchRequest)
 @dataclass(frozen=True)
-class Want:
+class FetchRequest:
     key: bytes
 
 
-@message(pb.Parcel)
+@message(pb.FetchReply)
 @dataclass(frozen=True)
-class Parcel:
+class FetchReply:
     key: bytes
     data: bytes
 
@@ -39,7 +39,7 @@ MAX_UNMET_PER_SENDER = 64
 
 
 @dataclass(eq=False)
-class _Search:
+class _Fetch:
     key: bytes
     accept: Callable[[bytes], object]
     asked: set[PeerKey] = field(default_factory=set)
@@ -54,20 +54,22 @@ class Fetcher:
     ) -> None:
         self._channel = channel
         self._lookup = lookup
-        self._searches: list[_Search] = []
-        self._served: Recent[tuple[PeerKey, bytes], bool] = Recent(channel.seat.timing.delta)
-        self._unmet: Shelf[bytes, float] = Shelf(
-            Room(MAX_UNMET_PER_SENDER, math.inf), Room(MAX_UNMET, math.inf)
+        self._fetches: list[_Fetch] = []
+        self._served: ExpiringDict[tuple[PeerKey, bytes], bool] = ExpiringDict(
+            channel.context.timing.delta
         )
-        channel.on(Want, self._on_want, public=public)
-        channel.on(Parcel, self._on_parcel, public=public)
+        self._unmet: BoundedBuffer[bytes, float] = BoundedBuffer(
+            Capacity(MAX_UNMET_PER_SENDER, math.inf), Capacity(MAX_UNMET, math.inf)
+        )
+        channel.on(FetchRequest, self._on_request, public=public)
+        channel.on(FetchReply, self._on_reply, public=public)
 
     def serve_unmet(self) -> None:
         """Answer those who have just asked for something that we did not have yet."""
-        since = trio.current_time() - self._channel.seat.timing.round_trip
+        since = trio.current_time() - self._channel.context.timing.round_trip
         for held in self._unmet.take_if(lambda held: True):
             if held.value > since:
-                with self._channel.seat.post.working_for(held.sender):
+                with self._channel.context.dispatcher.working_for(held.sender):
                     self._serve(held.sender, held.label, held.value)
 
     async def fetch(
@@ -81,21 +83,23 @@ class Fetcher:
 
         Peers begin at different sources, which spreads the load, or with a try of ``first``.
         """
-        seat, search = self._channel.seat, _Search(key, accept)
-        start = int.from_bytes(digest_of(seat.signer.peer + key)) % len(sources)
+        context, fetch = self._channel.context, _Fetch(key, accept)
+        start = int.from_bytes(digest_of(context.signer.peer + key)) % len(sources)
         ahead = itertools.chain([first] if first else [], sources[start:], itertools.cycle(sources))
         width = 1
-        self._searches.append(search)
+        self._fetches.append(fetch)
         try:
-            while search.found is None:
+            while fetch.found is None:
                 for source in itertools.islice(ahead, width):
-                    search.asked.add(source.peer)
-                    self._channel.send_once(source, Want(key))
-                await self._channel.until(lambda: search.found is not None, seat.timing.round_trip)
+                    fetch.asked.add(source.peer)
+                    self._channel.send_once(source, FetchRequest(key))
+                await self._channel.until(
+                    lambda: fetch.found is not None, context.timing.round_trip
+                )
                 width = min(width * FETCH_WIDENING, len(sources))
         finally:
-            self._searches.remove(search)
-        return search.found
+            self._fetches.remove(fetch)
+        return fetch.found
 
     async def fetch_preimage(
         self, digest: bytes, sources: Sequence[Contact], first: Contact | None = None
@@ -106,21 +110,21 @@ class Fetcher:
         held = self._lookup(digest)
         return await self.fetch(digest, sources, accept, first) if held is None else held
 
-    def _on_want(self, sender: PeerKey, want: Want) -> None:
-        require(len(want.key) <= MAX_KEY_BYTES, "a wanted key is too long")
-        self._serve(sender, want.key, trio.current_time())
+    def _on_request(self, sender: PeerKey, request: FetchRequest) -> None:
+        require(len(request.key) <= MAX_KEY_BYTES, "a wanted key is too long")
+        self._serve(sender, request.key, trio.current_time())
 
     def _serve(self, sender: PeerKey, key: bytes, asked_at: float) -> None:
-        if self._served.get((sender, key)) or not self._channel.seat.post.may_answer():
+        if self._served.get((sender, key)) or not self._channel.context.dispatcher.may_answer():
             return
         if (data := self._lookup(key)) is None:
             self._unmet.put(sender, key, asked_at)
         else:
             self._served.put((sender, key), True)
-            self._channel.send_once(sender, Parcel(key, data))
+            self._channel.send_once(sender, FetchReply(key, data))
 
-    def _on_parcel(self, sender: PeerKey, parcel: Parcel) -> None:
-        for search in self._searches:
-            if search.key == parcel.key and search.found is None and sender in search.asked:
-                search.accept(parcel.data)
-                search.found = parcel.data
+    def _on_reply(self, sender: PeerKey, reply: FetchReply) -> None:
+        for fetch in self._fetches:
+            if fetch.key == reply.key and fetch.found is None and sender in fetch.asked:
+                fetch.accept(reply.data)
+                fetch.found = reply.data

@@ -33,10 +33,10 @@ Suspicion = Callable[[PeerKey], bool]
 """Whether a member seems to be away, so that it is not worth waiting for as a leader."""
 
 
-class Subject(Protocol):
+class ValueSource(Protocol):
     """What is being agreed on."""
 
-    def brief(self, leader: Contact) -> None:
+    def inform_leader(self, leader: Contact) -> None:
         """Send a new leader whatever it needs from us to make a value."""
 
     async def propose(self) -> bytes:
@@ -49,12 +49,12 @@ class Subject(Protocol):
 class Agreement:
     """Listens from its creation until the channel closes, and takes part from :meth:`decide`."""
 
-    def __init__(self, channel: Channel, subject: Subject, suspect: Suspicion) -> None:
+    def __init__(self, channel: Channel, source: ValueSource, suspect: Suspicion) -> None:
         self._channel = channel
-        self._subject = subject
+        self._source = source
         self._suspect = suspect
-        self._seat = channel.seat
-        self._timing = channel.seat.timing
+        self._context = channel.context
+        self._timing = channel.context.timing
         self._views = Views(channel)
         self._values = Fetcher(channel, self._held)
 
@@ -69,7 +69,7 @@ class Agreement:
         self._channel.send_all(Decided())
         self._channel.spawn(self._pass_on, decision, lambda peer: peer in self._views.decided)
         value = await self._values.fetch_preimage(
-            decision.statement.digest, self._seat.roster.members
+            decision.statement.digest, self._context.roster.members
         )
         self._keep(value)
         return value
@@ -77,7 +77,7 @@ class Agreement:
     async def _run(self, view: View) -> None:
         self._enter(view)
         async with trio.open_nursery() as steps:
-            if view.leader.peer == self._seat.signer.peer:
+            if view.leader.peer == self._context.signer.peer:
                 steps.start_soon(self._propose, view)
             steps.start_soon(self._vote, view)
             steps.start_soon(self._commit, view)
@@ -90,7 +90,7 @@ class Agreement:
         if self._views.blame is not None:
             self._channel.send_all(Status(view.number, rank(self._views.lock)))
             self._channel.spawn(self._pass_on, self._views.blame, lambda p: self._reached(p, view))
-        self._subject.brief(view.leader)
+        self._source.inform_leader(view.leader)
 
     async def _propose(self, view: View) -> None:
         """Propose the highest lock that a majority reports, or else a new value."""
@@ -99,14 +99,16 @@ class Agreement:
             await self._channel.until(lambda: self._knows_locks(view))
         lock, value = self._views.lock, b""
         if lock is None:
-            value = await self._subject.propose()
-            value = self._seat.journal.first(self._channel.key(f"proposal/{view.number}"), value)
+            value = await self._source.propose()
+            value = self._context.journal.first(self._channel.key(f"proposal/{view.number}"), value)
         digest = lock.statement.digest if lock else digest_of(value)
         with suppress(AlreadySigned):
             signed = self._channel.sign(Kind.PROPOSAL, digest, view.number)
             relays = self._relays(view)
             self._channel.send(dict.fromkeys(relays), Proposal(signed, value, lock))
-            others = [m for m, relay in zip(self._seat.roster, relays, strict=True) if m != relay]
+            others = [
+                m for m, relay in zip(self._context.roster, relays, strict=True) if m != relay
+            ]
             self._channel.send(others, Proposal(signed, b"", lock))
 
     async def _vote(self, view: View) -> None:
@@ -122,7 +124,7 @@ class Agreement:
         if proposal.lock is None:
             value = await self._value_of(proposal, view)
             try:
-                await self._subject.validate(value, view.leader)
+                await self._source.validate(value, view.leader)
             except Malformed:
                 self._send_blame(view)
                 return
@@ -141,7 +143,9 @@ class Agreement:
             self._values.serve_unmet()
             return proposal.value
         with trio.move_on_after(self._timing.round_trip):
-            return await self._values.fetch_preimage(digest, [self._relays(view)[self._seat.index]])
+            return await self._values.fetch_preimage(
+                digest, [self._relays(view)[self._context.index]]
+            )
         return await self._values.fetch_preimage(digest, [view.leader])
 
     async def _commit(self, view: View) -> None:
@@ -156,7 +160,7 @@ class Agreement:
     async def _blame(self, view: View) -> None:
         """Ask for the next leader if this one equivocates, seems away, or takes too long."""
         # Suspicion lapses after one turn each, or mistaken members could skip leaders for ever.
-        if view.number >= len(self._seat.roster) or not self._suspect(view.leader.peer):
+        if view.number >= len(self._context.roster) or not self._suspect(view.leader.peer):
             await self._channel.until(lambda: view.equivocated, self._timing.view(view.number))
         self._send_blame(view)
 
@@ -167,12 +171,12 @@ class Agreement:
     async def _pass_on(self, certificate: Certificate, has_it: Callable[[PeerKey], bool]) -> None:
         """After Δ, send a certificate to the members that have not shown that they hold it."""
         await trio.sleep(self._timing.delta)
-        lacking = [member for member in self._seat.roster if not has_it(member.peer)]
+        lacking = [member for member in self._context.roster if not has_it(member.peer)]
         self._channel.send(lacking, Certified(certificate))
 
     def _relays(self, view: View) -> list[Contact]:
         """Each member's source of a new value: one of √m in a large cluster, or else itself."""
-        roster = self._seat.roster
+        roster = self._context.roster
         group = math.isqrt(len(roster)) if self._timing.has_relays else 1
         first = roster.index(view.leader.peer)
         return [roster[i - (i - first) % len(roster) % group] for i in range(len(roster))]
@@ -188,17 +192,17 @@ class Agreement:
         """Whether a majority has left the earlier views, and none with a lock above ours."""
         ours, statuses = rank(self._views.lock), self._views.statuses.values()
         known = sum(status.view >= view.number and status.rank <= ours for status in statuses)
-        return known >= self._seat.roster.quorum
+        return known >= self._context.roster.quorum
 
     def _held(self, digest: bytes) -> bytes | None:
         """A relay passes a value on before it has found it valid. Each member does that itself."""
         proposal = self._views.current.proposal
         if proposal is not None and proposal.value_digest == digest:
             return proposal.value
-        return self._seat.journal.get(self._key(digest))
+        return self._context.journal.get(self._key(digest))
 
     def _keep(self, value: bytes) -> None:
-        self._seat.journal.first(self._key(digest_of(value)), value)
+        self._context.journal.first(self._key(digest_of(value)), value)
 
     def _key(self, digest: bytes) -> str:
         return self._channel.key(f"value/{digest.hex()}")

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.faults import Offence
-from tallyring.consensus.common_subset import Collection
+from tallyring.consensus.common_subset import CommonSubset
 from tallyring.consensus.item_pool import signed_pool
 from tallyring.consensus.messages import Item
 from tallyring.crypto.identity import PeerKey
@@ -33,23 +33,23 @@ class Broadcast:
 
     def __init__(self, channel: Channel) -> None:
         self._channel = channel
-        self._roster = channel.seat.roster
+        self._roster = channel.context.roster
         self._pool = signed_pool(channel, self._roster, Kind.PAYLOAD)
-        self._collection = Collection(
+        self._subset = CommonSubset(
             channel, self._pool, len(self._roster), lambda peer: not self.has_heard(peer)
         )
 
     @property
     def was_begun(self) -> bool:
         """Whether we sent our payload before a restart."""
-        return self._channel.seat.journal.get(self._channel.key("payload")) is not None
+        return self._channel.context.journal.get(self._channel.key("payload")) is not None
 
     def has_heard(self, peer: PeerKey) -> bool:
         return self._roster.index(peer) in self._pool.by_slot
 
     async def wait_for_others(self, unless: Callable[[], object]) -> None:
         """Wait until some member has begun."""
-        await self._collection.wait(lambda: self._pool.by_slot or unless(), float("inf"))
+        await self._subset.wait(lambda: self._pool.by_slot or unless(), float("inf"))
 
     async def exchange(self, payload: bytes, within: float) -> Delivered:
         """Broadcast ``payload``, and deliver everyone's.
@@ -57,18 +57,18 @@ class Broadcast:
         ``within`` is the longest that another honest member's payload may still take: its lag
         behind us, plus Δ.
         """
-        seat = self._channel.seat
-        payload = seat.journal.first(self._channel.key("payload"), payload)
+        context = self._channel.context
+        payload = context.journal.first(self._channel.key("payload"), payload)
         signed = self._channel.sign(Kind.PAYLOAD, digest_of(payload))
-        self._channel.send_all(Item(seat.index, payload, encode(signed)))
-        within = max(within, 0) + seat.lag()
-        await self._collection.wait(lambda: len(self._pool.by_slot) == len(self._roster), within)
-        agreed = await self._collection.agree()
+        self._channel.send_all(Item(context.index, payload, encode(signed)))
+        within = max(within, 0) + context.lag()
+        await self._subset.wait(lambda: len(self._pool.by_slot) == len(self._roster), within)
+        agreed = await self._subset.agree()
         items = {}
         for slot, signed_items in agreed.items():
             if len(signed_items) == 1:
                 items[self._roster[slot].peer] = signed_items[0]
             else:
-                seat.faults.record(self._roster[slot].peer, Offence.EQUIVOCATE, *signed_items)
+                context.faults.record(self._roster[slot].peer, Offence.EQUIVOCATE, *signed_items)
         absent = (member.peer for slot, member in enumerate(self._roster) if slot not in agreed)
         return Delivered(items, frozenset(absent))

@@ -18,11 +18,11 @@ from tallyring.cluster.messages import Note
 from tallyring.consensus.broadcast import Broadcast
 from tallyring.consensus.messages import Item
 from tallyring.crypto.identity import Identity, PeerKey
-from tallyring.crypto.pvss import Dealing, Pot, Reveal, Sharing
+from tallyring.crypto.pvss import CombinedSharing, Dealing, Reveal, Sharing
 from tallyring.errors import Malformed
 from tallyring.wire.codec import decode, encode, message, require
 from tallyring.wire.statement import Kind, digest_of
-from tallyring.wire.v1 import coin_pb2 as pb
+from tallyring.wire.v1 import consensus_pb2 as pb
 
 message(pb.CoinDealing)(Dealing)
 message(pb.CoinReveal)(Reveal)
@@ -36,15 +36,15 @@ class Coin:
 
     def __init__(self, channel: Channel, identity: Identity) -> None:
         self._channel = channel
-        self._seat = channel.seat
+        self._context = channel.context
         self._identity = identity
         self._slot = channel.statement(Kind.NOTE)
-        self._sharing = Sharing(encode(self._slot), [each.peer for each in self._seat.roster])
+        self._sharing = Sharing(encode(self._slot), [each.peer for each in self._context.roster])
         self._attempt = 0
         self._broadcast = Broadcast(channel.child("deal/0"))
         self._notes: dict[PeerKey, Note] = {}
         self._is_tossed = False
-        self._value = self._seat.journal.get(channel.key("coin"))
+        self._value = self._context.journal.get(channel.key("coin"))
         channel.on(Note, self._on_note)
 
     async def toss(self, within: float) -> bytes:
@@ -58,12 +58,12 @@ class Coin:
         return await self._channel.wait_for(lambda: self._value)
 
     async def _take_part(self, within: float) -> None:
-        dealing = await self._seat.compute(self._sharing.deal, self._identity.peer)
+        dealing = await self._context.compute(self._sharing.deal, self._identity.peer)
         # The others deal first too, which is light work.
-        dealings = await self._fix_set(dealing, within + self._seat.timing.delta)
-        pot = await self._seat.compute(Pot, self._sharing, dealings)
-        await self._reveal(pot)
-        await self._open(pot)
+        dealings = await self._fix_set(dealing, within + self._context.timing.delta)
+        combined = await self._context.compute(CombinedSharing, self._sharing, dealings)
+        await self._reveal(combined)
+        await self._open(combined)
 
     async def _fix_set(self, ours: Dealing, within: float) -> list[Dealing]:
         """Agree on a majority's valid dealings, so that one of them is honest.
@@ -74,7 +74,7 @@ class Coin:
         while True:
             delivered = await self._broadcast.exchange(encode(ours), within)
             dealings = await self._valid_dealings(delivered.items)
-            if len(dealings) >= self._seat.roster.quorum:
+            if len(dealings) >= self._context.roster.quorum:
                 return dealings
             self._attempt, within = self._attempt + 1, 2 * within
             self._broadcast = Broadcast(self._channel.child(f"deal/{self._attempt}"))
@@ -86,49 +86,49 @@ class Coin:
                 continue
             try:
                 dealing = decode(Dealing, item.body)
-                await self._seat.compute(self._sharing.check, dealer, dealing)
+                await self._context.compute(self._sharing.check, dealer, dealing)
             except Malformed:
-                self._seat.faults.record(dealer, Offence.BAD_COIN, item)
+                self._context.faults.record(dealer, Offence.BAD_COIN, item)
             else:
                 valid.append(dealing)
         return valid
 
-    async def _reveal(self, pot: Pot) -> None:
-        body = encode(await self._seat.compute(pot.reveal, self._identity))
+    async def _reveal(self, combined: CombinedSharing) -> None:
+        body = encode(await self._context.compute(combined.reveal, self._identity))
         self._channel.send_all(Note(self._channel.sign(Kind.NOTE, digest_of(body)), body))
 
-    async def _open(self, pot: Pot) -> None:
+    async def _open(self, combined: CombinedSharing) -> None:
         """Open at a majority of valid reveals, and check the rest only to name cheaters."""
         checked: set[PeerKey] = set()
         reveals: dict[PeerKey, Reveal] = {}
-        while len(checked) < len(self._seat.roster):
+        while len(checked) < len(self._context.roster):
             await self._channel.until(lambda: len(self._notes) > len(checked))
             holder = next(peer for peer in self._notes if peer not in checked)
             checked.add(holder)
-            if reveal := await self._valid_reveal(pot, holder):
+            if reveal := await self._valid_reveal(combined, holder):
                 reveals[holder] = reveal
-            if self._value is None and len(reveals) == self._seat.roster.quorum:
-                value = await self._seat.compute(pot.open, reveals)
-                self._value = self._seat.journal.first(self._channel.key("coin"), value)
+            if self._value is None and len(reveals) == self._context.roster.quorum:
+                value = await self._context.compute(combined.open, reveals)
+                self._value = self._context.journal.first(self._channel.key("coin"), value)
                 self._channel.wake()
 
-    async def _valid_reveal(self, pot: Pot, holder: PeerKey) -> Reveal | None:
+    async def _valid_reveal(self, combined: CombinedSharing, holder: PeerKey) -> Reveal | None:
         note = self._notes[holder]
         try:
             reveal = decode(Reveal, note.body)
             # In a forked cluster an honest member may hold another pot, so that proves nothing.
-            if reveal.pot != pot.name:
+            if reveal.combined != combined.name:
                 return None
-            await self._seat.compute(pot.check, holder, reveal)
+            await self._context.compute(combined.check, holder, reveal)
         except Malformed:
-            self._seat.faults.record(holder, Offence.BAD_COIN, note)
+            self._context.faults.record(holder, Offence.BAD_COIN, note)
             return None
         return reveal
 
     def _on_note(self, sender: PeerKey, note: Note) -> None:
-        require(sender in self._seat.roster, "a reveal is not a member's")
+        require(sender in self._context.roster, "a reveal is not a member's")
         require(note.signed.statement.slot == self._slot, "a reveal is signed for something else")
         note.signed.check(sender)
         first = self._notes.setdefault(sender, note)
         if first.body != note.body:
-            self._seat.faults.record(sender, Offence.EQUIVOCATE, first.signed, note.signed)
+            self._context.faults.record(sender, Offence.EQUIVOCATE, first.signed, note.signed)

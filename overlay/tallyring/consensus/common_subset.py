@@ -14,8 +14,15 @@ import trio
 
 from tallyring.cluster.channel import Channel
 from tallyring.consensus.agreement import Agreement, Suspicion
-from tallyring.consensus.item_pool import Pool
-from tallyring.consensus.messages import Entry, Item, Marks, Report, Table, Union
+from tallyring.consensus.item_pool import ItemPool
+from tallyring.consensus.messages import (
+    CompactReport,
+    Item,
+    ItemEntry,
+    ItemReport,
+    ItemTable,
+    ReportUnion,
+)
 from tallyring.crypto.identity import PeerKey
 from tallyring.transport.interface import Contact
 from tallyring.wire.bitmap import from_bitmap, to_bitmap
@@ -23,15 +30,15 @@ from tallyring.wire.codec import decode, encode, require
 from tallyring.wire.statement import Kind, Signed, digest_of, fingerprint
 
 
-class Collection:
-    def __init__(self, channel: Channel, pool: Pool, slots: int, suspect: Suspicion) -> None:
+class CommonSubset:
+    def __init__(self, channel: Channel, pool: ItemPool, slots: int, suspect: Suspicion) -> None:
         self._channel = channel
         self._pool = pool
         self._slots = slots
-        self._roster = channel.seat.roster
-        self._reports: dict[int, Report] = {}
+        self._roster = channel.context.roster
+        self._reports: dict[int, ItemReport] = {}
         self._agreement = Agreement(channel, self, suspect)
-        channel.on(Report, self._on_report)
+        channel.on(ItemReport, self._on_report)
 
     @property
     def is_decided(self) -> bool:
@@ -46,22 +53,22 @@ class Collection:
 
         A slot whose owner vouched for several items has two of them, as evidence.
         """
-        union = decode(Union, await self._agreement.decide())
+        union = decode(ReportUnion, await self._agreement.decide())
         agreed: dict[int, list[Item]] = {}
         for item in await self._pool.get(_marked(union, union.chosen), self._roster.members):
             agreed.setdefault(item.slot, []).append(item)
         return agreed
 
-    def brief(self, leader: Contact) -> None:
-        received = Table.of(items[0].entry for items in self._pool.by_slot.values())
+    def inform_leader(self, leader: Contact) -> None:
+        received = ItemTable.of(items[0].entry for items in self._pool.by_slot.values())
         self._pool.keep(received.entries)
-        table = self._channel.seat.journal.first(self._channel.key("report"), encode(received))
+        table = self._channel.context.journal.first(self._channel.key("report"), encode(received))
         signed = self._channel.sign(Kind.REPORT, digest_of(table))
-        self._channel.send([leader], Report(signed, decode(Table, table)))
+        self._channel.send([leader], ItemReport(signed, decode(ItemTable, table)))
 
     async def propose(self) -> bytes:
         """Unite the first majority of reports whose items we hold."""
-        usable: dict[int, Report] = {}
+        usable: dict[int, ItemReport] = {}
 
         async def complete(member: int) -> None:
             report = await self._channel.wait_for(lambda: self._reports.get(member))
@@ -78,7 +85,7 @@ class Collection:
         return encode(self._unite(usable))
 
     async def validate(self, value: bytes, leader: Contact) -> None:
-        union = decode(Union, value)
+        union = decode(ReportUnion, value)
         reporters = {marks.member for marks in union.reports}
         require(len(reporters) == len(union.reports), "a union has a report twice")
         require(len(reporters) >= self._roster.quorum, "a union lacks a majority's reports")
@@ -93,35 +100,35 @@ class Collection:
         require(dict(Counter(entry.slot for entry in chosen)) == due, "a union leaves out a slot")
         await self._pool.get(chosen, [leader])
 
-    def _check_reports(self, union: Union) -> None:
+    def _check_reports(self, union: ReportUnion) -> None:
         # Most reports are alike, and hashing a table costs more than checking its signature.
         digests = {
-            bitmap: fingerprint(Table(tuple(_marked(union, bitmap))))
+            bitmap: fingerprint(ItemTable(tuple(_marked(union, bitmap))))
             for bitmap in {marks.entries for marks in union.reports}
         }
         for marks in union.reports:
             statement = self._channel.statement(Kind.REPORT, digests[marks.entries])
             Signed(statement, marks.signature).check(self._roster[marks.member].peer)
 
-    def _unite(self, reports: dict[int, Report]) -> Union:
+    def _unite(self, reports: dict[int, ItemReport]) -> ReportUnion:
         reported = {entry for report in reports.values() for entry in report.table.entries}
         slots = {entry.slot for entry in reported}
         chosen = [item.entry for slot in slots for item in self._pool.by_slot[slot][:2]]
-        table = Table.of([*reported, *chosen])
+        table = ItemTable.of([*reported, *chosen])
         place = {entry: index for index, entry in enumerate(table.entries)}
         marks = tuple(
-            Marks(
+            CompactReport(
                 member, to_bitmap(place[e] for e in report.table.entries), report.signed.signature
             )
             for member, report in reports.items()
         )
-        return Union(table, marks, to_bitmap(place[entry] for entry in chosen))
+        return ReportUnion(table, marks, to_bitmap(place[entry] for entry in chosen))
 
     def _is_void(self, slot: int) -> bool:
         """Two items void a slot, so there is no need for a third."""
         return len(self._pool.by_slot.get(slot, ())) > 1
 
-    def _on_report(self, sender: PeerKey, report: Report) -> None:
+    def _on_report(self, sender: PeerKey, report: ItemReport) -> None:
         member, table = self._roster.index(sender), report.table
         if member not in self._reports:
             require(table.is_single, "a report lists a slot twice")
@@ -132,6 +139,6 @@ class Collection:
             self._reports[member] = report
 
 
-def _marked(union: Union, bitmap: bytes) -> list[Entry]:
+def _marked(union: ReportUnion, bitmap: bytes) -> list[ItemEntry]:
     entries = union.table.entries
     return [entries[index] for index in from_bitmap(bitmap, len(entries))]

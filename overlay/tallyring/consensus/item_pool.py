@@ -9,7 +9,7 @@ import trio
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.fetcher import Fetcher
 from tallyring.cluster.roster import Roster
-from tallyring.consensus.messages import Entry, Item
+from tallyring.consensus.messages import Item, ItemEntry
 from tallyring.crypto.identity import PeerKey
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import decode, encode, require
@@ -23,16 +23,16 @@ Vouch = Callable[[Item], None]
 """Raises ``Malformed`` unless an item's proof shows that it comes from its slot's owner."""
 
 
-class Pool:
+class ItemPool:
     """Holds each slot's first item, and any other that we had a reason to fetch."""
 
     def __init__(self, channel: Channel, vouch: Vouch) -> None:
         self.by_slot: dict[int, list[Item]] = {}
         self._channel = channel
         self._vouch = vouch
-        self._items: dict[Entry, Item] = {}
-        self._journal, self._prefix = channel.seat.journal, channel.payload_key("#")
-        self._kept: set[Entry] = set()
+        self._items: dict[ItemEntry, Item] = {}
+        self._journal, self._prefix = channel.context.journal, channel.payload_key("#")
+        self._kept: set[ItemEntry] = set()
         for name in self._journal.keys(self._prefix):
             item = decode(Item, self._journal.get(self._prefix + name) or b"")
             self._store(item)
@@ -43,7 +43,7 @@ class Pool:
         if item.slot not in self.by_slot:
             self._add(item)
 
-    async def get(self, entries: Iterable[Entry], sources: Sequence[Contact]) -> list[Item]:
+    async def get(self, entries: Iterable[ItemEntry], sources: Sequence[Contact]) -> list[Item]:
         """The items for ``entries``, fetched from ``sources`` where we lack them."""
         entries = list(entries)
         async with trio.open_nursery() as nursery:
@@ -53,16 +53,16 @@ class Pool:
         self.keep(entries)
         return [self._items[entry] for entry in entries]
 
-    def keep(self, entries: Iterable[Entry]) -> None:
+    def keep(self, entries: Iterable[ItemEntry]) -> None:
         """Journal items before we vouch for holding them, so that a restart does not lose them."""
         new = set(entries) - self._kept
         self._journal.put_all({self._prefix + encode(e).hex(): encode(self._items[e]) for e in new})
         self._kept |= new
 
-    def __contains__(self, entry: Entry) -> bool:
+    def __contains__(self, entry: ItemEntry) -> bool:
         return entry in self._items
 
-    async def _fetch(self, entry: Entry, sources: Sequence[Contact]) -> None:
+    async def _fetch(self, entry: ItemEntry, sources: Sequence[Contact]) -> None:
         def accept(data: bytes) -> None:
             item = decode(Item, data)
             require(item.entry == entry, "an item is not the one that was asked for")
@@ -82,11 +82,11 @@ class Pool:
         self.by_slot.setdefault(item.slot, []).append(item)
 
     def _lookup(self, key: bytes) -> bytes | None:
-        item = self._items.get(decode(Entry, key))
+        item = self._items.get(decode(ItemEntry, key))
         return None if item is None else encode(item)
 
 
-def signed_pool(channel: Channel, owners: Roster, kind: Kind) -> Pool:
+def signed_pool(channel: Channel, owners: Roster, kind: Kind) -> ItemPool:
     """A pool with a slot for each of ``owners``, who sign their items and send them here."""
 
     def vouch(item: Item) -> None:
@@ -98,6 +98,6 @@ def signed_pool(channel: Channel, owners: Roster, kind: Kind) -> Pool:
         require(owners.index(sender) == item.slot, "an item is not its sender's")
         pool.offer(item)
 
-    pool = Pool(channel, vouch)
+    pool = ItemPool(channel, vouch)
     channel.on(Item, on_item)
     return pool

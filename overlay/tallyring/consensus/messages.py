@@ -10,7 +10,7 @@ from itertools import pairwise
 from tallyring.cluster.certificate import Certificate
 from tallyring.wire.codec import message, require
 from tallyring.wire.statement import DIGEST_BYTES, Signed, digest_of
-from tallyring.wire.v1 import cluster_pb2 as pb
+from tallyring.wire.v1 import consensus_pb2 as pb
 
 
 @message(pb.Proposal)
@@ -71,9 +71,9 @@ class Certified:
     certificate: Certificate
 
 
-@message(pb.Entry)
+@message(pb.ItemEntry)
 @dataclass(frozen=True, order=True)
-class Entry:
+class ItemEntry:
     slot: int
     digest: bytes
 
@@ -89,20 +89,20 @@ class Item:
     proof: bytes
 
     @cached_property
-    def entry(self) -> Entry:
-        return Entry(self.slot, digest_of(self.body))
+    def entry(self) -> ItemEntry:
+        return ItemEntry(self.slot, digest_of(self.body))
 
 
-@message(pb.Table)
+@message(pb.ItemTable)
 @dataclass(frozen=True)
-class Table:
-    entries: tuple[Entry, ...]
+class ItemTable:
+    entries: tuple[ItemEntry, ...]
 
     def __post_init__(self) -> None:
         require(all(a < b for a, b in pairwise(self.entries)), "a table is out of order")
 
     @classmethod
-    def of(cls, entries: Iterable[Entry]) -> Table:
+    def of(cls, entries: Iterable[ItemEntry]) -> ItemTable:
         return cls(tuple(sorted(set(entries))))
 
     @property
@@ -111,26 +111,26 @@ class Table:
         return all(a.slot < b.slot for a, b in pairwise(self.entries))
 
 
-@message(pb.Report)
+@message(pb.ItemReport)
 @dataclass(frozen=True)
-class Report:
+class ItemReport:
     signed: Signed
-    table: Table
+    table: ItemTable
 
 
-@message(pb.Marks)
+@message(pb.CompactReport)
 @dataclass(frozen=True)
-class Marks:
+class CompactReport:
     member: int
     entries: bytes
     signature: bytes
 
 
-@message(pb.Union)
+@message(pb.ReportUnion)
 @dataclass(frozen=True)
-class Union:
-    table: Table
-    reports: tuple[Marks, ...]
+class ReportUnion:
+    table: ItemTable
+    reports: tuple[CompactReport, ...]
     chosen: bytes
 
 

@@ -5,7 +5,7 @@ This is the half of the protocol that listens; :mod:`tallyring.consensus.agreeme
 
 from __future__ import annotations
 
-from tallyring.cluster.certificate import Certificate, Poll
+from tallyring.cluster.certificate import Certificate, QuorumCollector
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.faults import Offence
 from tallyring.consensus.messages import Blame, Certified, Commit, Decided, Proposal, Status, Vote
@@ -23,19 +23,19 @@ class View:
     """One leader's turn."""
 
     def __init__(self, channel: Channel, number: int) -> None:
-        seat = channel.seat
+        context = channel.context
         first = int.from_bytes(digest_of(channel.topic.encode()))
         self.number = number
-        self.leader = seat.roster[(first + number) % len(seat.roster)]
+        self.leader = context.roster[(first + number) % len(context.roster)]
         self.proposal: Proposal | None = None
         self.votes, self.commits, self.blames = (
-            Poll(channel.statement(kind, view=number), seat.roster, seat.faults)
+            QuorumCollector(channel.statement(kind, view=number), context.roster, context.faults)
             for kind in (Kind.VOTE, Kind.COMMIT, Kind.BLAME)
         )
         self.proposed: dict[bytes, Signed] = {}
         """The leader's signatures by digest: two at most, which prove that it equivocated."""
         self._slot = channel.statement(Kind.PROPOSAL, view=number)
-        self._faults = seat.faults
+        self._faults = context.faults
 
     @property
     def equivocated(self) -> bool:
@@ -56,7 +56,7 @@ class Views:
 
     def __init__(self, channel: Channel) -> None:
         self._channel = channel
-        self._roster = channel.seat.roster
+        self._roster = channel.context.roster
         self._views: dict[int, View] = {}
         self._helped: dict[PeerKey, int] = {}
         self.statuses: dict[PeerKey, Status] = {}
@@ -95,7 +95,7 @@ class Views:
         if view.proposal is not None:
             return
         if proposal.lock is None:
-            is_relayed = self._channel.seat.timing.has_relays and not proposal.value
+            is_relayed = self._channel.context.timing.has_relays and not proposal.value
             is_signed = digest_of(proposal.value) == statement.digest
             require(is_relayed or is_signed, "a value is not the signed one")
         else:
@@ -154,7 +154,7 @@ class Views:
         if certificate is None or not self._is_news(certificate):
             return
         kind = certificate.statement.kind
-        self._channel.seat.journal.put(self._channel.key(kind.name), encode(certificate))
+        self._channel.context.journal.put(self._channel.key(kind.name), encode(certificate))
         if kind is Kind.BLAME:
             self.blame = certificate
         elif kind is Kind.COMMIT:
@@ -172,5 +172,5 @@ class Views:
             self._channel.send([self._roster[self._roster.index(member)]], Certified(self.lock))
 
     def _recall(self, kind: Kind) -> Certificate | None:
-        data = self._channel.seat.journal.get(self._channel.key(kind.name))
+        data = self._channel.context.journal.get(self._channel.key(kind.name))
         return None if data is None else decode(Certificate, data)

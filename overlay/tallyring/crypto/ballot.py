@@ -63,7 +63,7 @@ class Ballot:
 
 
 @dataclass(frozen=True)
-class Statement:
+class BallotStatement:
     """What all ballots under one packing prove."""
 
     packing: Packing
@@ -92,7 +92,7 @@ class Statement:
 
 
 @lru_cache(maxsize=32)
-def statement_of(packing: Packing) -> Statement:
+def statement_of(packing: Packing) -> BallotStatement:
     schema = packing.schema
     digest = fiat_shamir.digest(
         b"ballot statement",
@@ -104,7 +104,7 @@ def statement_of(packing: Packing) -> Statement:
         [(field.plaintext, field.shift, field.bits) for field in packing.fields],
         *((p.left, p.right, p.result) for p in schema.products),
     )
-    return Statement(packing, lay_out(schema), digest)
+    return BallotStatement(packing, lay_out(schema), digest)
 
 
 def make_ballot(packing: Packing, values: Sequence[int], context: bytes) -> Ballot:
@@ -138,7 +138,7 @@ def make_ballot(packing: Packing, values: Sequence[int], context: bytes) -> Ball
 
 
 def _commit(
-    statement: Statement, values: Sequence[int]
+    statement: BallotStatement, values: Sequence[int]
 ) -> tuple[list[BitProver], list[OpeningProver], list[sigma.ZeroProver], list[sigma.ProductProver]]:
     slots = zip(statement.packing.schema.slots, values, strict=True)
     slot_bits = (bit for slot, value in slots for bit in to_bits(value - slot.low, slot.width))
@@ -202,7 +202,9 @@ def verify_ballots(packing: Packing, ballots: Sequence[tuple[Ballot, bytes]]) ->
     return sift(claims, partial(_all_hold, packing.key))
 
 
-def _equations(statement: Statement, ballot: Ballot, context: bytes) -> list[_Equation] | None:
+def _equations(
+    statement: BallotStatement, ballot: Ballot, context: bytes
+) -> list[_Equation] | None:
     """Check all but the costly equations modulo N², and return those. ``None`` is a refusal."""
     try:
         _check_shape(statement, ballot)
@@ -225,7 +227,7 @@ def _equations(statement: Statement, ballot: Ballot, context: bytes) -> list[_Eq
     ]
 
 
-def _check_shape(statement: Statement, ballot: Ballot) -> None:
+def _check_shape(statement: BallotStatement, ballot: Ballot) -> None:
     layout, key = statement.layout, statement.packing.key
     if not (
         len(ballot.ciphertexts) == len(ballot.ties) == statement.packing.ciphertexts

@@ -20,7 +20,7 @@ MAX_PLAINTEXT_BITS = 1 << 18
 
 
 @dataclass(frozen=True)
-class Field:
+class PackedSlot:
     """Where one slot's total lies: in which plaintext, from which bit, over how many bits."""
 
     plaintext: int
@@ -33,7 +33,7 @@ class Packing:
     schema: Schema
     key: PublicKey
     max_contributors: int
-    fields: tuple[Field, ...] = field(init=False, repr=False, compare=False)
+    fields: tuple[PackedSlot, ...] = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if self.max_contributors < 1:
@@ -45,9 +45,9 @@ class Packing:
                 "use fewer slots"
             )
 
-    def _lay_out(self) -> tuple[Field, ...]:
+    def _lay_out(self) -> tuple[PackedSlot, ...]:
         room = self.key.bits - 1
-        fields: list[Field] = []
+        fields: list[PackedSlot] = []
         plaintext = shift = 0
         for number, slot in enumerate(self.schema.slots):
             bits = 0 if slot.hidden else (slot.width * self.max_contributors).bit_length()
@@ -59,7 +59,7 @@ class Packing:
                 )
             if shift + bits > room:
                 plaintext, shift = plaintext + 1, 0
-            fields.append(Field(plaintext, shift, bits))
+            fields.append(PackedSlot(plaintext, shift, bits))
             shift += bits
         return tuple(fields)
 

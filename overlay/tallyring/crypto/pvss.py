@@ -47,7 +47,7 @@ class Dealing:
 
 @dataclass(frozen=True)
 class Reveal:
-    pot: bytes
+    combined: bytes
     share: bytes
     challenge: bytes
     response: bytes
@@ -98,7 +98,7 @@ class Sharing:
         return _challenge(b"pvss dealing", self.name, dealer, shares, announced)
 
 
-class Pot:
+class CombinedSharing:
     """The sum of checked dealings."""
 
     def __init__(self, sharing: Sharing, dealings: Iterable[Dealing]) -> None:

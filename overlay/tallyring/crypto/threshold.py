@@ -157,7 +157,7 @@ def share_challenge(statement: bytes, base_announcement: int, ciphertext_announc
 
 
 @dataclass(frozen=True)
-class _Claim:
+class _ShareEquation:
     """That g^(Δz) = U·v^e, and (∏ c^t)^(2Δz) = V·(∏ b^t)^e over the folding t, both squared."""
 
     share: DecryptionShare
@@ -185,7 +185,7 @@ def verify_shares(
 
 def _claim(
     key: ThresholdKey, ciphertexts: Sequence[int], share: DecryptionShare, context: bytes
-) -> _Claim | None:
+) -> _ShareEquation | None:
     """Check all but the equations. ``None`` is a refusal."""
     proof = share.proof
     try:
@@ -199,7 +199,7 @@ def _claim(
         return None
     statement = share_statement(key, ciphertexts, share.index, share.values, context)
     e = share_challenge(statement, proof.base_announcement, proof.ciphertext_announcement)
-    return _Claim(share, folding(statement, len(ciphertexts)), e)
+    return _ShareEquation(share, folding(statement, len(ciphertexts)), e)
 
 
 def _check_ciphertexts(key: ThresholdKey, ciphertexts: Sequence[int]) -> None:
@@ -218,13 +218,13 @@ def _check_values(key: ThresholdKey, ciphertexts: Sequence[int], share: Decrypti
         key.public.check_ciphertext(value)
 
 
-def _all_hold(key: ThresholdKey, ciphertexts: Sequence[int], claims: list[_Claim]) -> bool:
+def _all_hold(key: ThresholdKey, ciphertexts: Sequence[int], claims: list[_ShareEquation]) -> bool:
     weighted = [(claim, random_weight(), random_weight()) for claim in claims]
     return _weighted_product_holds(key, ciphertexts, weighted)
 
 
 def _weighted_product_holds(
-    key: ThresholdKey, ciphertexts: Sequence[int], weighted: list[tuple[_Claim, int, int]]
+    key: ThresholdKey, ciphertexts: Sequence[int], weighted: list[tuple[_ShareEquation, int, int]]
 ) -> bool:
     """Check the product of the claims' first equations to the power α and second to the power β.
 

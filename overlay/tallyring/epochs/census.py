@@ -16,12 +16,12 @@ from tallyring.membership.registry import registrar
 from tallyring.ring.chord import ROOT
 from tallyring.wire.bitmap import from_bitmap
 from tallyring.wire.codec import decode, message, require
-from tallyring.wire.v1 import change_pb2 as pb
+from tallyring.wire.v1 import epochs_pb2 as pb
 
 
-@message(pb.Requests)
+@message(pb.CensusReport)
 @dataclass(frozen=True)
-class Requests:
+class CensusReport:
     applications: tuple[Application, ...]
     gone: bytes
     addresses: tuple[str, ...] = ()
@@ -31,7 +31,7 @@ class Requests:
 
 
 @dataclass(frozen=True)
-class Turnout:
+class CensusResult:
     """What a cluster has agreed on for one change. Joiners have no position yet."""
 
     time: int
@@ -41,14 +41,14 @@ class Turnout:
     absent: frozenset[PeerKey] = frozenset()
 
 
-def count_turnout(epoch: Epoch, agreed: Delivered, time: int) -> Turnout:
+def count_census(epoch: Epoch, agreed: Delivered, time: int) -> CensusResult:
     """One member is enough to bring in an applicant. It takes a majority to remove a member."""
     applications: Counter[Application] = Counter()
     gone: Counter[int] = Counter()
     addresses: dict[PeerKey, tuple[str, ...]] = {}
     for peer, item in agreed.items.items():
         with suppress(Malformed):
-            requests = decode(Requests, item.body)
+            requests = decode(CensusReport, item.body)
             addresses[peer] = requests.addresses
             gone.update(from_bitmap(requests.gone, len(epoch.roster)))
             applications.update(
@@ -76,13 +76,15 @@ def count_turnout(epoch: Epoch, agreed: Delivered, time: int) -> Turnout:
         admission = application.applicant.admission
         if len(joiners) < epoch.charter.cluster_size and admission.permit.serial not in joiners:
             with suppress(Malformed):
-                _check_application(epoch, application)
+                check_application(epoch, application)
                 if epoch.objection(admission, time) is None:
                     joiners[admission.permit.serial] = application.applicant.member
-    return Turnout(time, tuple(stayers), tuple(joiners.values()), tuple(leavers), agreed.absent)
+    return CensusResult(
+        time, tuple(stayers), tuple(joiners.values()), tuple(leavers), agreed.absent
+    )
 
 
-def _check_application(epoch: Epoch, application: Application) -> None:
+def check_application(epoch: Epoch, application: Application) -> None:
     cluster = registrar(application.applicant.admission.permit.serial, epoch.clusters)
     require(cluster == epoch.cluster, "an application is for another registrar")
     application.check(epoch.charter, epoch.number)

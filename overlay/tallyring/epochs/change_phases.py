@@ -23,21 +23,29 @@ import trio
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.messages import Attested
 from tallyring.crypto.identity import PeerKey
-from tallyring.epochs.census import Turnout
-from tallyring.epochs.handover import Consignment, Formed, Ledger, Move, Plan, assemble, consign
-from tallyring.epochs.membership_requests import Door
+from tallyring.epochs.census import CensusResult
+from tallyring.epochs.handover import (
+    ChangePlan,
+    MoveOrder,
+    MultisetHash,
+    NewCluster,
+    Transfer,
+    assemble,
+    make_transfers,
+)
+from tallyring.epochs.membership_requests import MembershipRequests
 from tallyring.errors import Malformed, TallyringError
-from tallyring.membership.chain_client import Lobby
+from tallyring.membership.chain_client import ChainClient
 from tallyring.membership.epoch import known_clusters
-from tallyring.membership.roster_merkle_tree import Branch, Inclusion, Node
+from tallyring.membership.roster_merkle_tree import Branch, InclusionProof, MerkleNode
 from tallyring.ring.aggregation_schedule import Schedule, Shape
 from tallyring.ring.chord import ROOT, max_hops
-from tallyring.ring.cluster_ranges import Span, check_cover, includes, unite
+from tallyring.ring.cluster_ranges import ClusterRange, check_cover, includes, unite
 from tallyring.routing.convergecast import Arrivals, Callees, Callers
 from tallyring.routing.router import Router
 from tallyring.wire.codec import decode, encode, message, require
 from tallyring.wire.statement import Kind
-from tallyring.wire.v1 import change_pb2 as pb
+from tallyring.wire.v1 import epochs_pb2 as pb
 
 T = TypeVar("T")
 
@@ -51,31 +59,31 @@ class ChangeFailed(TallyringError):
     """Our cluster has agreed that a cluster below it failed a step."""
 
 
-class Phase(IntEnum):
-    CENSUS = pb.PHASE_CENSUS
-    MOVE = pb.PHASE_MOVE
-    SEAL = pb.PHASE_SEAL
-    PREPARE = pb.PHASE_PREPARE
+class ChangePhase(IntEnum):
+    CENSUS = pb.CHANGE_PHASE_CENSUS
+    MOVE = pb.CHANGE_PHASE_MOVE
+    SEAL = pb.CHANGE_PHASE_SEAL
+    PREPARE = pb.CHANGE_PHASE_PREPARE
 
 
-@message(pb.Order)
+@message(pb.ChangeOrder)
 @dataclass(frozen=True)
-class Order:
-    phase: Phase
+class ChangeOrder:
+    phase: ChangePhase
     body: bytes = b""
 
 
-@message(pb.Census)
+@message(pb.CensusOrder)
 @dataclass(frozen=True)
-class Census:
+class CensusOrder:
     time: int
-    fixed: tuple[Span, ...] = ()
+    fixed: tuple[ClusterRange, ...] = ()
 
 
-@message(pb.Count)
+@message(pb.CensusCount)
 @dataclass(frozen=True)
-class Count:
-    covers: tuple[Span, ...]
+class CensusCount:
+    covers: tuple[ClusterRange, ...]
     stayers: int
     joins: int
     leaves: tuple[int, ...]
@@ -84,11 +92,11 @@ class Count:
         require(self.stayers + self.joins < _MAX_COUNT, "a count is too large")
 
 
-@message(pb.Sealed)
+@message(pb.SealReply)
 @dataclass(frozen=True)
-class Sealed:
-    arrived: Ledger
-    nodes: tuple[Node, ...]
+class SealReply:
+    arrived: MultisetHash
+    nodes: tuple[MerkleNode, ...]
     peers: int
     smallest: int
     largest: int
@@ -97,35 +105,41 @@ class Sealed:
         require(len(self.nodes) <= 1 and self.peers < _MAX_COUNT, "a seal is too large")
 
 
-@message(pb.Prepare)
+@message(pb.PrepareOrder)
 @dataclass(frozen=True)
-class Prepare:
+class PrepareOrder:
     path: tuple[Branch, ...]
     rosters: bytes
 
 
-class Attempt:
+class ChangeAttempt:
     """One attempt at one cluster. Each step has its own instance, numbered from zero."""
 
-    def __init__(self, channel: Channel, router: Router, lobby: Lobby, door: Door) -> None:
-        self.formed: list[Formed] = []
+    def __init__(
+        self,
+        channel: Channel,
+        router: Router,
+        chain_client: ChainClient,
+        membership_requests: MembershipRequests,
+    ) -> None:
+        self.formed: list[NewCluster] = []
         self._channel = channel
         self._router = router
         self._epoch = router.epoch
-        self._lobby = lobby
-        self._door = door
+        self._chain_client = chain_client
+        self._membership_requests = membership_requests
         self._schedule = Schedule(Shape.TREE, self._epoch.clusters)
         self._steps = (channel.child(str(number)) for number in itertools.count())
-        self._turnout = Turnout(0, ())
-        self._counts: dict[int, Count] = {}
-        self._moves: tuple[Plan, Arrivals] | None = None
+        self._census_result = CensusResult(0, ())
+        self._counts: dict[int, CensusCount] = {}
+        self._moves: tuple[ChangePlan, Arrivals] | None = None
         self._branch: Branch | None = None
 
     def next_step(self) -> Channel:
         return next(self._steps)
 
     def is_absent(self, member: PeerKey) -> bool:
-        return member in self._turnout.absent
+        return member in self._census_result.absent
 
     async def obey(self) -> None:
         """Below the root: carry out one order after another."""
@@ -134,124 +148,145 @@ class Attempt:
             callers = Callers(step, self._router, self._schedule, _KINDS)
             call = await callers.first()
             try:
-                callers.reply(await self._carry_out(step, decode(Order, call.body), call))
+                callers.reply(await self._carry_out(step, decode(ChangeOrder, call.body), call))
             except (ChangeFailed, Malformed):
                 callers.reply(b"")
 
-    async def _carry_out(self, step: Channel, order: Order, call: Attested) -> bytes:
+    async def _carry_out(self, step: Channel, order: ChangeOrder, call: Attested) -> bytes:
         match order.phase:
-            case Phase.CENSUS:
-                return encode(await self.census(step, decode(Census, order.body), call))
-            case Phase.MOVE:
-                return encode(await self.move(step, decode(Move, order.body)))
-            case Phase.SEAL:
+            case ChangePhase.CENSUS:
+                return encode(await self.census(step, decode(CensusOrder, order.body), call))
+            case ChangePhase.MOVE:
+                return encode(await self.move(step, decode(MoveOrder, order.body)))
+            case ChangePhase.SEAL:
                 return encode(await self.seal(step))
-            case Phase.PREPARE:
-                if not await self.prepare(step, decode(Prepare, order.body)):
+            case ChangePhase.PREPARE:
+                if not await self.prepare(step, decode(PrepareOrder, order.body)):
                     # The others may be ready, so we cannot say no for all. We say nothing.
                     await trio.sleep_forever()
                 return _READY
 
-    async def census(self, step: Channel, census: Census, call: Attested) -> Count:
+    async def census(self, step: Channel, census: CensusOrder, call: Attested) -> CensusCount:
         """The one step that goes on without a dead cluster. The later ones need all who replied."""
         here = self._epoch.cluster
         callees = Callees(step, self._router, self._schedule, _KINDS, self._read_count)
         callees.call(dict.fromkeys(self._schedule.children(here), call.body))
         is_heard = not census.fixed or includes(census.fixed, here)
-        self._turnout = turnout = await self._door.census(census.time, call, is_heard)
+        self._census_result = census_result = await self._membership_requests.census(
+            census.time, call, is_heard
+        )
 
         replies = await callees.whole_subtree(call.body, self.is_absent)
         self._counts = {c: self._read_count(c, body) for c, body in replies.items()}
-        leaves = (here,) * len(turnout.leavers)
-        ours = Count((Span(here, here + 1),), len(turnout.stayers), len(turnout.joiners), leaves)
+        leaves = (here,) * len(census_result.leavers)
+        ours = CensusCount(
+            (ClusterRange(here, here + 1),),
+            len(census_result.stayers),
+            len(census_result.joiners),
+            leaves,
+        )
         counts = ours, *self._counts.values()
-        return Count(
+        return CensusCount(
             unite(span for count in counts for span in count.covers),
             sum(count.stayers for count in counts),
             sum(count.joins for count in counts),
             tuple(cluster for count in counts for cluster in count.leaves),
         )
 
-    async def move(self, step: Channel, move: Move) -> Ledger:
+    async def move(self, step: Channel, move: MoveOrder) -> MultisetHash:
         """Ranks and join numbers are prefix sums: ours come first, then each subtree's."""
         require(move.plan.living and move.plan.living[0].start == ROOT, "a plan has no root")
-        here, turnout, orders = self._epoch.cluster, self._turnout, {}
-        rank = move.first_rank + len(turnout.stayers) + len(turnout.joiners)
-        join = move.first_join + len(turnout.joiners)
+        here, census_result, orders = self._epoch.cluster, self._census_result, {}
+        rank = move.first_rank + len(census_result.stayers) + len(census_result.joiners)
+        join = move.first_join + len(census_result.joiners)
         for cluster, count in self._counts.items():
             orders[cluster] = encode(replace(move, first_rank=rank, first_join=join))
             rank, join = rank + count.stayers + count.joins, join + count.joins
-        callees = self._order(step, Phase.MOVE, orders)
+        callees = self._order(step, ChangePhase.MOVE, orders)
 
-        moves, sent = step.child("moves"), Ledger()
-        arrivals = Arrivals(moves, self._router, Kind.MOVES, lambda _, b: decode(Consignment, b))
+        moves, sent = step.child("moves"), MultisetHash()
+        arrivals = Arrivals(moves, self._router, Kind.MOVES, lambda _, b: decode(Transfer, b))
         self._moves = move.plan, arrivals
-        consignments = consign(self._epoch, turnout, move)
-        for steward, consignment in consignments.items():
-            self._router.send(steward, Kind.MOVES, moves.topic, encode(consignment))
-            sent += Ledger.of(here, steward, encode(consignment))
-        if here in consignments:
-            await step.until(lambda: here in arrivals.by_origin, step.seat.timing.decision_skew)
-        return sum(await self._replies(callees, lambda body: decode(Ledger, body)), sent)
+        transfers = make_transfers(self._epoch, census_result, move)
+        for assembler, transfer in transfers.items():
+            self._router.send(assembler, Kind.MOVES, moves.topic, encode(transfer))
+            sent += MultisetHash.of(here, assembler, encode(transfer))
+        if here in transfers:
+            await step.until(lambda: here in arrivals.by_origin, step.context.timing.decision_skew)
+        return sum(await self._replies(callees, lambda body: decode(MultisetHash, body)), sent)
 
-    async def seal(self, step: Channel) -> Sealed:
+    async def seal(self, step: Channel) -> SealReply:
         if self._moves is None:
             raise Malformed("nothing has been moved")
         (plan, arrivals), epoch = self._moves, self._epoch
-        callees = self._order(step, Phase.SEAL, dict.fromkeys(self._counts, b""))
+        callees = self._order(step, ChangePhase.SEAL, dict.fromkeys(self._counts, b""))
         arrived = await arrivals.agree(range(epoch.clusters), self.is_absent)
-        consignments = [decode(Consignment, body) for body in arrived.values()]
+        transfers = [decode(Transfer, body) for body in arrived.values()]
         self.formed = assemble(
-            consignments, plan.wards(epoch.cluster, epoch.clusters), plan.clusters
+            transfers, plan.new_clusters(epoch.cluster, epoch.clusters), plan.clusters
         )
 
         sizes = {each.leaf.node: len(each.seating.members) for each in self.formed}
-        parts = [Sealed(Ledger(), (node,), size, size, size) for node, size in sizes.items()]
-        parts += await self._replies(callees, lambda body: decode(Sealed, body))
-        ledgers = [Ledger.of(origin, epoch.cluster, body) for origin, body in arrived.items()]
-        ledger = sum((*ledgers, *(part.arrived for part in parts)), Ledger())
+        parts = [
+            SealReply(MultisetHash(), (node,), size, size, size) for node, size in sizes.items()
+        ]
+        parts += await self._replies(callees, lambda body: decode(SealReply, body))
+        checksums = [
+            MultisetHash.of(origin, epoch.cluster, body) for origin, body in arrived.items()
+        ]
+        checksum = sum((*checksums, *(part.arrived for part in parts)), MultisetHash())
         parts = [part for part in parts if part.nodes]
         self._branch = Branch(tuple(part.nodes[0] for part in parts)) if parts else None
-        return Sealed(
-            ledger,
+        return SealReply(
+            checksum,
             (self._branch.node,) if self._branch else (),
             sum(part.peers for part in parts),
             min((part.smallest for part in parts), default=0),
             max((part.largest for part in parts), default=0),
         )
 
-    async def prepare(self, step: Channel, prepare: Prepare) -> bool:
+    async def prepare(self, step: Channel, prepare: PrepareOrder) -> bool:
         """Say whether this member now has every paper that its wards' members will need."""
         if self._moves is None or self._branch is None:
             return True
         epoch, rosters, path = self._epoch, prepare.rosters, (self._branch, *prepare.path)
-        orders = dict.fromkeys(self._counts, encode(Prepare(path, rosters)))
-        callees = self._order(step, Phase.PREPARE, orders)
+        orders = dict.fromkeys(self._counts, encode(PrepareOrder(path, rosters)))
+        callees = self._order(step, ChangePhase.PREPARE, orders)
         for each in self.formed:
-            each.keep(self._lobby.archive, epoch.number + 1, rosters, Inclusion(each.leaf, path))
-        self._lobby.serve_unmet()
+            each.keep(
+                self._chain_client.chain, epoch.number + 1, rosters, InclusionProof(each.leaf, path)
+            )
+        self._chain_client.serve_unmet()
 
-        plan, timing = self._moves[0], step.seat.timing
-        wards = (each.seating.cluster for each in self.formed)
-        needed = {known for ward in wards for known in known_clusters(ward, plan.clusters)}
+        plan, timing = self._moves[0], step.context.timing
+        new_clusters = (each.seating.cluster for each in self.formed)
+        needed = {
+            known
+            for new_cluster in new_clusters
+            for known in known_clusters(new_cluster, plan.clusters)
+        }
         with trio.move_on_after(2 * max_hops(epoch.clusters) * timing.handover) as fetching:
             async with trio.open_nursery() as nursery:
                 for cluster in needed:
-                    nursery.start_soon(self._fetch_from_steward, plan, rosters, cluster)
+                    nursery.start_soon(self._fetch_from_assembler, plan, rosters, cluster)
         await self._replies(callees, lambda body: require(body == _READY, "a cluster is not ready"))
         return not fetching.cancelled_caught
 
-    async def _fetch_from_steward(self, plan: Plan, rosters: bytes, cluster: int) -> None:
+    async def _fetch_from_assembler(self, plan: ChangePlan, rosters: bytes, cluster: int) -> None:
         epoch = self._epoch
-        steward = plan.steward(cluster, epoch.clusters)
-        roster = epoch.rosters.get(steward)
+        assembler = plan.assembler(cluster, epoch.clusters)
+        roster = epoch.rosters.get(assembler)
         if roster is None:
-            roster = (await self._lobby.locate(epoch.header, steward, epoch.roster.members)).roster
-        await self._lobby.fetch_seating(epoch.number + 1, rosters, cluster, roster.members)
+            roster = (
+                await self._chain_client.locate(epoch.header, assembler, epoch.roster.members)
+            ).roster
+        await self._chain_client.fetch_seating(epoch.number + 1, rosters, cluster, roster.members)
 
-    def _order(self, step: Channel, phase: Phase, bodies: Mapping[int, bytes]) -> Callees:
+    def _order(self, step: Channel, phase: ChangePhase, bodies: Mapping[int, bytes]) -> Callees:
         callees = Callees(step, self._router, self._schedule, _KINDS, lambda cluster, body: None)
-        callees.call({cluster: encode(Order(phase, body)) for cluster, body in bodies.items()})
+        callees.call(
+            {cluster: encode(ChangeOrder(phase, body)) for cluster, body in bodies.items()}
+        )
         return callees
 
     async def _replies(self, callees: Callees, read: Callable[[bytes], T]) -> list[T]:
@@ -260,13 +295,18 @@ class Attempt:
             raise ChangeFailed(f"cluster {failed[0]} or one below it did not finish a step")
         return [read(replies[cluster]) for cluster in self._counts]
 
-    def _read_count(self, cluster: int, body: bytes) -> Count:
-        count = decode(Count, body)
+    def _read_count(self, cluster: int, body: bytes) -> CensusCount:
+        count = decode(CensusCount, body)
         check_cover(count.covers, self._schedule.subtree(cluster))
         return count
 
 
-def obey_orders(channel: Channel, router: Router, lobby: Lobby, door: Door) -> None:
+def obey_orders(
+    channel: Channel,
+    router: Router,
+    chain_client: ChainClient,
+    membership_requests: MembershipRequests,
+) -> None:
     """Below the root: take part in each attempt for which an ancestor orders a census."""
     schedule, begun = Schedule(Shape.TREE, router.epoch.clusters), set[str]()
 
@@ -275,6 +315,8 @@ def obey_orders(channel: Channel, router: Router, lobby: Lobby, door: Door) -> N
         is_ancestor = schedule.is_above(call.statement.origin, router.epoch.cluster)
         if is_ancestor and number.isdecimal() and number not in begun:
             begun.add(number)
-            channel.spawn(Attempt(channel.child(number), router, lobby, door).obey)
+            channel.spawn(
+                ChangeAttempt(channel.child(number), router, chain_client, membership_requests).obey
+            )
 
     router.watch(channel, Kind.ORDER, None, on_order)

@@ -19,22 +19,22 @@ from tallyring.cluster.roster import Roster
 from tallyring.consensus.broadcast import Broadcast
 from tallyring.consensus.coin_toss import Coin
 from tallyring.epochs.change_phases import (
-    Attempt,
-    Census,
+    CensusCount,
+    CensusOrder,
+    ChangeAttempt,
     ChangeFailed,
-    Count,
-    Order,
-    Phase,
-    Prepare,
-    Sealed,
+    ChangeOrder,
+    ChangePhase,
+    PrepareOrder,
+    SealReply,
 )
-from tallyring.epochs.handover import Move, Plan
-from tallyring.epochs.membership_requests import Door
+from tallyring.epochs.handover import ChangePlan, MoveOrder
+from tallyring.epochs.membership_requests import MembershipRequests
 from tallyring.errors import Malformed
-from tallyring.membership.chain_client import Lobby
-from tallyring.membership.header import Affairs, Header, Link, Seating
+from tallyring.membership.chain_client import ChainClient
+from tallyring.membership.header import ChainLink, DocumentDigests, Header, Seating
 from tallyring.ring.chord import ROOT
-from tallyring.ring.cluster_ranges import Span
+from tallyring.ring.cluster_ranges import ClusterRange
 from tallyring.ring.cuckoo_placement import cluster_count, redraw_is_due, sizes_are_fine
 from tallyring.routing.router import Router
 from tallyring.wire.codec import decode, encode, require
@@ -49,7 +49,7 @@ COIN_SHARES_PER_DELTA = 2048
 
 
 @dataclass(frozen=True)
-class Rosters:
+class RosterSummary:
     """What a header says of the ring."""
 
     peers: int
@@ -59,18 +59,23 @@ class Rosters:
     joins: int
 
 
-class Succession:
+class EpochCoordinator:
     def __init__(
-        self, channel: Channel, router: Router, lobby: Lobby, door: Door, coin: Coin
+        self,
+        channel: Channel,
+        router: Router,
+        chain_client: ChainClient,
+        membership_requests: MembershipRequests,
+        coin: Coin,
     ) -> None:
-        self.census: Census | None = None
+        self.census: CensusOrder | None = None
         """What the attempts so far have fixed. The clerk keeps it with the agreed affairs."""
         self._channel = channel
-        self._seat = channel.seat
+        self._context = channel.context
         self._router = router
         self._epoch = router.epoch
-        self._lobby = lobby
-        self._door = door
+        self._chain_client = chain_client
+        self._membership_requests = membership_requests
         self._coin = coin
         self._certified: Attested | None = None
         self._opened: Broadcast | None = Broadcast(channel.child("opened"))
@@ -81,15 +86,20 @@ class Succession:
         router.watch(channel, Kind.ORDER, None, self._on_call)
 
     @property
-    def unchanged(self) -> Rosters:
+    def unchanged(self) -> RosterSummary:
         header = self._epoch.header
-        return Rosters(
+        return RosterSummary(
             header.peers, header.clusters, header.rosters, self._epoch.seating, header.joins
         )
 
-    async def reshuffle(self, number: int, time: int) -> Rosters | None:
+    async def reshuffle(self, number: int, time: int) -> RosterSummary | None:
         """One attempt. If it fails, it fails for all honest members, and nothing has changed."""
-        attempt = Attempt(self._channel.child(str(number)), self._router, self._lobby, self._door)
+        attempt = ChangeAttempt(
+            self._channel.child(str(number)),
+            self._router,
+            self._chain_client,
+            self._membership_requests,
+        )
         try:
             plan = await self._plan(attempt, time)
             sealed = await self._move(attempt, plan)
@@ -103,9 +113,9 @@ class Succession:
             logger.warning("epoch %d stays in force: %s", self._epoch.number, error)
             return None
         joins = 0 if plan.redraw else self._epoch.header.joins + plan.joins
-        return Rosters(sealed.peers, plan.clusters, top, attempt.formed[0].seating, joins)
+        return RosterSummary(sealed.peers, plan.clusters, top, attempt.formed[0].seating, joins)
 
-    async def sign(self, rosters: Rosters, affairs: Affairs, time: int) -> None:
+    async def sign(self, rosters: RosterSummary, documents: DocumentDigests, time: int) -> None:
         """Certify the next header, and put it in our archive."""
         last = self._epoch.header
         header = Header(
@@ -117,15 +127,17 @@ class Succession:
             rosters=rosters.top,
             root=fingerprint(rosters.root),
             joins=rosters.joins,
-            affairs=affairs,
+            documents=documents,
         )
         say = partial(self._headers.say, self._slot, encode(header), self._epoch.roster)
         await self._channel.insist(say, lambda: self._certified)
         assert self._certified is not None
-        self._lobby.archive.extend(Link(header, rosters.root, self._certified.certificate))
+        self._chain_client.chain.extend(
+            ChainLink(header, rosters.root, self._certified.certificate)
+        )
 
-    async def _plan(self, attempt: Attempt, time: int) -> Plan:
-        census = self.census = self.census or Census(time)
+    async def _plan(self, attempt: ChangeAttempt, time: int) -> ChangePlan:
+        census = self.census = self.census or CensusOrder(time)
         count = await self._census(attempt, census)
         peers = count.stayers + count.joins
         self.census = replace(census, fixed=census.fixed or count.covers)
@@ -135,20 +147,22 @@ class Succession:
         clusters = cluster_count(peers, epoch.charter.cluster_size, epoch.clusters)
         redraw = (
             clusters != epoch.clusters
-            or count.covers != (Span(0, epoch.clusters),)
+            or count.covers != (ClusterRange(0, epoch.clusters),)
             or redraw_is_due(epoch.header.joins + count.joins, peers)
         )
         leaves = () if redraw else count.leaves
-        return Plan(coin, peers, clusters, count.joins, leaves, redraw, count.covers)
+        return ChangePlan(coin, peers, clusters, count.joins, leaves, redraw, count.covers)
 
-    async def _census(self, attempt: Attempt, census: Census) -> Count:
+    async def _census(self, attempt: ChangeAttempt, census: CensusOrder) -> CensusCount:
         """We order ourselves as well, so that our deadlines too run from a certified message."""
         step = attempt.next_step()
-        order = encode(Order(Phase.CENSUS, encode(census)))
+        order = encode(ChangeOrder(ChangePhase.CENSUS, encode(census)))
         send = partial(self._router.send, ROOT, Kind.ORDER, step.topic, order)
         await step.insist(send, lambda: step.topic in self._calls)
         call = self._calls[step.topic]
-        return await attempt.census(step, decode(Census, decode(Order, call.body).body), call)
+        return await attempt.census(
+            step, decode(CensusOrder, decode(ChangeOrder, call.body).body), call
+        )
 
     def _on_call(self, call: Attested) -> None:
         require(call.statement.origin == ROOT, "only the root orders the root")
@@ -156,7 +170,7 @@ class Succession:
 
     async def _toss(self) -> bytes:
         """Members open the coin at their own speeds, so they meet before any deadline runs."""
-        timing = self._seat.timing
+        timing = self._context.timing
         coin = await self._coin.toss(timing.round_trip + timing.delta)
         if (opened := self._opened) is not None:
             opening = timing.delta * timing.members**2 / COIN_SHARES_PER_DELTA
@@ -164,26 +178,26 @@ class Succession:
             self._opened = None
         return coin
 
-    async def _move(self, attempt: Attempt, plan: Plan) -> Sealed:
-        sent = await attempt.move(attempt.next_step(), Move(plan, 0, 0))
+    async def _move(self, attempt: ChangeAttempt, plan: ChangePlan) -> SealReply:
+        sent = await attempt.move(attempt.next_step(), MoveOrder(plan, 0, 0))
         for look in range(MAX_SEALS):
             sealed = await attempt.seal(attempt.next_step())
             if sealed.arrived == sent:
                 spans = [(node.start, node.stop) for node in sealed.nodes]
                 require(spans == [(0, plan.clusters)], "the new rosters are not the planned ones")
                 return sealed
-            await trio.sleep(self._seat.timing.delta * ((1 << look) - 1))
+            await trio.sleep(self._context.timing.delta * ((1 << look) - 1))
         raise ChangeFailed("the moves that arrived are not those that were sent")
 
-    def _is_balanced(self, sealed: Sealed, plan: Plan) -> bool:
+    def _is_balanced(self, sealed: SealReply, plan: ChangePlan) -> bool:
         target = self._epoch.charter.cluster_size
         return sizes_are_fine(sealed.smallest, sealed.largest, target, plan.clusters)
 
-    async def _prepare(self, attempt: Attempt, top: bytes) -> None:
+    async def _prepare(self, attempt: ChangeAttempt, top: bytes) -> None:
         """Other clusters show that they are ready by a certified reply. We do by a broadcast."""
-        step, timing = attempt.next_step(), self._seat.timing
+        step, timing = attempt.next_step(), self._context.timing
         broadcast = Broadcast(step.child("ready"))
-        is_ready = await attempt.prepare(step, Prepare((), top))
+        is_ready = await attempt.prepare(step, PrepareOrder((), top))
         patience = timing.decision_skew + timing.delta
         said = await broadcast.exchange(b"yes" if is_ready else b"", patience)
         if sum(bool(item.body) for item in said.items.values()) < self._epoch.roster.quorum:
@@ -192,7 +206,7 @@ class Succession:
     @property
     def _slot(self) -> Statement:
         header = replace(self._epoch.header, number=self._epoch.number + 1)
-        return header.statement(self._seat.swarm).slot
+        return header.statement(self._context.swarm).slot
 
     def _speaker(self, statement: Statement) -> Roster:
         require(statement.slot == self._slot, "a statement is not the next header")

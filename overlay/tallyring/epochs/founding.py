@@ -13,12 +13,12 @@ from tallyring.cluster.certificate import Certificate
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.timeouts import Clock
 from tallyring.crypto.identity import Identity, PeerKey
-from tallyring.epochs.handover import Consignment, assemble
+from tallyring.epochs.handover import Transfer, assemble
 from tallyring.membership.admission import Application
-from tallyring.membership.chain_store import Archive
-from tallyring.membership.header import Affairs, Header, Link, Member
-from tallyring.membership.registry import Record, Registry
-from tallyring.membership.roster_merkle_tree import Branch, Inclusion, Node
+from tallyring.membership.chain_store import ChainStore
+from tallyring.membership.header import ChainLink, DocumentDigests, Header, Member
+from tallyring.membership.registry import AdmissionRecord, Registry
+from tallyring.membership.roster_merkle_tree import Branch, InclusionProof, MerkleNode
 from tallyring.ring.cuckoo_placement import Draw, cluster_count
 from tallyring.wire.codec import require
 from tallyring.wire.statement import fingerprint
@@ -26,8 +26,10 @@ from tallyring.wire.statement import fingerprint
 _FAN_OUT = 4
 
 
-async def gather_founders(door: Channel, archive: Archive, clock: Clock) -> list[Member]:
-    charter, founders = archive.charter, dict[bytes, Member]()
+async def gather_founders(
+    membership_requests: Channel, chain: ChainStore, clock: Clock
+) -> list[Member]:
+    charter, founders = chain.charter, dict[bytes, Member]()
 
     def on_application(sender: PeerKey, application: Application) -> None:
         application.check(charter, 0)
@@ -37,35 +39,35 @@ async def gather_founders(door: Channel, archive: Archive, clock: Clock) -> list
         if is_new and len(founders) < charter.founders:
             founders.setdefault(member.serial, member)
 
-    door.on(Application, on_application, public=True)
-    await door.until(lambda: len(founders) == charter.founders)
+    membership_requests.on(Application, on_application, public=True)
+    await membership_requests.until(lambda: len(founders) == charter.founders)
     return [founders[serial] for serial in sorted(founders)]
 
 
 def found(
-    archive: Archive, authority: Identity, founders: Sequence[Member], coin: bytes, time: int
+    chain: ChainStore, authority: Identity, founders: Sequence[Member], coin: bytes, time: int
 ) -> None:
     """Put the first header and all its papers in the archive."""
-    charter, peers = archive.charter, len(founders)
+    charter, peers = chain.charter, len(founders)
     clusters = cluster_count(peers, charter.cluster_size, 0)
     draw = Draw(coin, peers, clusters, joins=peers, leaves=(), redraw=True)
     members = tuple(replace(m, position=draw.join(rank, rank)) for rank, m in enumerate(founders))
-    records = tuple(Record(member.serial, member.peer, time, True) for member in members)
-    formed = assemble([Consignment(members, records, ())], range(clusters), clusters)
+    records = tuple(AdmissionRecord(member.serial, member.peer, time, True) for member in members)
+    formed = assemble([Transfer(members, records, ())], range(clusters), clusters)
 
     top, paths = _tree([each.leaf.node for each in formed])
     rosters, root = fingerprint(top), formed[0].seating
     for each, path in zip(formed, paths, strict=True):
-        each.keep(archive, 0, rosters, Inclusion(each.leaf, path))
+        each.keep(chain, 0, rosters, InclusionProof(each.leaf, path))
     header = Header(
-        0, charter.swarm, time, peers, clusters, rosters, fingerprint(root), 0, Affairs()
+        0, charter.swarm, time, peers, clusters, rosters, fingerprint(root), 0, DocumentDigests()
     )
     statement = header.statement(charter.swarm)
     signature = authority.sign(statement.signed_bytes)
-    archive.extend(Link(header, root, Certificate.of(statement, {0: signature})))
+    chain.extend(ChainLink(header, root, Certificate.of(statement, {0: signature})))
 
 
-def _tree(leaves: Sequence[Node]) -> tuple[Node, list[tuple[Branch, ...]]]:
+def _tree(leaves: Sequence[MerkleNode]) -> tuple[MerkleNode, list[tuple[Branch, ...]]]:
     """The top node over some leaves, and each leaf's path to it."""
     width = -(-len(leaves) // _FAN_OUT)
     if width == 1:

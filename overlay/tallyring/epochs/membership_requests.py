@@ -15,11 +15,11 @@ from tallyring.cluster.messages import Attested
 from tallyring.cluster.timeouts import Clock
 from tallyring.consensus.broadcast import Broadcast, Delivered
 from tallyring.crypto.identity import PeerKey
-from tallyring.epochs.census import Requests, Turnout, _check_application, count_turnout
+from tallyring.epochs.census import CensusReport, CensusResult, check_application, count_census
 from tallyring.membership.admission import Admission, Application
-from tallyring.membership.chain_client import LOBBY
-from tallyring.membership.chain_sync import BEATS_PER_GRACE, Follower
-from tallyring.membership.registry import Reason, Refusal
+from tallyring.membership.chain_client import PUBLIC_TOPIC
+from tallyring.membership.chain_sync import BEATS_PER_GRACE, ChainSync
+from tallyring.membership.registry import Refusal, RefusalReason
 from tallyring.ring.chord import ROOT
 from tallyring.root_log.log import least_time
 from tallyring.routing.router import Router
@@ -27,60 +27,62 @@ from tallyring.wire.bitmap import to_bitmap
 from tallyring.wire.codec import encode, message, require
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind
-from tallyring.wire.v1 import change_pb2 as pb
+from tallyring.wire.v1 import epochs_pb2 as pb
 
 MAX_WAITING = 1024
 """Applicants whom one member remembers. Others are heard when they apply again."""
 
 
-@message(pb.Leaving)
+@message(pb.LeaveRequest)
 @dataclass(frozen=True)
-class Leaving:
+class LeaveRequest:
     pass
 
 
-@message(pb.Moving)
+@message(pb.AddressChange)
 @dataclass(frozen=True)
-class Moving:
+class AddressChange:
     pass
 
 
-class Door:
-    def __init__(self, channel: Channel, router: Router, follower: Follower, clock: Clock) -> None:
+class MembershipRequests:
+    def __init__(
+        self, channel: Channel, router: Router, chain_sync: ChainSync, clock: Clock
+    ) -> None:
         self.has_let_us_go = False
         self._channel = channel
         self._router = router
         self._epoch = router.epoch
-        self._follower = follower
+        self._chain_sync = chain_sync
         self._clock = clock
         self._waiting: dict[PeerKey, Application] = {}
         self._leaving: set[PeerKey] = set()
         self._addresses: tuple[str, ...] = ()
-        self._has_wished = False
+        self._has_requested = False
         self._broadcast = Broadcast(channel.child("census"))
         self._agreed: Delivered | None = None
         self._agreeing = trio.Lock()
         channel.on(Application, self._on_application, public=True)
-        channel.on(Leaving, self._on_leaving)
-        channel.on(Moving, self._on_moving)
+        channel.on(LeaveRequest, self._on_leaving)
+        channel.on(AddressChange, self._on_moving)
         channel.spawn(self._watch_for_silence)
         if self._gone():
-            self._wish()
+            self._request_change()
 
     def announce_addresses(self, addresses: tuple[str, ...]) -> None:
-        if addresses != self._epoch.roster[self._channel.seat.index].addresses:
+        if addresses != self._epoch.roster[self._channel.context.index].addresses:
             self._addresses = addresses
-            self._channel.send_all(Moving())
+            self._channel.send_all(AddressChange())
 
     def announce_leaving(self) -> None:
-        self._channel.send_all(Leaving())
+        self._channel.send_all(LeaveRequest())
 
     def close(self) -> None:
         """The epoch is over. Those who still wait must apply under the new header."""
-        self._follower.greet(each.applicant.member for each in self._waiting.values())
+        self._chain_sync.send_head(each.applicant.member for each in self._waiting.values())
         self._waiting.clear()
 
-    async def census(self, time: int, call: Attested, is_heard: bool) -> Turnout:
+    async def census(self, time: int, call: Attested, is_heard: bool) -> CensusResult:
         """Agree once in an epoch, so that a failed change cannot be used to revise requests.
 
         A cluster whose requests were not fixed before the coin was opened is not heard.
@@ -89,62 +91,66 @@ class Door:
             if self._agreed is None:
                 applications = tuple(self._waiting.values())[: self._epoch.charter.cluster_size]
                 gone = to_bitmap(map(self._epoch.roster.index, self._gone()))
-                ours = encode(Requests(applications, gone, self._addresses))
+                ours = encode(CensusReport(applications, gone, self._addresses))
                 within = self._router.synchronise(self._channel, call, self._broadcast.has_heard)
                 if self._epoch.cluster == ROOT:
                     # Its members hear the call only once they have the sitting's decision.
-                    within += self._channel.seat.timing.decision_skew
+                    within += self._channel.context.timing.decision_skew
                 self._agreed = await self._broadcast.exchange(ours, within)
-        seat = self._channel.seat
-        turnout = await seat.compute(count_turnout, self._epoch, self._agreed, time)
+        context = self._channel.context
+        census_result = await context.compute(count_census, self._epoch, self._agreed, time)
         if not is_heard:
-            return Turnout(time, self._epoch.seating.members, absent=turnout.absent)
-        self.has_let_us_go = any(each.peer == seat.signer.peer for each in turnout.leavers)
-        return turnout
+            return CensusResult(time, self._epoch.seating.members, absent=census_result.absent)
+        self.has_let_us_go = any(each.peer == context.signer.peer for each in census_result.leavers)
+        return census_result
 
     def _on_application(self, sender: PeerKey, application: Application) -> None:
         epoch, member = self._epoch, application.applicant.member
         require(member.peer == sender, "an application is not its sender's")
         if self._is_over():
             # Not at the addresses that it names, which nothing vouches for yet.
-            self._follower.greet([self._channel.seat.post.contact(sender)])
+            self._chain_sync.send_head([self._channel.context.dispatcher.contact(sender)])
             return
-        _check_application(epoch, application)
+        check_application(epoch, application)
         admission = application.applicant.admission
         if reason := self._objection(admission):
-            self._channel.seat.post.send_once(member, Frame(0, LOBBY, Refusal(reason)))
+            self._channel.context.dispatcher.send_once(
+                member, Frame(0, PUBLIC_TOPIC, Refusal(reason))
+            )
         elif len(self._waiting) < MAX_WAITING:
             # One place for each admission, however many keys its owner applies with.
             self._waiting.setdefault(admission.permit.serial, application)
-            self._wish()
+            self._request_change()
 
-    def _objection(self, admission: Admission) -> Reason | None:
+    def _objection(self, admission: Admission) -> RefusalReason | None:
         """By our clock, and by the root's as far as the header shows it.
 
         The census goes by the root's. To let in whom it then turns away would be to call for one
         empty change after another.
         """
-        header, seat = self._epoch.header, self._channel.seat
+        header, context = self._epoch.header, self._channel.context
         objection = partial(self._epoch.objection, admission)
-        elapsed = trio.current_time() - seat.taken_at
+        elapsed = trio.current_time() - context.taken_at
         reason = objection(self._clock()) or objection(header.time + elapsed)
         # A clock of ours that is slow must not hold up a rejoin that the root is sure to allow.
-        return objection(least_time(header, seat)) if reason is Reason.TOO_SOON else reason
+        return (
+            objection(least_time(header, context)) if reason is RefusalReason.TOO_SOON else reason
+        )
 
-    def _on_leaving(self, sender: PeerKey, _: Leaving) -> None:
+    def _on_leaving(self, sender: PeerKey, _: LeaveRequest) -> None:
         require(sender in self._epoch.roster, "only a member can leave")
         self._leaving.add(sender)
-        self._wish()
+        self._request_change()
 
-    def _on_moving(self, sender: PeerKey, _: Moving) -> None:
+    def _on_moving(self, sender: PeerKey, _: AddressChange) -> None:
         require(sender in self._epoch.roster, "only a member can move")
-        self._wish()
+        self._request_change()
 
     async def _watch_for_silence(self) -> None:
         while not self._is_over():
             await trio.sleep(self._epoch.charter.grace_seconds / BEATS_PER_GRACE)
             if self._gone():
-                self._wish()
+                self._request_change()
 
     def _gone(self) -> list[PeerKey]:
         return [
@@ -152,15 +158,15 @@ class Door:
             for member in self._epoch.seating.members
             if member.peer in self._leaving
             or member.serial in self._epoch.revoked
-            or not self._follower.has_heard(member.peer)
+            or not self._chain_sync.has_heard(member.peer)
         ]
 
-    def _wish(self) -> None:
+    def _request_change(self) -> None:
         """The root hears of it once a majority of us have reason to."""
-        if not self._has_wished and not self._is_over():
-            self._has_wished = True
-            wish = partial(self._router.send, ROOT, Kind.WISH, "change")
-            self._channel.spawn(self._channel.insist, wish, self._is_over)
+        if not self._has_requested and not self._is_over():
+            self._has_requested = True
+            change_request = partial(self._router.send, ROOT, Kind.CHANGE_REQUEST, "change")
+            self._channel.spawn(self._channel.insist, change_request, self._is_over)
 
     def _is_over(self) -> bool:
-        return self._follower.header != self._epoch.header
+        return self._chain_sync.header != self._epoch.header

@@ -9,10 +9,10 @@ from typing import Protocol
 
 import trio
 
-from tallyring.cluster.channel import Channel, Seat
+from tallyring.cluster.channel import Channel, ClusterContext
 from tallyring.crypto.threshold import KeyShare
 from tallyring.errors import TallyringError
-from tallyring.keys.ceremony.protocol import NewKey, Progress
+from tallyring.keys.ceremony.protocol import CeremonyProgress, NewKey
 from tallyring.keys.swarm_key import Committee, SwarmKey
 from tallyring.wire.codec import decode, encode
 from tallyring.wire.crypto import decode_key_share, encode_key, encode_key_share
@@ -24,19 +24,19 @@ class KeyMaker(Protocol):
     async def run(self, skew: float) -> NewKey: ...
 
 
-CeremonyFactory = Callable[[Channel, int, Callable[[Progress], None]], KeyMaker]
+CeremonyFactory = Callable[[Channel, int, Callable[[CeremonyProgress], None]], KeyMaker]
 
 
-class Keeper:
+class CeremonyRunner:
     def __init__(
         self, channel: Channel, bits: int, ceremony: CeremonyFactory, changed: Callable[[], None]
     ) -> None:
-        self.progress: Progress | None = None
+        self.progress: CeremonyProgress | None = None
         """Of the ceremony in which this peer is at work."""
-        self.seats: dict[bytes, Seat] = {}
+        self.contexts: dict[bytes, ClusterContext] = {}
         """By committee, the seats under which a ceremony still listens."""
         self._channel = channel
-        self._journal = channel.seat.journal
+        self._journal = channel.context.journal
         self._bits = bits
         self._ceremony = ceremony
         self._changed = changed
@@ -56,14 +56,14 @@ class Keeper:
         is_busy = trio.current_time() < self._busy_until.get(digest, -math.inf)
         return is_busy or self._journal.get(f"key/share/{digest.hex()}") is not None
 
-    def begin(self, seat: Seat, committee: Committee) -> None:
+    def begin(self, context: ClusterContext, committee: Committee) -> None:
         """A ceremony's secrets are not journalled, so after a restart we stay out of it."""
         key = f"key/committee/{committee.digest.hex()}"
         if self._journal.get(key) is None:
             self._journal.put(key, encode(committee))
-            self.seats[committee.digest] = seat
+            self.contexts[committee.digest] = context
             self._busy_until[committee.digest] = math.inf
-            self._channel.spawn(self._take_part, seat, committee)
+            self._channel.spawn(self._take_part, context, committee)
 
     def keep_only(self, digests: Collection[bytes], since: int) -> None:
         """Erase every share but those of the given keys and committees.
@@ -82,21 +82,21 @@ class Keeper:
         for key in set(self._journal.keys("key/share/")) - kept:
             self._journal.shred(f"key/share/{key}")
 
-    async def _take_part(self, seat: Seat, committee: Committee) -> None:
+    async def _take_part(self, context: ClusterContext, committee: Committee) -> None:
         hope = 0.0
-        async with seat.open(f"{committee.topic}/ceremony") as channel:
-            with seat.post.guard():
+        async with context.open(f"{committee.topic}/ceremony") as channel:
+            with context.dispatcher.guard():
                 try:
                     ceremony = self._ceremony(channel, self._bits, self._on_progress)
-                    self._keep(committee, await ceremony.run(seat.timing.decision_skew))
-                    hope = 4 * seat.timing.agreement
+                    self._keep(committee, await ceremony.run(context.timing.decision_skew))
+                    hope = 4 * context.timing.agreement
                 except TallyringError as error:
                     logger.warning("the key ceremony failed: %s", error)
             self._busy_until[committee.digest] = trio.current_time() + hope
             self.progress = None
             self._changed()
-            await trio.sleep(seat.timing.agreement)
-        del self.seats[committee.digest]
+            await trio.sleep(context.timing.agreement)
+        del self.contexts[committee.digest]
         self._changed()
 
     def _keep(self, committee: Committee, new: NewKey) -> None:
@@ -108,5 +108,5 @@ class Keeper:
             self._journal.put(f"key/share/{key.digest.hex()}", encode_key_share(new.share))
             self._journal.put(f"key/made/{committee.digest.hex()}", encode(key))
 
-    def _on_progress(self, progress: Progress) -> None:
+    def _on_progress(self, progress: CeremonyProgress) -> None:
         self.progress = progress

@@ -5,53 +5,53 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 
 from tallyring.cluster.channel import Channel
-from tallyring.keys.ceremony_runner import Keeper
-from tallyring.keys.confirmation import Confirmation
-from tallyring.keys.renewal import Renewal
+from tallyring.keys.ceremony_runner import CeremonyRunner
+from tallyring.keys.confirmation import KeyConfirmation
+from tallyring.keys.renewal import KeyRenewal
 from tallyring.keys.swarm_key import Committee
-from tallyring.membership.chain_store import Archive
+from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.epoch import Epoch
 from tallyring.membership.header import Member
-from tallyring.root_log.commands import Sitting
+from tallyring.root_log.commands import LogEntry
 from tallyring.rounds.result import Result
 
 
-class Convener:
+class CeremonyScheduler:
     """``track`` gives the confirmation by which a committee's key will reach us."""
 
     def __init__(
         self,
         channel: Channel,
         epoch: Epoch,
-        renewal: Renewal,
-        keeper: Keeper,
-        archive: Archive,
-        track: Callable[[Committee], Confirmation],
+        renewal: KeyRenewal,
+        ceremonies: CeremonyRunner,
+        chain: ChainStore,
+        track: Callable[[Committee], KeyConfirmation],
     ) -> None:
         self.committee: Committee | None = None
         self._channel = channel
         self._epoch = epoch
         self._renewal = renewal
-        self._keeper = keeper
-        self._archive = archive
+        self._ceremonies = ceremonies
+        self._chain = chain
         self._track = track
 
     def review(self, committee: Committee | None) -> None:
         if committee is not None and committee != self.committee:
-            self._channel.spawn(self._renewal.adopt, self._track(committee), self._archive)
+            self._channel.spawn(self._renewal.adopt, self._track(committee), self._chain)
         self.committee = committee
         self._renewal.review(committee)
 
-    def execute(self, sitting: Sitting) -> None:
+    def execute(self, entry: LogEntry) -> None:
         """Begin a ceremony among this root's members, if the sitting has carried one."""
-        if self._renewal.motion not in sitting.carried:
+        if self._renewal.command not in entry.commands:
             return
         members = tuple(
             Member(each.peer, each.addresses, serial=each.serial)
             for each in self._epoch.seating.members
         )
-        committee = Committee(members, sitting.time, self._epoch.number, sitting.number)
-        self._keeper.begin(self._channel.seat, committee)
+        committee = Committee(members, entry.time, self._epoch.number, entry.number)
+        self._ceremonies.begin(self._channel.context, committee)
         self.review(committee)
 
     def heed(self, results: Iterable[Result]) -> None:

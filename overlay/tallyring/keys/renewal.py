@@ -15,30 +15,30 @@ import trio
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.roster import Roster
 from tallyring.crypto.identity import PeerKey
-from tallyring.keys.ceremony_runner import Keeper
-from tallyring.keys.confirmation import Confirmation
+from tallyring.keys.ceremony_runner import CeremonyRunner
+from tallyring.keys.confirmation import KeyConfirmation
 from tallyring.keys.swarm_key import Committee, SwarmKey
-from tallyring.membership.chain_store import Archive
+from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.epoch import Epoch
 from tallyring.ring.chord import ROOT
-from tallyring.root_log.commands import Business, Motion
-from tallyring.root_log.log import Agenda
+from tallyring.root_log.commands import Command, CommandKind
+from tallyring.root_log.log import RootLog
 from tallyring.wire.codec import encode, message, require
-from tallyring.wire.v1 import round_pb2 as pb
+from tallyring.wire.v1 import keys_pb2 as pb
 
 CHECK_DELTAS = 60
 
 
-@message(pb.RollCall)
+@message(pb.ProbeRequest)
 @dataclass(frozen=True)
-class RollCall:
+class ProbeRequest:
     number: int
     digest: bytes
 
 
-@message(pb.Present)
+@message(pb.ProbeReply)
 @dataclass(frozen=True)
-class Present:
+class ProbeReply:
     number: int
 
 
@@ -51,49 +51,51 @@ def healthy_holders(holders: int) -> int:
 class Roll:
     """Both ends of a roll call."""
 
-    def __init__(self, channel: Channel, epoch: Epoch, keeper: Keeper) -> None:
+    def __init__(self, channel: Channel, epoch: Epoch, ceremonies: CeremonyRunner) -> None:
         self._channel = channel
         self._epoch = epoch
-        self._keeper = keeper
+        self._ceremonies = ceremonies
         self._numbers = itertools.count()
         self._calls: dict[int, tuple[Roster, set[PeerKey]]] = {}
-        channel.on(RollCall, self._on_call)
-        channel.on(Present, self._on_present)
+        channel.on(ProbeRequest, self._on_call)
+        channel.on(ProbeReply, self._on_present)
 
     async def call(self, roster: Roster, digest: bytes, enough: int) -> int:
         """How many are present. It stops counting at ``enough``."""
-        seat, number, present = self._channel.seat, next(self._numbers), set[PeerKey]()
+        context, number, present = self._channel.context, next(self._numbers), set[PeerKey]()
         self._calls[number] = roster, present
         try:
             for member in roster:
-                self._channel.send_once(member, RollCall(number, digest))
-            patience = 2 * seat.timing.round_trip + seat.lag(self._epoch.clusters.bit_length() + 1)
+                self._channel.send_once(member, ProbeRequest(number, digest))
+            patience = 2 * context.timing.round_trip + context.lag(
+                self._epoch.clusters.bit_length() + 1
+            )
             await self._channel.until(lambda: len(present) >= enough, patience)
         finally:
             del self._calls[number]
         return len(present)
 
-    def _on_call(self, sender: PeerKey, call: RollCall) -> None:
+    def _on_call(self, sender: PeerKey, call: ProbeRequest) -> None:
         require(sender in self._epoch.rosters[ROOT], "only the root calls the roll")
-        if self._keeper.is_present(call.digest):
-            self._channel.send_once(sender, Present(call.number))
+        if self._ceremonies.is_present(call.digest):
+            self._channel.send_once(sender, ProbeReply(call.number))
 
-    def _on_present(self, sender: PeerKey, present: Present) -> None:
+    def _on_present(self, sender: PeerKey, present: ProbeReply) -> None:
         if (call := self._calls.get(present.number)) and sender in call[0]:
             call[1].add(sender)
 
 
-class Renewal:
+class KeyRenewal:
     """One root member's watch over the key."""
 
     def __init__(
-        self, channel: Channel, epoch: Epoch, agenda: Agenda, roll: Roll, key: SwarmKey | None
+        self, channel: Channel, epoch: Epoch, root_log: RootLog, roll: Roll, key: SwarmKey | None
     ) -> None:
         self.live_holders: int | None = None
         """At the last full roll call."""
         self._channel = channel
         self._epoch = epoch
-        self._agenda = agenda
+        self._root_log = root_log
         self._roll = roll
         self._key = key
         self._committee: Committee | None = None
@@ -101,9 +103,9 @@ class Renewal:
         self._is_watching = False
 
     @property
-    def motion(self) -> Motion:
+    def command(self) -> Command:
         """It names what it would replace, so that it is carried once."""
-        return Motion(Business.CEREMONY, self._committee.digest if self._committee else b"")
+        return Command(CommandKind.CEREMONY, self._committee.digest if self._committee else b"")
 
     def review(self, committee: Committee | None) -> None:
         if not self._is_watching or committee != self._committee:
@@ -111,10 +113,10 @@ class Renewal:
             self._committee, self._watch, self._is_watching = committee, trio.CancelScope(), True
             self._channel.spawn(self._keep_watch, committee, self._watch)
 
-    async def adopt(self, confirmation: Confirmation, archive: Archive) -> None:
+    async def adopt(self, confirmation: KeyConfirmation, chain: ChainStore) -> None:
         key = await self._channel.wait_for(lambda: confirmation.key)
-        archive.keep_paper(self._epoch.number, encode(key))
-        self._agenda.support(Motion(Business.KEY, key.digest))
+        chain.keep_document(self._epoch.number, encode(key))
+        self._root_log.support(Command(CommandKind.KEY, key.digest))
 
     async def can_decrypt(self) -> bool:
         assert self._key is not None
@@ -127,16 +129,16 @@ class Renewal:
     def demand(self) -> None:
         """The key is no use any more."""
         if self._committee is None:
-            self._agenda.support(self.motion)
+            self._root_log.support(self.command)
 
     async def _keep_watch(self, committee: Committee | None, watch: trio.CancelScope) -> None:
-        interval = CHECK_DELTAS * self._channel.seat.timing.delta
+        interval = CHECK_DELTAS * self._channel.context.timing.delta
         with watch:
             if committee is not None and committee.epoch == self._epoch.number:
                 await trio.sleep(interval)
             while True:
                 if await (self._has_failed(committee) if committee else self._is_due()):
-                    self._agenda.support(self.motion)
+                    self._root_log.support(self.command)
                 await trio.sleep(interval)
 
     async def _has_failed(self, committee: Committee) -> bool:
@@ -145,7 +147,7 @@ class Renewal:
 
     async def _is_due(self) -> bool:
         key, charter = self._key, self._epoch.charter
-        if key is None or (age := self._agenda.time - key.time) >= charter.key_seconds:
+        if key is None or (age := self._root_log.time - key.time) >= charter.key_seconds:
             return True
         if any(holder.serial in self._epoch.revoked for holder in key.members):
             return True

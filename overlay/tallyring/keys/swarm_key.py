@@ -12,7 +12,7 @@ from tallyring.ring.chord import ROOT
 from tallyring.wire.codec import message, require
 from tallyring.wire.crypto import decode_key
 from tallyring.wire.statement import fingerprint
-from tallyring.wire.v1 import round_pb2 as pb
+from tallyring.wire.v1 import keys_pb2 as pb
 
 
 @message(pb.SwarmKey)
@@ -49,7 +49,7 @@ class Committee:
     members: tuple[Member, ...]
     time: int
     epoch: int
-    sitting: int
+    entry: int
 
     @cached_property
     def roster(self) -> Roster:
@@ -61,4 +61,4 @@ class Committee:
 
     @property
     def topic(self) -> str:
-        return f"key/{self.epoch}/{self.sitting}"
+        return f"key/{self.epoch}/{self.entry}"

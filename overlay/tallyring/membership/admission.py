@@ -16,7 +16,7 @@ from tallyring.ring.chord import ROOT
 from tallyring.storage.signer import Signer
 from tallyring.wire.codec import message, require
 from tallyring.wire.statement import Kind, Signed, Statement, digest_of, fingerprint
-from tallyring.wire.v1 import swarm_pb2 as pb
+from tallyring.wire.v1 import membership_pb2 as pb
 
 
 @message(pb.Permit)

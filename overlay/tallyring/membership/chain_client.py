@@ -15,58 +15,58 @@ import trio
 
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.fetcher import Fetcher
-from tallyring.membership.chain_store import Archive
-from tallyring.membership.header import Header, Links, Seating
-from tallyring.membership.roster_merkle_tree import Inclusion
+from tallyring.membership.chain_store import ChainStore
+from tallyring.membership.header import ChainPage, Header, Seating
+from tallyring.membership.roster_merkle_tree import InclusionProof
 from tallyring.ring.chord import distance
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import decode, encode, encode_list, message, require
 from tallyring.wire.statement import digest_of, fingerprint
-from tallyring.wire.v1 import swarm_pb2 as pb
+from tallyring.wire.v1 import membership_pb2 as pb
 
-LOBBY = "lobby"
+PUBLIC_TOPIC = "lobby"
 
 _PAGE_BYTES = 192 << 10
 """A page of links ends with the one that takes it past this."""
-_DIRECTIONS = 3
+NEAREST_CLUSTERS = 3
 """More than one, so that a dead cluster is no dead end."""
 
 
-class Subject(IntEnum):
-    LINKS = pb.SUBJECT_LINKS
-    LATEST = pb.SUBJECT_LATEST
-    PAPER = pb.SUBJECT_PAPER
-    INCLUSION = pb.SUBJECT_INCLUSION
-    DIRECTIONS = pb.SUBJECT_DIRECTIONS
+class QueryKind(IntEnum):
+    LINKS = pb.QUERY_KIND_LINKS
+    LATEST = pb.QUERY_KIND_LATEST
+    DOCUMENT = pb.QUERY_KIND_DOCUMENT
+    INCLUSION = pb.QUERY_KIND_INCLUSION
+    DIRECTIONS = pb.QUERY_KIND_DIRECTIONS
 
 
-@message(pb.Query)
+@message(pb.ChainQuery)
 @dataclass(frozen=True)
-class Query:
-    subject: Subject
+class ChainQuery:
+    kind: QueryKind
     number: int = 0
     digest: bytes = b""
 
 
-@message(pb.Listing)
+@message(pb.ProvenSeating)
 @dataclass(frozen=True)
-class Listing:
-    inclusion: Inclusion
+class ProvenSeating:
+    inclusion: InclusionProof
     seating: Seating
 
 
-@message(pb.Directions)
+@message(pb.NearestClusters)
 @dataclass(frozen=True)
-class Directions:
-    nearest: tuple[Listing, ...]
+class NearestClusters:
+    nearest: tuple[ProvenSeating, ...]
 
 
-class Lobby:
+class ChainClient:
     """Its fetches go on until they succeed: the caller sets the deadline."""
 
-    def __init__(self, channel: Channel, archive: Archive) -> None:
-        self.archive = archive
-        self._patience = channel.seat.timing.fetch
+    def __init__(self, channel: Channel, chain: ChainStore) -> None:
+        self.chain = chain
+        self._patience = channel.context.timing.fetch
         self._fetcher = Fetcher(channel, self._answer, public=True)
 
     def serve_unmet(self) -> None:
@@ -74,31 +74,31 @@ class Lobby:
 
     async def fetch_page(self, source: Contact) -> None:
         """Add at least one link to our chain."""
-        first = self.archive.length
+        first = self.chain.length
 
         def accept(data: bytes) -> None:
-            for link in decode(Links, data).links:
-                self.archive.extend(link)
-            require(self.archive.length > first, "a page has no new link")
+            for link in decode(ChainPage, data).links:
+                self.chain.extend(link)
+            require(self.chain.length > first, "a page has no new link")
 
-        await self._fetcher.fetch(encode(Query(Subject.LINKS, first)), [source], accept)
+        await self._fetcher.fetch(encode(ChainQuery(QueryKind.LINKS, first)), [source], accept)
 
-    async def fetch_papers(
+    async def fetch_documents(
         self, epoch: int, digests: Iterable[bytes], sources: Sequence[Contact]
     ) -> None:
         async with trio.open_nursery() as nursery:
             for digest in digests:
-                nursery.start_soon(self.fetch_paper, epoch, digest, sources)
+                nursery.start_soon(self.fetch_document, epoch, digest, sources)
 
-    async def fetch_paper(self, epoch: int, digest: bytes, sources: Sequence[Contact]) -> bytes:
+    async def fetch_document(self, epoch: int, digest: bytes, sources: Sequence[Contact]) -> bytes:
         def accept(data: bytes) -> None:
             require(digest_of(data) == digest, "a paper is not the one that was asked for")
 
-        data = self.archive.paper(digest)
+        data = self.chain.document(digest)
         if data is None:
-            query = encode(Query(Subject.PAPER, digest=digest))
+            query = encode(ChainQuery(QueryKind.DOCUMENT, digest=digest))
             data = await self._fetcher.fetch(query, sources, accept)
-        self.archive.keep_paper(epoch, data)
+        self.chain.keep_document(epoch, data)
         return data
 
     async def fetch_seating(
@@ -112,24 +112,24 @@ class Lobby:
         """A cluster's leaf and roster. For our ``own`` cluster, its registry too."""
 
         def accept(data: bytes) -> None:
-            decode(Inclusion, data).check(rosters, cluster)
+            decode(InclusionProof, data).check(rosters, cluster)
 
-        inclusion = self.archive.inclusion(rosters, cluster)
+        inclusion = self.chain.inclusion(rosters, cluster)
         if inclusion is None:
-            query = encode(Query(Subject.INCLUSION, cluster, rosters))
-            inclusion = decode(Inclusion, await self._fetcher.fetch(query, sources, accept))
+            query = encode(ChainQuery(QueryKind.INCLUSION, cluster, rosters))
+            inclusion = decode(InclusionProof, await self._fetcher.fetch(query, sources, accept))
         leaf = inclusion.leaf
-        await self.fetch_papers(epoch, [leaf.seating, leaf.registry][: 1 + own], sources)
-        self.archive.keep_inclusion(epoch, rosters, inclusion)
+        await self.fetch_documents(epoch, [leaf.seating, leaf.registry][: 1 + own], sources)
+        self.chain.keep_inclusion(epoch, rosters, inclusion)
 
     async def locate(self, header: Header, cluster: int, contacts: Sequence[Contact]) -> Seating:
         """Any cluster's roster, by asking ever nearer ones, and ``contacts`` if we know none."""
         remaining = partial(distance, cluster, clusters=header.clusters)
-        query = encode(Query(Subject.DIRECTIONS, cluster, header.rosters))
+        query = encode(ChainQuery(QueryKind.DIRECTIONS, cluster, header.rosters))
         nearest = [each.seating for each in self._directions(header.rosters, cluster).nearest]
 
         def accept(data: bytes) -> None:
-            listings = decode(Directions, data).nearest[:_DIRECTIONS]
+            listings = decode(NearestClusters, data).nearest[:NEAREST_CLUSTERS]
             require(listings, "the directions are empty")
             for each in listings:
                 each.inclusion.check(header.rosters, each.seating.cluster)
@@ -149,37 +149,37 @@ class Lobby:
         return nearest[0]
 
     def _answer(self, key: bytes) -> bytes | None:
-        query, archive = decode(Query, key), self.archive
-        match query.subject:
-            case Subject.PAPER:
-                return archive.paper(query.digest)
-            case Subject.INCLUSION:
-                inclusion = archive.inclusion(query.digest, query.number)
+        query, chain = decode(ChainQuery, key), self.chain
+        match query.kind:
+            case QueryKind.DOCUMENT:
+                return chain.document(query.digest)
+            case QueryKind.INCLUSION:
+                inclusion = chain.inclusion(query.digest, query.number)
                 return encode(inclusion) if inclusion else None
-            case Subject.DIRECTIONS:
+            case QueryKind.DIRECTIONS:
                 return encode(self._directions(query.digest, query.number)) or None
-            case Subject.LINKS:
+            case QueryKind.LINKS:
                 return self._page(query.number) or None
-            case Subject.LATEST:
-                return self._page(archive.length - 1) or None
+            case QueryKind.LATEST:
+                return self._page(chain.length - 1) or None
 
     def _page(self, first: int) -> bytes:
         """Strangers may ask, so the links are passed on as they are stored."""
         links: list[bytes] = []
         size = 0
-        while size < _PAGE_BYTES and (link := self.archive.encoded_link(first + len(links))):
+        while size < _PAGE_BYTES and (link := self.chain.encoded_link(first + len(links))):
             links.append(link)
             size += len(link)
-        return encode_list(Links, links)
+        return encode_list(ChainPage, links)
 
-    def _directions(self, rosters: bytes, cluster: int) -> Directions:
-        known, listings = self.archive.clusters(rosters), []
-        if known and (any_one := self.archive.inclusion(rosters, min(known))):
+    def _directions(self, rosters: bytes, cluster: int) -> NearestClusters:
+        known, listings = self.chain.clusters(rosters), []
+        if known and (any_one := self.chain.inclusion(rosters, min(known))):
             clusters = any_one.path[-1].node.stop
             for near in sorted(known, key=partial(distance, cluster, clusters=clusters))[
-                :_DIRECTIONS
+                :NEAREST_CLUSTERS
             ]:
-                inclusion = self.archive.inclusion(rosters, near)
-                if inclusion and (seating := self.archive.seating(rosters, near)):
-                    listings.append(Listing(inclusion, seating))
-        return Directions(tuple(listings))
+                inclusion = self.chain.inclusion(rosters, near)
+                if inclusion and (seating := self.chain.seating(rosters, near)):
+                    listings.append(ProvenSeating(inclusion, seating))
+        return NearestClusters(tuple(listings))

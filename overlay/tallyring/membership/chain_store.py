@@ -9,15 +9,15 @@ from __future__ import annotations
 from tallyring.membership.admission import Revoked
 from tallyring.membership.charter import Charter
 from tallyring.membership.epoch import Epoch, known_clusters
-from tallyring.membership.header import Header, Link, Seating
+from tallyring.membership.header import ChainLink, Header, Seating
 from tallyring.membership.registry import Registry
-from tallyring.membership.roster_merkle_tree import Inclusion
+from tallyring.membership.roster_merkle_tree import InclusionProof
 from tallyring.storage.journal import Journal
 from tallyring.wire.codec import decode, encode
 from tallyring.wire.statement import digest_of
 
 
-class Archive:
+class ChainStore:
     def __init__(self, charter: Charter, journal: Journal) -> None:
         self.charter = charter
         self._journal = journal
@@ -27,14 +27,14 @@ class Archive:
     def length(self) -> int:
         return 0 if self.head is None else self.head.header.number + 1
 
-    def link(self, number: int) -> Link | None:
+    def link(self, number: int) -> ChainLink | None:
         data = self.encoded_link(number)
-        return None if data is None else decode(Link, data)
+        return None if data is None else decode(ChainLink, data)
 
     def encoded_link(self, number: int) -> bytes | None:
         return self._journal.get(f"chain/{number}")
 
-    def extend(self, link: Link) -> None:
+    def extend(self, link: ChainLink) -> None:
         """Check a link and add it, unless we have its epoch already."""
         if link.header.number >= self.length:
             link.check(self.charter, self.head)
@@ -42,21 +42,21 @@ class Archive:
             self._journal.put("chain/length", b"%d" % (link.header.number + 1))
             self.head = link
 
-    def keep_paper(self, epoch: int, data: bytes) -> bytes:
+    def keep_document(self, epoch: int, data: bytes) -> bytes:
         digest = digest_of(data)
         self._journal.first(f"epoch/{epoch}/paper/{digest.hex()}", data)
         return digest
 
-    def paper(self, digest: bytes) -> bytes | None:
+    def document(self, digest: bytes) -> bytes | None:
         return self._find(f"paper/{digest.hex()}")
 
-    def keep_inclusion(self, epoch: int, rosters: bytes, inclusion: Inclusion) -> None:
+    def keep_inclusion(self, epoch: int, rosters: bytes, inclusion: InclusionProof) -> None:
         key = f"epoch/{epoch}/leaf/{rosters.hex()}/{inclusion.leaf.cluster}"
         self._journal.first(key, encode(inclusion))
 
-    def inclusion(self, rosters: bytes, cluster: int) -> Inclusion | None:
+    def inclusion(self, rosters: bytes, cluster: int) -> InclusionProof | None:
         data = self._find(f"leaf/{rosters.hex()}/{cluster}")
-        return None if data is None else decode(Inclusion, data)
+        return None if data is None else decode(InclusionProof, data)
 
     def clusters(self, rosters: bytes) -> set[int]:
         """The clusters whose leaves we have."""
@@ -65,27 +65,27 @@ class Archive:
 
     def seating(self, rosters: bytes, cluster: int) -> Seating | None:
         inclusion = self.inclusion(rosters, cluster)
-        data = self.paper(inclusion.leaf.seating) if inclusion else None
+        data = self.document(inclusion.leaf.seating) if inclusion else None
         return None if data is None else decode(Seating, data)
 
     def epoch(self, header: Header, cluster: int) -> Epoch | None:
         """What a member of ``cluster`` needs, if we have it all. It is then kept for this epoch."""
         own = self.inclusion(header.rosters, cluster)
-        registry = self.paper(own.leaf.registry) if own else None
+        registry = self.document(own.leaf.registry) if own else None
         if registry is None:
             return None
         seatings = {}
         for known in known_clusters(cluster, header.clusters):
             inclusion = self.inclusion(header.rosters, known)
-            data = self.paper(inclusion.leaf.seating) if inclusion else None
+            data = self.document(inclusion.leaf.seating) if inclusion else None
             if inclusion is None or data is None:
                 return None
             self.keep_inclusion(header.number, header.rosters, inclusion)
-            self.keep_paper(header.number, data)
+            self.keep_document(header.number, data)
             seatings[known] = decode(Seating, data)
-        self.keep_paper(header.number, registry)
+        self.keep_document(header.number, registry)
         rosters = {known: seating.roster for known, seating in seatings.items()}
-        revoked = frozenset(decode(Revoked, self.paper(header.affairs.revoked) or b"").serials)
+        revoked = frozenset(decode(Revoked, self.document(header.documents.revoked) or b"").serials)
         return Epoch(
             self.charter, header, seatings[cluster], rosters, decode(Registry, registry), revoked
         )

@@ -15,48 +15,50 @@ import trio
 
 from tallyring.cluster.channel import Channel
 from tallyring.crypto.identity import PeerKey
-from tallyring.membership.chain_client import Lobby
+from tallyring.membership.chain_client import ChainClient
 from tallyring.membership.epoch import Epoch, known_clusters
 from tallyring.membership.header import Header, Member
-from tallyring.messaging.expiring_dict import Recent
+from tallyring.messaging.expiring_dict import ExpiringDict
 from tallyring.ring.aggregation_schedule import Schedule, Shape
 from tallyring.ring.chord import neighbours
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import message
-from tallyring.wire.v1 import swarm_pb2 as pb
+from tallyring.wire.v1 import membership_pb2 as pb
 
 BEATS_PER_GRACE = 4
 MAX_FOLLOWED = 512
 """How many strangers' word for a longer chain we look into at once."""
 
 
-@message(pb.Head)
+@message(pb.ChainHead)
 @dataclass(frozen=True)
-class Head:
+class ChainHead:
     links: int
     seat: int = 0
 
 
-class Follower:
-    def __init__(self, channel: Channel, lobby: Lobby, take_seat: Callable[[Epoch], None]) -> None:
+class ChainSync:
+    def __init__(
+        self, channel: Channel, chain_client: ChainClient, take_seat: Callable[[Epoch], None]
+    ) -> None:
         self.header: Header | None = None
         """The latest whose papers we have."""
         self.epoch: Epoch | None = None
         """The latest in which we have had a seat."""
         self._channel = channel
-        self._timing = channel.seat.timing
-        self._me = channel.seat.signer.peer
-        self._lobby = lobby
-        self._archive = lobby.archive
+        self._timing = channel.context.timing
+        self._me = channel.context.signer.peer
+        self._chain_client = chain_client
+        self._chain = chain_client.chain
         self._take_seat = take_seat
         self._seats: dict[PeerKey, int] = {}
-        self._wards: list[Member] = []
+        self._new_clusters: list[Member] = []
         self._offered: set[int] = set()
-        self._claims: dict[PeerKey, Head] = {}
+        self._claims: dict[PeerKey, ChainHead] = {}
         self._strangers: dict[PeerKey, trio.CancelScope] = {}
         self._turn = trio.Lock()
-        self._heard: Recent[PeerKey, bool] = Recent(self._archive.charter.grace_seconds)
-        channel.on(Head, self._on_head, public=True)
+        self._heard: ExpiringDict[PeerKey, bool] = ExpiringDict(self._chain.charter.grace_seconds)
+        channel.on(ChainHead, self._on_head, public=True)
 
     @property
     def links(self) -> int:
@@ -69,59 +71,59 @@ class Follower:
     @property
     def offered(self) -> list[Member]:
         """Those to whom we have offered a seat under the latest header."""
-        return self._wards
+        return self._new_clusters
 
     def has_heard(self, member: PeerKey) -> bool:
         """Whether a member of our cluster has shown a sign of life within the grace period."""
         return bool(self._heard.get(member))
 
-    def greet(self, peers: Iterable[Contact]) -> None:
+    def send_head(self, peers: Iterable[Contact]) -> None:
         """Say how far we are. Those who are further will answer."""
         for peer in peers:
-            self._channel.send_once(peer, Head(self.links, self._seats.get(peer.peer, -1) + 1))
+            self._channel.send_once(peer, ChainHead(self.links, self._seats.get(peer.peer, -1) + 1))
 
     def advance(self) -> None:
         """Act on what is now in the archive: take our seat, and tell those who wait for us."""
-        archive, last = self._archive, self.epoch
-        if archive.head is None:
+        chain, last = self._chain, self.epoch
+        if chain.head is None:
             return
-        header, is_new = archive.head.header, archive.head.header != self.header
-        papers = [archive.paper(digest) for digest in header.affairs.digests]
-        if None in papers:
+        header, is_new = chain.head.header, chain.head.header != self.header
+        documents = [chain.document(digest) for digest in header.documents.digests]
+        if None in documents:
             return
         if is_new:
-            self.header, self._seats, self._offered, self._wards = header, {}, set(), []
-            for paper in filter(None, papers):
-                archive.keep_paper(header.number, paper)
-        for cluster in sorted(archive.clusters(header.rosters) - self._offered):
-            if epoch := archive.epoch(header, cluster):
+            self.header, self._seats, self._offered, self._new_clusters = header, {}, set(), []
+            for document in filter(None, documents):
+                chain.keep_document(header.number, document)
+        for cluster in sorted(chain.clusters(header.rosters) - self._offered):
+            if epoch := chain.epoch(header, cluster):
                 self._offer(epoch)
         if is_new and last is not None:
-            self.greet(each for each in self._successors(last) if each.peer not in self._seats)
-        self._lobby.serve_unmet()
+            self.send_head(each for each in self._successors(last) if each.peer not in self._seats)
+        self._chain_client.serve_unmet()
         self._channel.wake()
 
     async def beat(self) -> None:
         """Show our cluster that we are alive, and one peer outside it, in case all have lagged."""
         # A member that was moved while it was away learns of its seat from these beats alone.
-        period = min(self._archive.charter.grace_seconds, self._timing.memory)
+        period = min(self._chain.charter.grace_seconds, self._timing.memory)
         for count in itertools.count():
             await trio.sleep(period / BEATS_PER_GRACE)
             if (epoch := self.epoch) is not None and self.is_seated:
                 near = sorted(neighbours(epoch.cluster, epoch.clusters))
                 outside = [self._counterpart(epoch, near[count % len(near)])] if near else []
-                self.greet([*epoch.roster, *outside])
+                self.send_head([*epoch.roster, *outside])
 
     def _offer(self, epoch: Epoch) -> None:
         self._offered.add(epoch.cluster)
-        self._wards += epoch.seating.members
+        self._new_clusters += epoch.seating.members
         self._seats |= {member.peer: epoch.cluster for member in epoch.roster}
         if self._me in epoch.roster and not self.is_seated:
             self.epoch = epoch
             for member in epoch.roster:
                 self._heard.put(member.peer, True)
             self._take_seat(epoch)
-        self.greet(member for member in epoch.roster if member.peer != self._me)
+        self.send_head(member for member in epoch.roster if member.peer != self._me)
 
     def _successors(self, last: Epoch) -> list[Contact]:
         """Who learns of a header from us: down the old tree, and sideways round a dead cluster."""
@@ -134,14 +136,14 @@ class Follower:
         roster = epoch.rosters[cluster]
         return roster[epoch.roster.index(self._me) % len(roster)]
 
-    def _on_head(self, sender: PeerKey, head: Head) -> None:
+    def _on_head(self, sender: PeerKey, head: ChainHead) -> None:
         if self.epoch is not None and sender in self.epoch.roster:
             self._heard.put(sender, True)
         if head.links < self.links:
-            self.greet([self._channel.seat.post.contact(sender)])
+            self.send_head([self._channel.context.dispatcher.contact(sender)])
         elif self._is_news(head):
             if sender not in self._claims:
-                self._take_up(self._channel.seat.post.contact(sender))
+                self._take_up(self._channel.context.dispatcher.contact(sender))
             self._claims[sender] = head
 
     def _take_up(self, source: Contact) -> None:
@@ -154,7 +156,7 @@ class Follower:
             self._strangers[source.peer] = scope
         self._channel.spawn(self._follow, source, scope, patience)
 
-    def _is_news(self, head: Head) -> bool:
+    def _is_news(self, head: ChainHead) -> bool:
         has_seat_for_us = 0 < head.links == self.links and head.seat > 0 and not self.is_seated
         return head.links > self.links or has_seat_for_us
 
@@ -162,7 +164,7 @@ class Follower:
         """Many tell us the same. They take turns, so that it is fetched once, unless one stalls."""
         has_turn = False
         try:
-            with scope, self._channel.seat.post.guard():
+            with scope, self._channel.context.dispatcher.guard():
                 with trio.move_on_after(patience):
                     await self._turn.acquire()
                     has_turn = True
@@ -178,18 +180,22 @@ class Follower:
         while (head := self._claims[source.peer]) != tried and self._is_news(head):
             tried = head
             with trio.move_on_after(self._timing.follow) as patience:
-                while self._archive.length < head.links:
-                    await self._lobby.fetch_page(source)
+                while self._chain.length < head.links:
+                    await self._chain_client.fetch_page(source)
                     patience.deadline = trio.current_time() + self._timing.follow
-                await self._fetch_papers(source, head)
+                await self._fetch_documents(source, head)
                 self.advance()
 
-    async def _fetch_papers(self, source: Contact, head: Head) -> None:
-        assert self._archive.head is not None
-        header, lobby, cluster = self._archive.head.header, self._lobby, head.seat - 1
+    async def _fetch_documents(self, source: Contact, head: ChainHead) -> None:
+        assert self._chain.head is not None
+        header, chain_client, cluster = self._chain.head.header, self._chain_client, head.seat - 1
         async with trio.open_nursery() as nursery:
-            nursery.start_soon(lobby.fetch_papers, header.number, header.affairs.digests, [source])
-            if head.links == self._archive.length and 0 <= cluster < header.clusters:
+            nursery.start_soon(
+                chain_client.fetch_documents, header.number, header.documents.digests, [source]
+            )
+            if head.links == self._chain.length and 0 <= cluster < header.clusters:
                 for known in known_clusters(cluster, header.clusters):
                     where = header.number, header.rosters, known
-                    nursery.start_soon(lobby.fetch_seating, *where, [source], known == cluster)
+                    nursery.start_soon(
+                        chain_client.fetch_seating, *where, [source], known == cluster
+                    )

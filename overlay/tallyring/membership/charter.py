@@ -9,7 +9,7 @@ from tallyring.crypto.identity import KEY_BYTES, PeerKey
 from tallyring.crypto.paillier import MAX_KEY_BITS, MIN_KEY_BITS
 from tallyring.wire.codec import message, require
 from tallyring.wire.statement import fingerprint
-from tallyring.wire.v1 import swarm_pb2 as pb
+from tallyring.wire.v1 import membership_pb2 as pb
 
 CHARTER_VERSION = 1
 MAX_CLUSTER_SIZE = 500

@@ -9,7 +9,7 @@ from tallyring.cluster.roster import Roster
 from tallyring.membership.admission import Admission
 from tallyring.membership.charter import Charter
 from tallyring.membership.header import Header, Seating
-from tallyring.membership.registry import Reason, Registry
+from tallyring.membership.registry import RefusalReason, Registry
 from tallyring.ring.chord import ROOT, neighbours
 
 
@@ -26,10 +26,10 @@ class Epoch:
     """The admissions of which our cluster is the registrar."""
     revoked: frozenset[bytes] = frozenset()
 
-    def objection(self, admission: Admission, time: float) -> Reason | None:
+    def objection(self, admission: Admission, time: float) -> RefusalReason | None:
         """Why our cluster, as its registrar, will not seat an admission."""
         if admission.permit.serial in self.revoked:
-            return Reason.REVOKED
+            return RefusalReason.REVOKED
         return self.registry.objection(admission, self.charter, time)
 
     @property

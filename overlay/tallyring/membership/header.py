@@ -17,7 +17,7 @@ from tallyring.ring.chord import ROOT
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import message, require
 from tallyring.wire.statement import Kind, Statement, fingerprint
-from tallyring.wire.v1 import swarm_pb2 as pb
+from tallyring.wire.v1 import membership_pb2 as pb
 
 MAX_ADDRESSES = 4
 MAX_ADDRESS_CHARS = 256
@@ -53,13 +53,13 @@ class Seating:
         return Roster(self.cluster, self.members)
 
 
-@message(pb.Affairs)
+@message(pb.DocumentDigests)
 @dataclass(frozen=True)
-class Affairs:
+class DocumentDigests:
     """Digests of the papers that are handed on from epoch to epoch."""
 
     key: bytes = b""
-    board: bytes = b""
+    open_questions: bytes = b""
     committee: bytes = b""
     revoked: bytes = b""
     census: bytes = b""
@@ -67,7 +67,11 @@ class Affairs:
 
     @property
     def digests(self) -> list[bytes]:
-        return [digest for digest in (self.key, self.board, self.committee, self.revoked) if digest]
+        return [
+            digest
+            for digest in (self.key, self.open_questions, self.committee, self.revoked)
+            if digest
+        ]
 
 
 @message(pb.Header)
@@ -81,7 +85,7 @@ class Header:
     rosters: bytes
     root: bytes
     joins: int
-    affairs: Affairs
+    documents: DocumentDigests
 
     def __post_init__(self) -> None:
         require(1 <= self.clusters <= self.peers, "a header has too few or too many clusters")
@@ -92,14 +96,14 @@ class Header:
         return Statement(swarm, epoch, ROOT, Kind.HEADER, instance, digest=fingerprint(self))
 
 
-@message(pb.Link)
+@message(pb.ChainLink)
 @dataclass(frozen=True)
-class Link:
+class ChainLink:
     header: Header
     root: Seating
     certificate: Certificate
 
-    def check(self, charter: Charter, last: Link | None) -> None:
+    def check(self, charter: Charter, last: ChainLink | None) -> None:
         """Refuse this link unless it follows ``last``, or with no last begins the chain."""
         header = self.header
         if last is None:
@@ -116,7 +120,7 @@ class Link:
         self.certificate.check(signers)
 
 
-@message(pb.Links)
+@message(pb.ChainPage)
 @dataclass(frozen=True)
-class Links:
-    links: tuple[Link, ...]
+class ChainPage:
+    links: tuple[ChainLink, ...]

@@ -14,7 +14,7 @@ from tallyring.membership.header import Member
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import decode, encode, message, require
 from tallyring.wire.statement import Signed, digest_of
-from tallyring.wire.v1 import swarm_pb2 as pb
+from tallyring.wire.v1 import membership_pb2 as pb
 
 PREFIX = "tallyring-invite-1:"
 

@@ -17,20 +17,20 @@ from tallyring.cluster.roster import Roster
 from tallyring.crypto.identity import PeerKey
 from tallyring.errors import TallyringError
 from tallyring.membership.admission import Applicant
-from tallyring.membership.chain_client import Lobby
-from tallyring.membership.chain_sync import Follower
+from tallyring.membership.chain_client import ChainClient
+from tallyring.membership.chain_sync import ChainSync
 from tallyring.membership.header import Header
-from tallyring.membership.registry import Reason, Refusal, registrar
+from tallyring.membership.registry import Refusal, RefusalReason, registrar
 from tallyring.ring.chord import max_hops
 from tallyring.transport.interface import Contact
 from tallyring.wire.frame import Frame
 
-DOOR = "door"
+MEMBERSHIP_TOPIC = "door"
 
 _FINAL = {
-    Reason.EXPIRED: "this invite has expired: ask for a new one",
-    Reason.USED: "this invite has been used by another peer: ask for a new one",
-    Reason.REVOKED: "the swarm's authority has revoked this peer's invite",
+    RefusalReason.EXPIRED: "this invite has expired: ask for a new one",
+    RefusalReason.USED: "this invite has been used by another peer: ask for a new one",
+    RefusalReason.REVOKED: "the swarm's authority has revoked this peer's invite",
 }
 
 
@@ -42,49 +42,49 @@ class Joiner:
     def __init__(
         self,
         channel: Channel,
-        lobby: Lobby,
-        follower: Follower,
+        chain_client: ChainClient,
+        chain_sync: ChainSync,
         applicant: Applicant,
         contacts: Sequence[Contact],
     ) -> None:
-        self.objection: Reason | None = None
+        self.objection: RefusalReason | None = None
         """Why the registrar last turned us away."""
         self._channel = channel
-        self._timing = channel.seat.timing
-        self._lobby = lobby
-        self._follower = follower
+        self._timing = channel.context.timing
+        self._chain_client = chain_client
+        self._chain_sync = chain_sync
         self._applicant = applicant
         self._contacts = contacts
         self._registrar: Roster | None = None
-        self._refusals: dict[PeerKey, Reason] = {}
+        self._refusals: dict[PeerKey, RefusalReason] = {}
         channel.on(Refusal, self._on_refusal, public=True)
 
     async def run(self) -> None:
         """Apply whenever we have no seat. Raises :class:`Refused`."""
-        follower = self._follower
+        chain_sync = self._chain_sync
         while True:
-            await self._channel.until(lambda: not follower.is_seated)
+            await self._channel.until(lambda: not chain_sync.is_seated)
             # A member hears of a header before it hears of its next seat. If that is slow in
             # coming, the registrar only answers that it has one.
-            if follower.epoch is not None:
-                await self._channel.until(lambda: follower.is_seated, self._timing.handover)
+            if chain_sync.epoch is not None:
+                await self._channel.until(lambda: chain_sync.is_seated, self._timing.handover)
             pause = self._timing.follow
-            while not follower.is_seated:
+            while not chain_sync.is_seated:
                 is_stuck = not await self._try(pause)
                 pause = min(2 * pause, 8 * self._timing.follow) if is_stuck else self._timing.follow
 
     async def _try(self, pause: float) -> bool:
         """Apply under the latest header that we know, and say whether a later one came."""
-        follower, header = self._follower, self._follower.header
-        follower.greet(self._sources)
+        chain_sync, header = self._chain_sync, self._chain_sync.header
+        chain_sync.send_head(self._sources)
         await self._apply(header)
         await self._channel.until(
-            lambda: follower.header != header or follower.is_seated or self.objection in _FINAL,
+            lambda: chain_sync.header != header or chain_sync.is_seated or self.objection in _FINAL,
             pause,
         )
         if self.objection in _FINAL:
             raise Refused(_FINAL[self.objection])
-        return follower.header != header
+        return chain_sync.header != header
 
     async def _apply(self, header: Header | None) -> None:
         self._refusals = {}
@@ -94,19 +94,21 @@ class Joiner:
             return
         cluster = registrar(self._applicant.admission.permit.serial, header.clusters)
         with trio.move_on_after(max_hops(header.clusters) * self._timing.fetch):
-            self._registrar = (await self._lobby.locate(header, cluster, self._sources)).roster
+            self._registrar = (
+                await self._chain_client.locate(header, cluster, self._sources)
+            ).roster
             self._send(header.number, self._registrar.members)
 
     def _send(self, epoch: int, members: Sequence[Contact]) -> None:
-        seat = self._channel.seat
-        application = self._applicant.apply(self._lobby.archive.charter, epoch, seat.signer)
+        context = self._channel.context
+        application = self._applicant.apply(self._chain_client.chain.charter, epoch, context.signer)
         for member in members:
-            seat.post.send_once(member, Frame(epoch, DOOR, application))
+            context.dispatcher.send_once(member, Frame(epoch, MEMBERSHIP_TOPIC, application))
 
     @property
     def _sources(self) -> list[Contact]:
         """Our contacts, and a few members of the latest root in case the contacts are no help."""
-        head = self._lobby.archive.head
+        head = self._chain_client.chain.head
         root = [] if head is None else list(head.root.members)
         return [*self._contacts, *secrets.SystemRandom().sample(root, min(len(root), 2))]
 

@@ -16,30 +16,30 @@ from tallyring.membership.charter import Charter
 from tallyring.ring.cuckoo_placement import cluster_of
 from tallyring.wire.codec import message, require
 from tallyring.wire.statement import digest_of
-from tallyring.wire.v1 import swarm_pb2 as pb
+from tallyring.wire.v1 import membership_pb2 as pb
 
 
 def registrar(serial: bytes, clusters: int) -> int:
     return cluster_of(int.from_bytes(digest_of(serial)[:8]), clusters)
 
 
-class Reason(IntEnum):
-    EXPIRED = pb.REASON_EXPIRED
-    USED = pb.REASON_USED
-    SEATED = pb.REASON_SEATED
-    TOO_SOON = pb.REASON_TOO_SOON
-    REVOKED = pb.REASON_REVOKED
+class RefusalReason(IntEnum):
+    EXPIRED = pb.REFUSAL_REASON_EXPIRED
+    USED = pb.REFUSAL_REASON_USED
+    SEATED = pb.REFUSAL_REASON_SEATED
+    TOO_SOON = pb.REFUSAL_REASON_TOO_SOON
+    REVOKED = pb.REFUSAL_REASON_REVOKED
 
 
 @message(pb.Refusal)
 @dataclass(frozen=True)
 class Refusal:
-    reason: Reason
+    reason: RefusalReason
 
 
-@message(pb.Record)
+@message(pb.AdmissionRecord)
 @dataclass(frozen=True)
-class Record:
+class AdmissionRecord:
     serial: bytes
     peer: PeerKey
     joined: int
@@ -52,18 +52,20 @@ class Record:
 @message(pb.Registry)
 @dataclass(frozen=True)
 class Registry:
-    records: tuple[Record, ...] = ()
+    records: tuple[AdmissionRecord, ...] = ()
 
-    def objection(self, admission: Admission, charter: Charter, time: float) -> Reason | None:
+    def objection(
+        self, admission: Admission, charter: Charter, time: float
+    ) -> RefusalReason | None:
         record = self._by_serial.get(admission.permit.serial)
         if record is None:
-            return Reason.EXPIRED if time > admission.permit.expires else None
+            return RefusalReason.EXPIRED if time > admission.permit.expires else None
         if record.peer != admission.peer:
-            return Reason.USED
+            return RefusalReason.USED
         if record.seated:
-            return Reason.SEATED
-        return Reason.TOO_SOON if time < record.joined + charter.rejoin_seconds else None
+            return RefusalReason.SEATED
+        return RefusalReason.TOO_SOON if time < record.joined + charter.rejoin_seconds else None
 
     @cached_property
-    def _by_serial(self) -> dict[bytes, Record]:
+    def _by_serial(self) -> dict[bytes, AdmissionRecord]:
         return {record.serial: record for record in self.records}

@@ -11,14 +11,14 @@ from itertools import pairwise
 
 from tallyring.wire.codec import encode, message, require
 from tallyring.wire.statement import DIGEST_BYTES, digest_of, fingerprint
-from tallyring.wire.v1 import swarm_pb2 as pb
+from tallyring.wire.v1 import membership_pb2 as pb
 
 MAX_DEPTH = 32
 
 
-@message(pb.Node)
+@message(pb.MerkleNode)
 @dataclass(frozen=True)
-class Node:
+class MerkleNode:
     start: int
     stop: int
     digest: bytes
@@ -35,27 +35,29 @@ class Leaf:
     registry: bytes
 
     @property
-    def node(self) -> Node:
-        return Node(self.cluster, self.cluster + 1, digest_of(b"leaf" + encode(self)))
+    def node(self) -> MerkleNode:
+        return MerkleNode(self.cluster, self.cluster + 1, digest_of(b"leaf" + encode(self)))
 
 
 @message(pb.Branch)
 @dataclass(frozen=True)
 class Branch:
-    nodes: tuple[Node, ...]
+    nodes: tuple[MerkleNode, ...]
 
     def __post_init__(self) -> None:
         consecutive = all(a.stop == b.start for a, b in pairwise(self.nodes))
         require(self.nodes and consecutive, "a branch's clusters are not consecutive")
 
     @property
-    def node(self) -> Node:
-        return Node(self.nodes[0].start, self.nodes[-1].stop, digest_of(b"branch" + encode(self)))
+    def node(self) -> MerkleNode:
+        return MerkleNode(
+            self.nodes[0].start, self.nodes[-1].stop, digest_of(b"branch" + encode(self))
+        )
 
 
-@message(pb.Inclusion)
+@message(pb.InclusionProof)
 @dataclass(frozen=True)
-class Inclusion:
+class InclusionProof:
     leaf: Leaf
     path: tuple[Branch, ...]
 

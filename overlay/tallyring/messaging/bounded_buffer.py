@@ -13,33 +13,33 @@ V = TypeVar("V")
 
 
 @dataclass(frozen=True)
-class Room:
+class Capacity:
     count: float
     size: float
 
 
 @dataclass(frozen=True, eq=False)
-class Held(Generic[K, V]):
+class Buffered(Generic[K, V]):
     sender: PeerKey
     label: K
     value: V
     size: int
 
 
-class Shelf(Generic[K, V]):
+class BoundedBuffer(Generic[K, V]):
     """A sender past its own room loses its oldest. Past the whole room, the largest sender does."""
 
-    def __init__(self, each: Room, whole: Room) -> None:
+    def __init__(self, each: Capacity, whole: Capacity) -> None:
         self._each = each
         self._whole = whole
-        self._by_label: dict[K, dict[Held[K, V], None]] = {}
-        self._by_sender: dict[PeerKey, dict[Held[K, V], None]] = {}
+        self._by_label: dict[K, dict[Buffered[K, V], None]] = {}
+        self._by_sender: dict[PeerKey, dict[Buffered[K, V], None]] = {}
         self._sizes: dict[PeerKey, int] = {}
         self._count = self._size = 0
 
     def put(self, sender: PeerKey, label: K, value: V, size: int = 0) -> int:
         """Returns how many were pushed out."""
-        held = Held(sender, label, value, size)
+        held = Buffered(sender, label, value, size)
         self._by_label.setdefault(label, {})[held] = None
         self._by_sender.setdefault(sender, {})[held] = None
         self._sizes[sender] = self._sizes.get(sender, 0) + size
@@ -50,11 +50,11 @@ class Shelf(Generic[K, V]):
             self._remove(next(iter(self._by_sender[loser])))
         return count - self._count
 
-    def take(self, label: K) -> list[Held[K, V]]:
+    def take(self, label: K) -> list[Buffered[K, V]]:
         """Oldest first."""
         return [self._remove(held) for held in list(self._by_label.get(label, ()))]
 
-    def take_if(self, wanted: Callable[[Held[K, V]], object]) -> list[Held[K, V]]:
+    def take_if(self, wanted: Callable[[Buffered[K, V]], object]) -> list[Buffered[K, V]]:
         """Each sender's oldest first."""
         everything = [held for its in self._by_sender.values() for held in its]
         return [self._remove(held) for held in everything if wanted(held)]
@@ -71,7 +71,7 @@ class Shelf(Generic[K, V]):
             return max(senders, key=lambda sender: len(senders[sender]))
         return None
 
-    def _remove(self, held: Held[K, V]) -> Held[K, V]:
+    def _remove(self, held: Buffered[K, V]) -> Buffered[K, V]:
         self._count -= 1
         self._size -= held.size
         self._sizes[held.sender] -= held.size

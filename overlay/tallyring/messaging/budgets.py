@@ -9,7 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from tallyring.crypto.identity import PeerKey
-from tallyring.messaging.expiring_dict import Recent
+from tallyring.messaging.expiring_dict import ExpiringDict
 
 BYTES_PER_FRAME = 64 << 10
 ELEMENTS_PER_FRAME = 512
@@ -42,7 +42,7 @@ STRANGERS = Allowance(Rate(65_536, 2048), Rate(32_768, 1024), Rate(512 << 20, 8 
 """It refills as fast as the own allowances of all the strangers that a transport lets in."""
 
 
-class Bucket:
+class TokenBucket:
     """A token bucket that can be overdrawn."""
 
     __slots__ = ("_level", "_rate", "_time")
@@ -66,12 +66,12 @@ class Bucket:
         self._level -= amount
 
 
-class _Share(Bucket):
+class _StrangerBucket(TokenBucket):
     """A stranger's own bucket, which draws on that of all strangers too."""
 
     __slots__ = ("_common",)
 
-    def __init__(self, rate: Rate, now: float, common: Bucket) -> None:
+    def __init__(self, rate: Rate, now: float, common: TokenBucket) -> None:
         super().__init__(rate, now)
         self._common = common
 
@@ -88,20 +88,20 @@ class _Share(Bucket):
 
 @dataclass(frozen=True)
 class Account:
-    frames: Bucket
-    signatures: Bucket
-    reply_bytes: Bucket
+    frames: TokenBucket
+    signatures: TokenBucket
+    reply_bytes: TokenBucket
 
     @classmethod
     def of(cls, allowance: Allowance, now: float) -> Account:
         rates = allowance.frames, allowance.signatures, allowance.reply_bytes
-        return cls(*(Bucket(rate, now) for rate in rates))
+        return cls(*(TokenBucket(rate, now) for rate in rates))
 
     def share(self, allowance: Allowance, now: float) -> Account:
         return Account(
-            _Share(allowance.frames, now, self.frames),
-            _Share(allowance.signatures, now, self.signatures),
-            _Share(allowance.reply_bytes, now, self.reply_bytes),
+            _StrangerBucket(allowance.frames, now, self.frames),
+            _StrangerBucket(allowance.signatures, now, self.signatures),
+            _StrangerBucket(allowance.reply_bytes, now, self.reply_bytes),
         )
 
     def may_send(self, now: float) -> bool:
@@ -110,8 +110,8 @@ class Account:
 
 class Budgets:
     def __init__(self) -> None:
-        self._members: Recent[PeerKey, Account] = Recent(_IDLE_SECONDS)
-        self._strangers: Recent[PeerKey, Account] = Recent(_IDLE_SECONDS, MAX_STRANGERS)
+        self._members: ExpiringDict[PeerKey, Account] = ExpiringDict(_IDLE_SECONDS)
+        self._strangers: ExpiringDict[PeerKey, Account] = ExpiringDict(_IDLE_SECONDS, MAX_STRANGERS)
         self._common: Account | None = None
 
     def of_member(self, peer: PeerKey, now: float) -> Account:

@@ -18,10 +18,10 @@ import trio
 
 from tallyring.crypto.identity import PeerKey
 from tallyring.errors import Malformed
-from tallyring.messaging.bounded_buffer import Held, Room, Shelf
+from tallyring.messaging.bounded_buffer import BoundedBuffer, Buffered, Capacity
 from tallyring.messaging.budgets import BYTES_PER_FRAME, ELEMENTS_PER_FRAME, Account, Budgets
-from tallyring.messaging.expiring_dict import Recent
-from tallyring.messaging.retransmitter import MEMORY_DELTAS, Courier
+from tallyring.messaging.expiring_dict import ExpiringDict
+from tallyring.messaging.retransmitter import MEMORY_DELTAS, Retransmitter
 from tallyring.storage.journal import JournalError
 from tallyring.transport.interface import Contact, Transport
 from tallyring.wire.frame import Envelope, Frame
@@ -40,27 +40,29 @@ Address = tuple[int, str, type]
 Handler = Callable[[PeerKey, Any], None]
 
 
-class Post:
+class Dispatcher:
     def __init__(self, transport: Transport, delta: float, has_restarted: bool = False) -> None:
         self.has_restarted = has_restarted
         self.dropped: Counter[str] = Counter()
         """How many frames were dropped, by cause."""
         self._transport = transport
         self._me = transport.contact.peer
-        self._courier = Courier(self._transmit, delta)
+        self._retransmitter = Retransmitter(self._transmit, delta)
         self._known: dict[PeerKey, Contact] = {}
         self._handlers: dict[Address, Handler] = {}
         self._public: set[Address] = set()
         self._epoch = -1
-        each = Room(EARLY_FRAMES_PER_SENDER, EARLY_BYTES_PER_SENDER)
-        self._early: Shelf[Address, Envelope] = Shelf(each, Room(math.inf, EARLY_BYTES_OF_MEMBERS))
-        self._strangers: Shelf[None, bytes] = Shelf(
-            each, Room(EARLY_FRAMES_OF_STRANGERS, EARLY_BYTES_PER_SENDER)
+        each = Capacity(EARLY_FRAMES_PER_SENDER, EARLY_BYTES_PER_SENDER)
+        self._early: BoundedBuffer[Address, Envelope] = BoundedBuffer(
+            each, Capacity(math.inf, EARLY_BYTES_OF_MEMBERS)
+        )
+        self._strangers: BoundedBuffer[None, bytes] = BoundedBuffer(
+            each, Capacity(EARLY_FRAMES_OF_STRANGERS, EARLY_BYTES_PER_SENDER)
         )
         self._delta = delta
         self._has_put_off = trio.Event()
         self._budgets = Budgets()
-        self._approached: Recent[PeerKey, bool] = Recent(MEMORY_DELTAS * delta)
+        self._approached: ExpiringDict[PeerKey, bool] = ExpiringDict(MEMORY_DELTAS * delta)
         self._client: tuple[PeerKey, Account] | None = None
 
     def admit(self, contacts: Iterable[Contact], epochs: Collection[int] = (0,)) -> None:
@@ -77,7 +79,7 @@ class Post:
         return self._known.get(peer) or Contact(peer)
 
     def send(self, recipients: Iterable[Contact], frame: Frame) -> None:
-        self._courier.send(recipients, frame.encode())
+        self._retransmitter.send(recipients, frame.encode())
 
     def send_once(self, to: Contact, frame: Frame) -> None:
         """Send a frame that is not worth recovering, as its protocol tries again by itself."""
@@ -86,7 +88,7 @@ class Post:
         self._transmit(to, frame.encode())
 
     def announce_restart(self) -> None:
-        self._courier.announce_restart(self._known.values())
+        self._retransmitter.announce_restart(self._known.values())
 
     def listen(self, address: Address, handler: Handler, *, public: bool = False) -> None:
         """Hand ``handler`` the frames for ``address``, beginning with those that came early."""
@@ -101,7 +103,7 @@ class Post:
 
     async def run(self) -> None:
         async with trio.open_nursery() as nursery:
-            nursery.start_soon(self._courier.run, lambda peer: peer in self._known)
+            nursery.start_soon(self._retransmitter.run, lambda peer: peer in self._known)
             nursery.start_soon(self._resume_put_off)
             while True:
                 sender, data = await self._transport.receive()
@@ -131,7 +133,7 @@ class Post:
             account.signatures.spend(meter.signatures - signatures)
             account.frames.spend((meter.elements - elements) / ELEMENTS_PER_FRAME)
 
-    def _hand_on(self, early: Iterable[Held[Address, Envelope]]) -> None:
+    def _hand_on(self, early: Iterable[Buffered[Address, Envelope]]) -> None:
         """The courier has taken these as received, so those past a budget must go on waiting."""
         for held in early:
             with self.working_for(held.sender):
@@ -182,7 +184,7 @@ class Post:
             is_early = envelope.epoch > self._epoch
             if lost := self._strangers.put(sender, None, data, len(data)) if is_early else 1:
                 self.dropped["stranger"] += lost
-        elif self._courier.take(self._known[sender], data, envelope):
+        elif self._retransmitter.take(self._known[sender], data, envelope):
             pass
         elif handler := self._handlers.get(address):
             handler(sender, envelope.open())

@@ -12,7 +12,7 @@ K = TypeVar("K")
 V = TypeVar("V")
 
 
-class Recent(Generic[K, V]):
+class ExpiringDict(Generic[K, V]):
     """Each entry lasts for ``lifetime`` seconds from when it was last put.
 
     Past ``capacity``, the oldest goes at once.

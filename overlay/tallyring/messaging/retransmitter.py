@@ -17,26 +17,26 @@ from dataclasses import dataclass, field
 import trio
 
 from tallyring.crypto.identity import PeerKey
-from tallyring.messaging.expiring_dict import Recent
+from tallyring.messaging.expiring_dict import ExpiringDict
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import message
 from tallyring.wire.frame import Envelope, Frame
 from tallyring.wire.statement import digest_of
-from tallyring.wire.v1 import cluster_pb2 as pb
+from tallyring.wire.v1 import messaging_pb2 as pb
 
 MEMORY_DELTAS = 600
 """For how many Δ a peer keeps what it has sent, for those who missed it."""
 
 
-@message(pb.Manifest)
+@message(pb.AckRequest)
 @dataclass(frozen=True)
-class Manifest:
+class AckRequest:
     tags: tuple[bytes, ...]
 
 
-@message(pb.Confirm)
+@message(pb.Ack)
 @dataclass(frozen=True)
-class Confirm:
+class Ack:
     received: tuple[bytes, ...]
     missed: tuple[bytes, ...]
 
@@ -51,11 +51,11 @@ CHECK_DELTAS = 16
 MAX_FRAMES_KEPT = 1024
 """For each peer and direction. Past this, the oldest is forgotten."""
 
-_OURS = Manifest, Confirm, Restarted
+_OURS = AckRequest, Ack, Restarted
 
 
 @dataclass
-class _Exchange:
+class _RecentFrames:
     """Recent frames to and from one peer, by tag, oldest first."""
 
     contact: Contact
@@ -65,11 +65,11 @@ class _Exchange:
     quiet_until: float = 0.0
 
 
-class Courier:
+class Retransmitter:
     def __init__(self, transmit: Callable[[Contact, bytes], None], delta: float) -> None:
         self._transmit = transmit
         self._delta = delta
-        self._exchanges: Recent[PeerKey, _Exchange] = Recent(MEMORY_DELTAS * delta)
+        self._exchanges: ExpiringDict[PeerKey, _RecentFrames] = ExpiringDict(MEMORY_DELTAS * delta)
         self._announced_at: dict[PeerKey, float] = {}
         """When we told a peer of our restart, if we have not heard from it since."""
 
@@ -92,12 +92,12 @@ class Courier:
             # We may have come up before the link did.
             self._tell(sender, Restarted())
         match envelope.open() if envelope.kind in _OURS else None:
-            case Manifest(tags):
+            case AckRequest(tags):
                 tags = tags[:MAX_FRAMES_KEPT]
                 received = tuple(tag for tag in tags if tag in exchange.received)
                 missed = tuple(tag for tag in tags if tag not in exchange.received)
-                self._tell(sender, Confirm(received, missed))
-            case Confirm(received, missed):
+                self._tell(sender, Ack(received, missed))
+            case Ack(received, missed):
                 exchange.unconfirmed.difference_update(received)
                 self._resend(exchange, set(missed))
                 self._forget_old(exchange)
@@ -126,21 +126,21 @@ class Courier:
                 else:
                     self._forget_old(exchange)
                 if exchange.unconfirmed:
-                    self._tell(exchange.contact, Manifest(tuple(sorted(exchange.unconfirmed))))
+                    self._tell(exchange.contact, AckRequest(tuple(sorted(exchange.unconfirmed))))
 
-    def _forget_old(self, exchange: _Exchange) -> None:
+    def _forget_old(self, exchange: _RecentFrames) -> None:
         horizon = trio.current_time() - MEMORY_DELTAS * self._delta
         while exchange.sent and next(iter(exchange.sent.values()))[0] < horizon:
             _forget_oldest(exchange)
 
-    def _exchange(self, contact: Contact) -> _Exchange:
-        exchange = self._exchanges.get(contact.peer) or _Exchange(contact)
+    def _exchange(self, contact: Contact) -> _RecentFrames:
+        exchange = self._exchanges.get(contact.peer) or _RecentFrames(contact)
         if contact.addresses:
             exchange.contact = contact
         self._exchanges.put(contact.peer, exchange)
         return exchange
 
-    def _resend(self, exchange: _Exchange, tags: set[bytes]) -> None:
+    def _resend(self, exchange: _RecentFrames, tags: set[bytes]) -> None:
         """Once a round trip at most, or a few bytes from a cheater would buy many of ours."""
         if tags and trio.current_time() >= exchange.quiet_until:
             exchange.quiet_until = trio.current_time() + 2 * self._delta
@@ -156,7 +156,7 @@ def _tag(frame: bytes) -> bytes:
     return digest_of(frame)[:8]
 
 
-def _forget_oldest(exchange: _Exchange) -> None:
+def _forget_oldest(exchange: _RecentFrames) -> None:
     tag = next(iter(exchange.sent))
     del exchange.sent[tag]
     exchange.unconfirmed.discard(tag)

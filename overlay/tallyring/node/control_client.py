@@ -27,7 +27,7 @@ class NotRunning(TallyringError):
     pass
 
 
-class Folder:
+class ControlClient:
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
         """By default ``TALLYRING_HOME``, or else the platform's data folder."""
         chosen = path or os.environ.get("TALLYRING_HOME") or user_data_path("tallyring")
@@ -36,7 +36,7 @@ class Folder:
 
     def command(self, words: str) -> str:
         """A command line for this home, to be pasted as it is."""
-        is_default = self.path == Folder().path
+        is_default = self.path == ControlClient().path
         return f"tallyring {words}" + (
             "" if is_default else f" --home {shlex.quote(str(self.path))}"
         )

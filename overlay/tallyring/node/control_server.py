@@ -18,11 +18,11 @@ import trio
 from tallyring.background import open_background, ungrouped
 from tallyring.errors import InputError, TallyringError
 from tallyring.membership.admission import Revocation
-from tallyring.node.control_client import CONTROL_VERSION, Folder
+from tallyring.node.control_client import CONTROL_VERSION, ControlClient
 from tallyring.node.status import describe
 from tallyring.peer.peer import Peer, State
 from tallyring.questions.asker import Draft
-from tallyring.questions.result_store import Conclusion
+from tallyring.questions.result_store import StoredResult
 from tallyring.rounds.question import ID_CHARS, Question
 from tallyring.wire.codec import decode, encode
 
@@ -35,12 +35,12 @@ _REQUEST_SECONDS = 30
 _STALL_DELTAS, _STALL_STRIKES = 5, 3
 
 
-class Control:
+class ControlServer:
     """Each public coroutine is one method of the socket. Bytes travel as hex."""
 
     def __init__(self, peer: Peer, notes: list[str]) -> None:
         self._peer = peer
-        self._inbox = peer.inbox
+        self._store = peer.store
         self._notes = notes
         methods = self.status, self.ask, self.questions, self.question, self.answer, self.result
         others = self.call_off, self.receipt, self.revoke, self.leave
@@ -62,8 +62,8 @@ class Control:
             return self._summary((await self._peer.call_off(question.id)).question)
 
     async def questions(self, results: int) -> list[dict[str, object]]:
-        pending = sorted(self._inbox.pending.values(), key=lambda each: each.closes_at)
-        concluded = map(self._inbox.question, self._inbox.latest_questions(results))
+        pending = sorted(self._store.pending.values(), key=lambda each: each.closes_at)
+        concluded = map(self._store.question, self._store.latest_questions(results))
         questions = *(each.question for each in pending), *filter(None, concluded)
         return [self._summary(question) for question in questions if question.step is None]
 
@@ -74,24 +74,22 @@ class Control:
     async def answer(
         self, prefix: str, values: list[int] | None, standing: bool, text: str = ""
     ) -> None:
-        self._inbox.answer(self._find(prefix), values, standing=standing, text=text)
+        self._store.answer(self._find(prefix), values, standing=standing, text=text)
 
     async def result(self, prefix: str, wait: bool) -> dict[str, object]:
         if wait:
             await self._await_announcement(prefix, deltas=10)
         question = self._find(prefix)
         result = (
-            await self._peer.result(question.id)
-            if wait
-            else self._peer.conductor.result(question.id)
+            await self._peer.result(question.id) if wait else self._peer.steps.result(question.id)
         )
         if result is None:
             state = "is open" if question in self._peer.questions else "is being counted"
             raise TallyringError(f"there is no result yet, as the question {state}: add --wait")
-        counted_me = self._inbox.counted_me(result, self._peer.key)
-        called_off = self._inbox.call_offs.of_series(question)
+        counted_me = self._store.counted_me(result, self._peer.key)
+        called_off = self._store.call_offs.of_series(question)
         return {
-            "conclusion": encode(Conclusion.of(result)).hex(),
+            "conclusion": encode(StoredResult.of(result)).hex(),
             "counted_me": counted_me,
             "called_off": called_off.in_words if called_off else None,
         }
@@ -109,7 +107,7 @@ class Control:
         async with self._unless_stalled():
             await self._peer.departure()
 
-    async def serve(self, folder: Folder, *, task_status: trio.TaskStatus[None]) -> None:
+    async def serve(self, folder: ControlClient, *, task_status: trio.TaskStatus[None]) -> None:
         listener = trio.socket.socket(socket.AF_UNIX)
         with listener, folder.socket_address() as address:
             try:
@@ -183,7 +181,7 @@ class Control:
         """An ID that comes straight from its asker may be here before its question is."""
         if len(prefix) == ID_CHARS:
             with trio.move_on_after(deltas * self._peer.charter.delta):
-                await self._peer.until(lambda: self._inbox.find(prefix.lower()))
+                await self._peer.until(lambda: self._store.find(prefix.lower()))
 
     def _require_formed(self) -> None:
         if self._peer.state is State.FORMING:
@@ -191,9 +189,9 @@ class Control:
 
     def _find(self, prefix: str) -> Question:
         matches = (
-            self._inbox.find(prefix.strip().lower()) if len(prefix) >= MIN_PREFIX_CHARS else []
+            self._store.find(prefix.strip().lower()) if len(prefix) >= MIN_PREFIX_CHARS else []
         )
-        question = self._inbox.question(matches[0]) if len(matches) == 1 else None
+        question = self._store.question(matches[0]) if len(matches) == 1 else None
         if question is None:
             problem = "more than one question begins with" if matches else "there is no question"
             raise InputError(f"{problem} {prefix[:40]!r}: see `tallyring questions`")
@@ -201,11 +199,11 @@ class Control:
 
     def _summary(self, question: Question) -> dict[str, object]:
         pending, result = (
-            self._inbox.pending.get(question.id),
-            self._peer.conductor.result(question.id),
+            self._store.pending.get(question.id),
+            self._peer.steps.result(question.id),
         )
         is_open = pending is not None and not pending.is_closed
-        called_off = self._inbox.call_offs.of_question(question.id)
+        called_off = self._store.call_offs.of_question(question.id)
         if called_off is not None:
             state = "called-off"
         elif result is not None:
@@ -219,9 +217,9 @@ class Control:
             "parameters": question.parameters,
             "state": state,
             "closes_at": min(pending.closes_at, pending.deadline) if pending and is_open else None,
-            "answered": self._inbox.is_answered(question)
+            "answered": self._store.is_answered(question)
             if is_open
-            else self._inbox.cast(question),
+            else self._store.cast(question),
             "asker": question.asker.hex(),
             "occurrence": question.occurrence + 1,
             "times": question.repeats + 1,

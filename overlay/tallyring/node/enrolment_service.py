@@ -25,7 +25,7 @@ from tallyring.transport.addresses import parse_contact, to_multiaddrs
 from tallyring.transport.interface import Contact, Transport
 from tallyring.wire.codec import message, require
 from tallyring.wire.frame import Frame
-from tallyring.wire.v1 import peer_pb2 as pb
+from tallyring.wire.v1 import node_pb2 as pb
 
 logger = logging.getLogger(__name__)
 
@@ -75,7 +75,7 @@ def derived_identity(authority: Identity, purpose: bytes) -> Identity:
     return Identity(hmac.digest(authority.seed, b"tallyring/1 enrolment\0" + purpose, "sha256"))
 
 
-class Service:
+class EnrolmentService:
     def __init__(
         self,
         charter: Charter,

@@ -19,11 +19,11 @@ from secrets import SystemRandom
 
 from tallyring.crypto.identity import KEY_BYTES, Identity, PeerKey
 from tallyring.errors import InputError, Malformed, TallyringError
-from tallyring.membership.chain_store import Archive
+from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.charter import Charter
 from tallyring.membership.header import Member
 from tallyring.membership.invite import Invite
-from tallyring.node.control_client import Folder
+from tallyring.node.control_client import ControlClient
 from tallyring.node.network_settings import Reach
 from tallyring.peer.parts import Membership
 from tallyring.questions.question_store import CLOCK_TOLERANCE_SECONDS
@@ -44,7 +44,7 @@ class Setup:
     reach: Reach
 
 
-class Home(Folder):
+class Home(ControlClient):
     @property
     def authority_path(self) -> Path:
         return self.path / "authority.key"
@@ -158,7 +158,7 @@ class Home(Folder):
     def contacts(self, journal: Journal) -> list[Contact]:
         """Peers through which a newcomer can join: this one, and some of the latest root."""
         setup = self.setup(journal)
-        head = Archive(setup.membership.charter, journal).head
+        head = ChainStore(setup.membership.charter, journal).head
         own = decode(Member, journal.get("home/contact") or b"")
         others = [each for each in (head.root.members if head else ()) if each.peer != own.peer]
         return [own, *SystemRandom().sample(others, min(len(others), 3))]
@@ -282,9 +282,9 @@ def _membership(invite: Invite, identity: Identity) -> Membership:
 
 def _is_seated(setup: Setup, journal: Journal) -> bool:
     """Under the latest header that this home knows."""
-    archive = Archive(setup.membership.charter, journal)
-    rosters = archive.head.header.rosters if archive.head else b""
-    seatings = (archive.seating(rosters, cluster) for cluster in archive.clusters(rosters))
+    chain = ChainStore(setup.membership.charter, journal)
+    rosters = chain.head.header.rosters if chain.head else b""
+    seatings = (chain.seating(rosters, cluster) for cluster in chain.clusters(rosters))
     return any(setup.identity.peer in each.roster for each in seatings if each)
 
 

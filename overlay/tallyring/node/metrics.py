@@ -38,7 +38,7 @@ def _metrics(peer: Peer, health: Health | None) -> Iterator[Metric]:
     for name in (*map(str, State), "stalled"):
         state.add_metric([name], name == current)
     yield state
-    if (header := peer.seats.follower.header) is not None:
+    if (header := peer.lifecycle.chain_sync.header) is not None:
         yield GaugeMetricFamily("tallyring_epoch", "The latest epoch", header.number)
         yield GaugeMetricFamily("tallyring_peers", "Peers in the swarm", header.peers)
         yield GaugeMetricFamily("tallyring_clusters", "Clusters in the swarm", header.clusters)
@@ -54,7 +54,7 @@ def _metrics(peer: Peer, health: Health | None) -> Iterator[Metric]:
     yield GaugeMetricFamily(
         "tallyring_faults", "Offences proved to this peer", len(list(peer.faults))
     )
-    yield CounterMetricFamily("tallyring_results", "Results checked", peer.inbox.result_count)
+    yield CounterMetricFamily("tallyring_results", "Results checked", peer.store.result_count)
     for name, count in vars(peer.transport.traffic).items():
         yield CounterMetricFamily(f"tallyring_{name}", name.replace("_", " ").capitalize(), count)
     refused = CounterMetricFamily("tallyring_messages_refused", "By cause", labels=["cause"])

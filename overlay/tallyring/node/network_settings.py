@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from tallyring.crypto.identity import Identity
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import message
-from tallyring.wire.v1 import peer_pb2 as pb
+from tallyring.wire.v1 import node_pb2 as pb
 
 if TYPE_CHECKING:
     from tallyring.transport.libp2p.transport import Libp2pTransport

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 import trio
 
 from tallyring.background import open_background, ungrouped
-from tallyring.membership.chain_store import Archive
+from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.header import Member
-from tallyring.node.control_server import Control
+from tallyring.node.control_server import ControlServer
 from tallyring.node.home import Home
 from tallyring.peer.parts import Founding, Membership, Parts
 from tallyring.peer.peer import Peer, State, open_peer
@@ -47,14 +47,14 @@ async def run_peer(
         identity, membership = setup.identity, setup.membership
         is_founder = [each.peer for each in membership.contacts] == [identity.peer]
         founding = None
-        if is_founder and Archive(membership.charter, journal).head is None:
+        if is_founder and ChainStore(membership.charter, journal).head is None:
             founding = Founding(home.authority(membership.charter))
         async with setup.reach.open(identity) as transport:
             journal.put("home/contact", encode(Member(identity.peer, transport.contact.addresses)))
             parts = Parts(identity, transport, journal, answerer, runner=runner or Isolated())
             async with open_peer(parts, membership, founding) as peer, open_background() as nursery:
                 notes: list[str] = []
-                await nursery.start(Control(peer, notes).serve, home)
+                await nursery.start(ControlServer(peer, notes).serve, home)
                 nursery.start_soon(_check_reach, peer, transport, membership, notes)
                 yield peer
 

@@ -4,25 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from tallyring.membership.registry import Reason
+from tallyring.membership.registry import RefusalReason
 from tallyring.peer.health import Health
 from tallyring.peer.peer import Peer, State
 from tallyring.transport.addresses import to_multiaddrs
 from tallyring.wire.statement import fingerprint
 
 _WAITING = {
-    Reason.SEATED: "the swarm has a seat for this peer still, and has yet to offer it",
-    Reason.TOO_SOON: "this peer joined only lately, and must wait before it joins again",
+    RefusalReason.SEATED: "the swarm has a seat for this peer still, and has yet to offer it",
+    RefusalReason.TOO_SOON: "this peer joined only lately, and must wait before it joins again",
 }
 
 
 def describe(peer: Peer, health: Health | None, notes: Iterable[str]) -> dict[str, object]:
-    seats, state = peer.seats, peer.state
-    header, tenure, progress = seats.follower.header, seats.current, seats.keeper.progress
-    key = tenure.key if tenure else None
+    lifecycle, state = peer.lifecycle, peer.state
+    header, session, progress = (
+        lifecycle.chain_sync.header,
+        lifecycle.current,
+        lifecycle.ceremonies.progress,
+    )
+    key = session.key if session else None
     warnings = [*(health.warnings if health else ()), *notes]
-    if state is State.JOINING and seats.joiner.objection in _WAITING:
-        warnings.append(_WAITING[seats.joiner.objection])
+    if state is State.JOINING and lifecycle.joiner.objection in _WAITING:
+        warnings.append(_WAITING[lifecycle.joiner.objection])
     return {
         "swarm": peer.charter.swarm.hex(),
         "state": "stalled" if health and health.is_stalled else str(state),
@@ -31,7 +35,7 @@ def describe(peer: Peer, health: Health | None, notes: Iterable[str]) -> dict[st
         "peers": header.peers if header else 0,
         "founders": peer.charter.founders,
         "clusters": header.clusters if header else 0,
-        "cluster": tenure.epoch.cluster if tenure else None,
+        "cluster": session.epoch.cluster if session else None,
         "cluster_members": health.cluster.size if health else None,
         "cluster_alive": health.cluster.alive if health else None,
         "key": key

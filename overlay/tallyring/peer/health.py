@@ -11,8 +11,8 @@ import trio
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.roster import Roster
 from tallyring.crypto.identity import PeerKey
-from tallyring.keys.renewal import Present, RollCall, healthy_holders
-from tallyring.peer.epoch_session import Tenure
+from tallyring.keys.renewal import ProbeReply, ProbeRequest, healthy_holders
+from tallyring.peer.epoch_session import EpochSession
 from tallyring.ring.chord import ROOT
 from tallyring.transport.interface import Contact
 
@@ -71,22 +71,22 @@ class Probe:
         self._has = has
         self._numbers = itertools.count()
         self._calls: dict[int, dict[PeerKey, bool]] = {}
-        channel.on(RollCall, self._on_call, public=True)
-        channel.on(Present, self._on_present, public=True)
+        channel.on(ProbeRequest, self._on_call, public=True)
+        channel.on(ProbeReply, self._on_present, public=True)
 
     async def call(self, peers: Iterable[Contact], digest: bytes, within: float) -> set[PeerKey]:
         number, peers = next(self._numbers), list(peers)
         present = self._calls[number] = {peer.peer: False for peer in peers}
         try:
             for peer in peers:
-                self._channel.send_once(peer, RollCall(number, digest))
+                self._channel.send_once(peer, ProbeRequest(number, digest))
             await self._channel.until(lambda: all(present.values()), within)
         finally:
             del self._calls[number]
         return {peer for peer, is_there in present.items() if is_there}
 
-    async def health(self, tenure: Tenure, within: float) -> Health:
-        epoch, key, margins = tenure.epoch, tenure.key, dict[str, Margin]()
+    async def health(self, session: EpochSession, within: float) -> Health:
+        epoch, key, margins = session.epoch, session.key, dict[str, Margin]()
 
         async def count(part: str, name: str, roster: Roster, digest: bytes) -> None:
             margins[part] = Margin(name, len(roster), len(await self.call(roster, digest, within)))
@@ -100,10 +100,10 @@ class Probe:
                 nursery.start_soon(count, "holders", "holders of the key", key.holders, key.digest)
         return Health(margins["cluster"], margins["root"], margins.get("holders"))
 
-    def _on_call(self, sender: PeerKey, call: RollCall) -> None:
+    def _on_call(self, sender: PeerKey, call: ProbeRequest) -> None:
         if not call.digest or self._has(call.digest):
-            self._channel.send_once(sender, Present(call.number))
+            self._channel.send_once(sender, ProbeReply(call.number))
 
-    def _on_present(self, sender: PeerKey, present: Present) -> None:
+    def _on_present(self, sender: PeerKey, present: ProbeReply) -> None:
         if sender in self._calls.get(present.number, ()):
             self._calls[present.number][sender] = True

@@ -10,26 +10,26 @@ from functools import partial
 
 import trio
 
-from tallyring.cluster.channel import Channel, Seat
+from tallyring.cluster.channel import Channel, ClusterContext
 from tallyring.cluster.faults import FaultLog
 from tallyring.cluster.roster import Roster
 from tallyring.cluster.timeouts import Timing
 from tallyring.errors import InputError, TallyringError
 from tallyring.membership.admission import Revocation
-from tallyring.membership.chain_client import LOBBY
+from tallyring.membership.chain_client import PUBLIC_TOPIC
 from tallyring.membership.epoch import Epoch
-from tallyring.messaging.dispatcher import Post
-from tallyring.peer.epoch_session import Tenure
+from tallyring.messaging.dispatcher import Dispatcher
+from tallyring.peer.epoch_session import EpochSession
 from tallyring.peer.health import Health
 from tallyring.peer.parts import Founding, Membership, Parts
 from tallyring.peer.root_state_machine import REVOCATIONS
-from tallyring.peer.seat_lifecycle import Seats
+from tallyring.peer.seat_lifecycle import SeatLifecycle
 from tallyring.plugin import Plugin
 from tallyring.questions.asker import ASK_AGREEMENTS, Asker, Draft
 from tallyring.questions.call_off import CalledOff
 from tallyring.questions.plugin_calls import consult, encode_answer
-from tallyring.questions.question_store import Inbox
-from tallyring.questions.step_runner import Conductor
+from tallyring.questions.question_store import QuestionStore
+from tallyring.questions.step_runner import StepRunner
 from tallyring.ring.aggregation_schedule import Shape
 from tallyring.ring.chord import ROOT
 from tallyring.rounds.question import Question
@@ -54,38 +54,42 @@ class Peer:
         self.key = parts.identity.peer
         self.serial = membership.admission.permit.serial
         self.transport = parts.transport
-        self.faults = channel.seat.faults
-        self.dropped = channel.seat.post.dropped
-        self.inbox: Inbox = Inbox(
+        self.faults = channel.context.faults
+        self.dropped = channel.context.dispatcher.dropped
+        self.store: QuestionStore = QuestionStore(
             parts.journal,
             partial(consult, parts.answerer, parts.runner),
             parts.clock,
-            lambda: self.seats.wake(),
-            lambda question: self.conductor.follow(question),
+            lambda: self.lifecycle.wake(),
+            lambda question: self.steps.follow(question),
         )
-        self.conductor: Conductor = Conductor(
-            channel, self.inbox, parts.runner, lambda: self.seats.current
+        self.steps: StepRunner = StepRunner(
+            channel, self.store, parts.runner, lambda: self.lifecycle.current
         )
-        self.seats: Seats = Seats(channel, parts, membership, self.inbox, self.conductor.input_for)
+        self.lifecycle: SeatLifecycle = SeatLifecycle(
+            channel, parts, membership, self.store, self.steps.input_for
+        )
         self._channel = channel
-        self._timing = channel.seat.timing
-        self._asker = Asker(channel, membership, parts.clock, self.seats, self.inbox, self._ready)
+        self._timing = channel.context.timing
+        self._asker = Asker(
+            channel, membership, parts.clock, self.lifecycle, self.store, self._ready
+        )
         self._is_leaving = False
 
     @property
     def epoch(self) -> Epoch | None:
         """The current epoch, if this peer has a seat in it."""
-        tenure = self.seats.current
-        return tenure.epoch if tenure else None
+        session = self.lifecycle.current
+        return session.epoch if session else None
 
     @property
     def state(self) -> State:
-        seats = self.seats
-        if seats.has_left:
+        lifecycle = self.lifecycle
+        if lifecycle.has_left:
             return State.LEFT
-        if seats.current is not None:
-            return State.KEYGEN if seats.current.key is None else State.READY
-        return State.FORMING if seats.follower.header is None else State.JOINING
+        if lifecycle.current is not None:
+            return State.KEYGEN if lifecycle.current.key is None else State.READY
+        return State.FORMING if lifecycle.chain_sync.header is None else State.JOINING
 
     async def ready(self) -> None:
         """Wait for a seat and a key. Raises ``Refused`` if the swarm will never seat this peer."""
@@ -94,8 +98,8 @@ class Peer:
     async def health(self) -> Health | None:
         """Ask our cluster, the root and the holders whether they are there. None without a seat."""
         # Not the whole of a slow swarm's round trip, since someone is waiting for the status.
-        tenure, within = self.seats.current, min(max(self.charter.delta, 2), 8)
-        return None if tenure is None else await self.seats.probe.health(tenure, within)
+        session, within = self.lifecycle.current, min(max(self.charter.delta, 2), 8)
+        return None if session is None else await self.lifecycle.probe.health(session, within)
 
     async def ask(
         self,
@@ -123,7 +127,7 @@ class Peer:
     @property
     def questions(self) -> list[Question]:
         """Those that are open."""
-        return self.inbox.questions
+        return self.store.questions
 
     async def call_off(self, question_id: str) -> CalledOff:
         """End a question of our own with all its repeats, and return once the root has done so.
@@ -134,23 +138,23 @@ class Peer:
 
     def called_off(self, question_id: str) -> CalledOff | None:
         """From which repeat on, and why, if this question has been called off."""
-        return self.inbox.call_offs.of_series(self._known(question_id))
+        return self.store.call_offs.of_series(self._known(question_id))
 
     def answer(self, question_id: str, answer: str | None, *, standing: bool = False) -> None:
         """Check an answer and keep it until the question closes. None withdraws it."""
         question = self._known(question_id)
         values = None if answer is None else encode_answer(question, answer)
-        self.inbox.answer(question, values, standing=standing, text=answer or "")
+        self.store.answer(question, values, standing=standing, text=answer or "")
 
     async def result(self, question_id: str) -> Result:
-        return await self._channel.wait_for(lambda: self.conductor.result(question_id))
+        return await self._channel.wait_for(lambda: self.steps.result(question_id))
 
     def receipt(self, question_id: str) -> Receipt:
-        result = self.conductor.result(question_id)
-        if result is None or not result.totals or not (verdicts := self.conductor.verdicts(result)):
+        result = self.steps.result(question_id)
+        if result is None or not result.totals or not (proofs := self.steps.proofs(result)):
             raise TallyringError("only a question with a result has a receipt")
-        links = map(self.seats.archive.link, range(result.epoch + 1))
-        return Receipt(self.charter, tuple(filter(None, links)), verdicts[0], tuple(verdicts[1:]))
+        links = map(self.lifecycle.chain.link, range(result.epoch + 1))
+        return Receipt(self.charter, tuple(filter(None, links)), proofs[0], tuple(proofs[1:]))
 
     async def revoke(self, revocation: Revocation) -> None:
         """Take the authority's revocation to the root, and return once a header has it."""
@@ -161,9 +165,9 @@ class Peer:
 
         with trio.move_on_after(ASK_AGREEMENTS * self._timing.agreement):
             while not is_done():
-                if (tenure := self.seats.current) is not None:
-                    for member in tenure.epoch.rosters[ROOT]:
-                        tenure.channel.child(REVOCATIONS).send_once(member, revocation)
+                if (session := self.lifecycle.current) is not None:
+                    for member in session.epoch.rosters[ROOT]:
+                        session.channel.child(REVOCATIONS).send_once(member, revocation)
                 await self._channel.until(is_done, self._timing.view(0))
             return
         raise TallyringError("the root did not take the revocation: see whether it has stalled")
@@ -181,32 +185,32 @@ class Peer:
         if lasting := self._asker.lasting:
             self._channel.spawn(self._leave_after, lasting)
         else:
-            self.seats.leave()
+            self.lifecycle.leave()
 
     async def departure(self) -> None:
         """Wait until this peer has left. Raises ``Refused`` if the swarm will not have it."""
-        await self.until(lambda: self.seats.has_handed_over)
+        await self.until(lambda: self.lifecycle.has_handed_over)
 
     async def until(self, condition: Callable[[], object]) -> None:
         """Wait for something about this peer's seat, questions or results to be so."""
-        await self._channel.until(lambda: condition() or self.seats.refusal)
-        if self.seats.refusal is not None:
-            raise self.seats.refusal
+        await self._channel.until(lambda: condition() or self.lifecycle.refusal)
+        if self.lifecycle.refusal is not None:
+            raise self.lifecycle.refusal
 
     def _known(self, question_id: str) -> Question:
-        question = self.inbox.question(question_id)
+        question = self.store.question(question_id)
         if question is None:
             raise InputError(f"this peer knows no question {question_id[:40]!r}")
         return question
 
     async def _leave_after(self, lasting: list[Question]) -> None:
         await self._asker.withdraw(lasting)
-        self.seats.leave()
+        self.lifecycle.leave()
 
-    async def _ready(self) -> Tenure:
+    async def _ready(self) -> EpochSession:
         await self.until(lambda: self.state is State.READY)
-        assert self.seats.current is not None
-        return self.seats.current
+        assert self.lifecycle.current is not None
+        return self.lifecycle.current
 
 
 @asynccontextmanager
@@ -215,23 +219,25 @@ async def open_peer(
 ) -> AsyncIterator[Peer]:
     """Run a peer for the length of the block. Given its old journal, it carries on."""
     charter, journal = membership.charter, parts.journal
-    post = Post(parts.transport, charter.delta, has_restarted=journal.get("started") is not None)
+    dispatcher = Dispatcher(
+        parts.transport, charter.delta, has_restarted=journal.get("started") is not None
+    )
     journal.put("started", b"yes")
     # In the lobby a peer is a cluster of one. Its tenures' seats are copies of this one.
-    seat = Seat(
+    context = ClusterContext(
         swarm=charter.swarm,
         epoch=0,
         roster=Roster(ROOT, (parts.transport.contact,)),
         timing=Timing(charter.delta, charter.cluster_size),
         signer=Signer(parts.identity, journal),
         journal=journal,
-        post=post,
+        dispatcher=dispatcher,
         faults=FaultLog(),
         compute=parts.compute,
     )
-    async with seat.open(LOBBY) as channel:
-        channel.spawn(post.run)
+    async with context.open(PUBLIC_TOPIC) as channel:
+        channel.spawn(dispatcher.run)
         peer = Peer(channel, parts, membership)
-        peer.seats.start(founding)
-        peer.conductor.resume()
+        peer.lifecycle.start(founding)
+        peer.steps.resume()
         yield peer

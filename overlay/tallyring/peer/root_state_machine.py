@@ -10,14 +10,14 @@ import trio
 
 from tallyring.cluster.channel import Channel
 from tallyring.crypto.identity import PeerKey
-from tallyring.keys.ceremony_scheduler import Convener
+from tallyring.keys.ceremony_scheduler import CeremonyScheduler
 from tallyring.membership.admission import Revocation
-from tallyring.membership.header import Affairs
-from tallyring.peer.header_builder import Clerk, Papers
-from tallyring.questions.open_questions import Board
-from tallyring.questions.scheduler import Chair
-from tallyring.root_log.commands import Business, Motion, Sitting
-from tallyring.root_log.log import Agenda
+from tallyring.membership.header import DocumentDigests
+from tallyring.peer.header_builder import EpochDocuments, HeaderBuilder
+from tallyring.questions.open_questions import OpenQuestions
+from tallyring.questions.scheduler import QuestionScheduler
+from tallyring.root_log.commands import Command, CommandKind, LogEntry
+from tallyring.root_log.log import RootLog
 from tallyring.routing.router import Router
 from tallyring.wire.statement import Kind
 
@@ -26,67 +26,67 @@ REVOCATIONS = "revocations"
 QUESTIONS_PER_EPOCH = 1000
 """After this many the epoch is ended, since each leaves something behind until then."""
 
-_CHANGE = Motion(Business.CHANGE)
+_CHANGE = Command(CommandKind.CHANGE)
 
 
-class Root:
+class RootStateMachine:
     """The order of business. The chair has questions, the convener keys, and the clerk headers."""
 
     def __init__(
         self,
         channel: Channel,
         router: Router,
-        agenda: Agenda,
-        chair: Chair | None,
-        convener: Convener,
-        clerk: Clerk,
+        root_log: RootLog,
+        scheduler: QuestionScheduler | None,
+        ceremony_scheduler: CeremonyScheduler,
+        header_builder: HeaderBuilder,
     ) -> None:
-        self._timing = channel.seat.timing
+        self._timing = channel.context.timing
         self._epoch = router.epoch
-        self._agenda = agenda
-        self._chair = chair
-        self._convener = convener
-        self._clerk = clerk
-        self._board = Board()
-        router.watch(channel, Kind.WISH, None, lambda _: agenda.support(_CHANGE))
+        self._root_log = root_log
+        self._scheduler = scheduler
+        self._ceremony_scheduler = ceremony_scheduler
+        self._header_builder = header_builder
+        self._open_questions = OpenQuestions()
+        router.watch(channel, Kind.CHANGE_REQUEST, None, lambda _: root_log.support(_CHANGE))
         channel.child(REVOCATIONS).on(Revocation, self._on_revocation, public=True)
 
     async def run(self) -> None:
-        await self._agenda.run(self._review, self._execute)
+        await self._root_log.run(self._review, self._execute)
 
-    async def _review(self, affairs: Affairs) -> None:
-        papers = await self._clerk.read(affairs)
-        self._board = papers.board
-        if self._chair is not None:
-            self._chair.review(papers.board)
-        self._convener.review(papers.committee)
+    async def _review(self, documents: DocumentDigests) -> None:
+        state = await self._header_builder.read(documents)
+        self._open_questions = state.open_questions
+        if self._scheduler is not None:
+            self._scheduler.review(state.open_questions)
+        self._ceremony_scheduler.review(state.committee)
 
-    async def _execute(self, sitting: Sitting) -> Affairs:
-        if new_keys := sitting.subjects(Business.KEY):
-            await self._clerk.fetch(new_keys[0])
+    async def _execute(self, entry: LogEntry) -> DocumentDigests:
+        if new_keys := entry.arguments(CommandKind.KEY):
+            await self._header_builder.fetch(new_keys[0])
         else:
-            self._convener.execute(sitting)
-        await self._run_rounds(sitting)
+            self._ceremony_scheduler.execute(entry)
+        await self._run_rounds(entry)
 
-        papers = Papers(self._board, self._convener.committee)
-        if _CHANGE in sitting.carried:
+        state = EpochDocuments(self._open_questions, self._ceremony_scheduler.committee)
+        if _CHANGE in entry.commands:
             # If it fails, all else that needs a header waits too: a new epoch has a new coin.
-            await self._clerk.reshuffle(papers, sitting)
+            await self._header_builder.reshuffle(state, entry)
             await trio.sleep(self._timing.view(0))
-        elif new_keys or sitting.subjects(Business.REVOKE):
-            await self._clerk.amend(papers, sitting)
-        return self._clerk.file(papers)
+        elif new_keys or entry.arguments(CommandKind.REVOKE):
+            await self._header_builder.amend(state, entry)
+        return self._header_builder.file(state)
 
-    async def _run_rounds(self, sitting: Sitting) -> None:
-        if self._chair is None:
+    async def _run_rounds(self, entry: LogEntry) -> None:
+        if self._scheduler is None:
             return
-        self._board, results = await self._chair.execute(sitting, self._board)
-        is_crowded = len(self._board.closed) >= QUESTIONS_PER_EPOCH
+        self._open_questions, results = await self._scheduler.execute(entry, self._open_questions)
+        is_crowded = len(self._open_questions.closed) >= QUESTIONS_PER_EPOCH
         if is_crowded or any(result.missing_clusters for result in results):
-            self._agenda.support(_CHANGE)
-        self._convener.heed(results)
+            self._root_log.support(_CHANGE)
+        self._ceremony_scheduler.heed(results)
 
     def _on_revocation(self, _: PeerKey, revocation: Revocation) -> None:
         if revocation.serial not in self._epoch.revoked:
             revocation.check(self._epoch.charter)
-            self._agenda.support(Motion(Business.REVOKE, revocation.serial))
+            self._root_log.support(Command(CommandKind.REVOKE, revocation.serial))

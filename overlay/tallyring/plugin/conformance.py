@@ -11,10 +11,10 @@ from tallyring.crypto.schema import Schema
 from tallyring.errors import InputError, TallyringError
 from tallyring.plugin.base import Plugin, Sample
 from tallyring.plugin.discovery import check_declaration
-from tallyring.plugin.step_replay import Record, rehearse
-from tallyring.plugin.step_services import Aggregate
+from tallyring.plugin.step_replay import DryRun, dry_run
+from tallyring.plugin.step_services import AggregateRequest
 
-Input = tuple[int, ...]
+EncodedAnswer = tuple[int, ...]
 
 _RANDOM_ANSWERS = 100
 _TALLIES = 12
@@ -81,7 +81,7 @@ def _valid_answers(plugin: Plugin, given: Iterable[str]) -> list[str]:
     return answers
 
 
-def _inputs(plugin: Plugin, schema: Schema, answers: Iterable[str]) -> list[Input]:
+def _inputs(plugin: Plugin, schema: Schema, answers: Iterable[str]) -> list[EncodedAnswer]:
     inputs = []
     for answer in answers:
         if not isinstance(answer, str):
@@ -102,7 +102,7 @@ def _check_odd_answers(plugin: Plugin, schema: Schema) -> str:
     return f"Each of {len(_ODD_ANSWERS)} odd answers is refused or encoded within the schema."
 
 
-def _encode(plugin: Plugin, schema: Schema, answer: str) -> Input:
+def _encode(plugin: Plugin, schema: Schema, answer: str) -> EncodedAnswer:
     values = tuple(plugin.encode(answer))
     if flaw := schema.flaw_in(values):
         raise PluginError(f"the schema does not admit encode({_quote(answer)}): {flaw}")
@@ -123,27 +123,27 @@ def _check_room(schema: Schema, contributors: int, key_bits: int) -> str:
     )
 
 
-def _tallies(schema: Schema, inputs: Sequence[Input], contributors: int) -> list[Record]:
+def _tallies(schema: Schema, inputs: Sequence[EncodedAnswer], contributors: int) -> list[DryRun]:
     """Mixed swarms of growing size, and the largest swarm with everyone at one extreme."""
-    tallies = [Record(schema.totals(inputs[:size]), size) for size in _sizes(len(inputs))]
+    tallies = [DryRun(schema.totals(inputs[:size]), size) for size in _sizes(len(inputs))]
     for extreme in (min(inputs), max(inputs)):
         totals = tuple(total * contributors for total in schema.totals([extreme]))
-        tallies.append(Record(totals, contributors))
+        tallies.append(DryRun(totals, contributors))
     return tallies
 
 
 def _rehearsals(
     plugin: Plugin, twin: Plugin, answers: Sequence[str]
-) -> tuple[list[Record], set[Schema]]:
+) -> tuple[list[DryRun], set[Schema]]:
     """Mixed swarms of growing size taken through every step, and the schemas that came up."""
     records, schemas = [], set()
     for size in _sizes(len(answers)):
         with _blaming(f"run, for the answers {_quote(answers[:size])},"):
             (record, steps), (again, twin_steps) = (
-                rehearse(each, answers[:size], seed=size) for each in (plugin, twin)
+                dry_run(each, answers[:size], seed=size) for each in (plugin, twin)
             )
         ours, theirs = (
-            [step.schema for step in each if isinstance(step, Aggregate)]
+            [step.schema for step in each if isinstance(step, AggregateRequest)]
             for each in (steps, twin_steps)
         )
         if (record, ours) != (again, theirs):
@@ -157,7 +157,7 @@ def _sizes(most: int) -> list[int]:
     return sorted({*range(1, min(most, _TALLIES)), most})
 
 
-def _check_decode(plugin: Plugin, twin: Plugin, tallies: Sequence[Record]) -> str:
+def _check_decode(plugin: Plugin, twin: Plugin, tallies: Sequence[DryRun]) -> str:
     from tallyring.plugin.determinism_check import HASH_SEEDS, Unreachable, decode_elsewhere
 
     results = [_decode(plugin, tally) for tally in tallies]
@@ -174,7 +174,7 @@ def _check_decode(plugin: Plugin, twin: Plugin, tallies: Sequence[Record]) -> st
     return f"{passed}. Other processes were not tried: they could not run the plugin."
 
 
-def _decode(plugin: Plugin, tally: Record) -> str:
+def _decode(plugin: Plugin, tally: DryRun) -> str:
     totals, contributors = tally.totals, tally.contributors
     with _blaming(f"decoding the totals {_quote(totals)} of {contributors:,} contributors"):
         result = tally.result(plugin)

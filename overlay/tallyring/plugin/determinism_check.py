@@ -15,7 +15,7 @@ from collections.abc import Sequence
 from contextlib import redirect_stdout
 
 from tallyring.plugin.base import Plugin
-from tallyring.plugin.step_replay import Record
+from tallyring.plugin.step_replay import DryRun
 
 HASH_SEEDS = (1, 2, 3)
 
@@ -26,7 +26,7 @@ class Unreachable(Exception):
     """Another process cannot run the plugin, as when a function or a script defines its class."""
 
 
-def decode_elsewhere(plugin: Plugin, tallies: Sequence[Record], hash_seed: int) -> list[str]:
+def decode_elsewhere(plugin: Plugin, tallies: Sequence[DryRun], hash_seed: int) -> list[str]:
     """Each tally's result as JSON."""
     environment = {"PYTHONHASHSEED": str(hash_seed), "PYTHONPATH": os.pathsep.join(sys.path)}
     try:

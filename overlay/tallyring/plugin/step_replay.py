@@ -12,17 +12,23 @@ from random import Random
 
 from tallyring.errors import InputError
 from tallyring.plugin.base import Plugin, Result
-from tallyring.plugin.step_services import Aggregate, Broadcast, Message, Swarm, Toss
+from tallyring.plugin.step_services import (
+    AggregateRequest,
+    BroadcastRequest,
+    Message,
+    Swarm,
+    TossRequest,
+)
 
-Wanted = Aggregate | Broadcast | Toss
+WantedStep = AggregateRequest | BroadcastRequest | TossRequest
 Found = tuple[int, ...] | tuple[Message, ...] | bytes
 
 
-class Replay:
+class StepReplay:
     """One run of a plugin. It wants a step, or else it has its result."""
 
     def __init__(self, plugin: Plugin, totals: Sequence[int], contributors: int) -> None:
-        self.wanted: Wanted | None = None
+        self.wanted: WantedStep | None = None
         self.result: Result = {}
         self._plugin = plugin
         self._steps = 0
@@ -38,7 +44,7 @@ class Replay:
             self.wanted, self.result = None, end.value
             return
         name, limit = self._plugin.name, self._plugin.max_steps()
-        if not isinstance(wanted, Wanted):
+        if not isinstance(wanted, WantedStep):
             raise InputError(f"{name} awaits something other than a step of its swarm")
         if self._steps >= limit:
             raise InputError(f"{name} wants more steps than the {limit} that it declares")
@@ -46,7 +52,7 @@ class Replay:
 
 
 @dataclass(frozen=True)
-class Record:
+class DryRun:
     """All that a question made public."""
 
     totals: tuple[int, ...]
@@ -54,27 +60,29 @@ class Record:
     later: tuple[Found, ...] = ()
 
     def result(self, plugin: Plugin) -> Result:
-        replay = Replay(plugin, self.totals, self.contributors)
+        replay = StepReplay(plugin, self.totals, self.contributors)
         for found in self.later:
             replay.advance(found)
         return replay.result
 
 
-def rehearse(plugin: Plugin, answers: Sequence[str], seed: int = 0) -> tuple[Record, list[Wanted]]:
+def dry_run(
+    plugin: Plugin, answers: Sequence[str], seed: int = 0
+) -> tuple[DryRun, list[WantedStep]]:
     """Take every step in the clear, with coins from the seed and senders that are numbers."""
     totals, random = plugin.schema().totals(map(plugin.encode, answers)), Random(seed)
-    replay = Replay(plugin, totals, len(answers))
-    steps: list[Wanted] = []
+    replay = StepReplay(plugin, totals, len(answers))
+    steps: list[WantedStep] = []
     later: list[Found] = []
     while (wanted := replay.wanted) is not None:
         match wanted:
-            case Aggregate():
+            case AggregateRequest():
                 later.append(wanted.schema.totals(map(wanted.input_for, answers)))
-            case Broadcast():
+            case BroadcastRequest():
                 texts = enumerate(map(wanted.input_for, answers))
                 later.append(tuple(Message(f"{row:064x}", text) for row, text in texts))
-            case Toss():
+            case TossRequest():
                 later.append(random.randbytes(32))
         steps.append(wanted)
         replay.advance(later[-1])
-    return Record(totals, len(answers), tuple(later)), steps
+    return DryRun(totals, len(answers), tuple(later)), steps

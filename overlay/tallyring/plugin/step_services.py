@@ -23,15 +23,15 @@ class Message:
     """A cheater's may be any text within the limit."""
 
 
-class Request(Generic[T]):
+class StepRequest(Generic[T]):
     """A step that a plugin waits for. Whoever drives the plugin sends back what the step found."""
 
-    def __await__(self) -> Generator[Request[T], Any, T]:
+    def __await__(self) -> Generator[StepRequest[T], Any, T]:
         return cast(T, (yield self))
 
 
 @dataclass(frozen=True)
-class Aggregate(Request[tuple[int, ...]]):
+class AggregateRequest(StepRequest[tuple[int, ...]]):
     schema: Schema
     encode: Callable[[str], Sequence[int]]
 
@@ -43,7 +43,7 @@ class Aggregate(Request[tuple[int, ...]]):
 
 
 @dataclass(frozen=True)
-class Broadcast(Request[tuple[Message, ...]]):
+class BroadcastRequest(StepRequest[tuple[Message, ...]]):
     message_for: Callable[[str], str]
 
     def input_for(self, answer: str) -> str:
@@ -53,7 +53,7 @@ class Broadcast(Request[tuple[Message, ...]]):
         return text
 
 
-class Toss(Request[bytes]):
+class TossRequest(StepRequest[bytes]):
     pass
 
 
@@ -74,14 +74,14 @@ class Swarm:
         self, schema: Schema, encode: Callable[[str], Sequence[int]]
     ) -> tuple[int, ...]:
         """The totals of ``encode(answer)``. Each input is encrypted and proved to fit."""
-        return await Aggregate(schema, encode)
+        return await AggregateRequest(schema, encode)
 
     async def broadcast(self, message_for: Callable[[str], str]) -> tuple[Message, ...]:
         """Publish each contributor's ``message_for(answer)``. They come in order of sender."""
         if self.contributors > MAX_MESSAGES:
             raise InputError(f"a broadcast takes up to {MAX_MESSAGES:,} contributors")
-        return await Broadcast(message_for)
+        return await BroadcastRequest(message_for)
 
     async def toss(self) -> bytes:
         """32 random bytes, which nobody could foresee or steer before this step."""
-        return await Toss()
+        return await TossRequest()

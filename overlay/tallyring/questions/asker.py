@@ -15,13 +15,13 @@ import trio
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.timeouts import Clock
 from tallyring.errors import InputError, Malformed, TallyringError
-from tallyring.peer.epoch_session import Tenure
+from tallyring.peer.epoch_session import EpochSession
 from tallyring.peer.parts import Membership
-from tallyring.peer.seat_lifecycle import Seats
+from tallyring.peer.seat_lifecycle import SeatLifecycle
 from tallyring.plugin import Plugin
-from tallyring.questions.call_off import CalledOff, CallOff, Cause, Petition
-from tallyring.questions.open_questions import Board
-from tallyring.questions.question_store import Inbox
+from tallyring.questions.call_off import CalledOff, CallOff, CallOffRequest, Cause
+from tallyring.questions.open_questions import OpenQuestions
+from tallyring.questions.question_store import QuestionStore
 from tallyring.ring.aggregation_schedule import Shape
 from tallyring.ring.chord import max_hops
 from tallyring.rounds.question import MAX_OPEN_SECONDS, MAX_REPEATS, NONCE_BYTES, Question
@@ -71,27 +71,27 @@ class Asker:
         channel: Channel,
         membership: Membership,
         clock: Clock,
-        seats: Seats,
-        inbox: Inbox,
-        ready: Callable[[], Awaitable[Tenure]],
+        lifecycle: SeatLifecycle,
+        store: QuestionStore,
+        ready: Callable[[], Awaitable[EpochSession]],
     ) -> None:
         self._channel = channel
-        self._journal = channel.seat.journal
-        self._timing = channel.seat.timing
-        self._me = channel.seat.signer.peer
+        self._journal = channel.context.journal
+        self._timing = channel.context.timing
+        self._me = channel.context.signer.peer
         self._charter = membership.charter
         self._serial = membership.admission.permit.serial
         self._clock = clock
-        self._seats = seats
-        self._inbox = inbox
+        self._lifecycle = lifecycle
+        self._store = store
         self._ready = ready
 
     async def put(self, draft: Draft) -> Question:
         with trio.move_on_after(ASK_AGREEMENTS * self._timing.agreement):
             while True:
-                tenure = await self._ready()
-                question = self._complete(draft, tenure)
-                if await self._post(tenure, question):
+                session = await self._ready()
+                question = self._complete(draft, session)
+                if await self._post(session, question):
                     return question
         raise TallyringError("the question was not announced: see whether the swarm has stalled")
 
@@ -99,9 +99,9 @@ class Asker:
         if question.asker != self._me:
             raise TallyringError("only the peer that asked a question can call it off")
         await self._petition(question, Cause.ASKER)
-        if called_off := self._inbox.call_offs.of_series(question):
+        if called_off := self._store.call_offs.of_series(question):
             return called_off
-        if self._inbox.has_started(question.last):
+        if self._store.has_started(question.last):
             which = "its last round" if question.repeats else "its round"
             raise TallyringError(f"it is too late to call this question off: {which} has begun")
         raise TallyringError("the question was not called off: see whether the swarm has stalled")
@@ -111,7 +111,7 @@ class Asker:
         """Our questions that nobody could stop once we are gone, or could finish without us."""
         # A round's start may reach us before the announcement of the next repeat.
         pending = (
-            each.question.first for each in self._inbox.pending.values() if not each.is_presumed
+            each.question.first for each in self._store.pending.values() if not each.is_presumed
         )
         ours = {each.series: each for each in pending if each.asker == self._me}
         return [each for each in ours.values() if each.repeats or each.later_steps]
@@ -122,7 +122,7 @@ class Asker:
         async def call_off(question: Question) -> None:
             with suppress(TallyringError):
                 await self._petition(question, Cause.LEFT)
-            if any(each.series == question.series for each in self._inbox.questions):
+            if any(each.series == question.series for each in self._store.questions):
                 logger.warning("leaving, though question %s is not called off", question.id)
 
         async with trio.open_nursery() as nursery:
@@ -131,52 +131,56 @@ class Asker:
 
     async def _petition(self, question: Question, cause: Cause) -> None:
         """Post a call-off until it is done, or too late, or our patience is at an end."""
-        post, last = encode(Petition(CallOff.of(question, cause))), question.last
+        post, last = encode(CallOffRequest(CallOff.of(question, cause))), question.last
 
         def is_settled() -> bool:
-            return bool(self._inbox.call_offs.of_series(question)) or self._inbox.has_started(last)
+            return bool(self._store.call_offs.of_series(question)) or self._store.has_started(last)
 
-        def has_lapsed(tenure: Tenure) -> bool:
-            return is_settled() or self._seats.current is not tenure
+        def has_lapsed(session: EpochSession) -> bool:
+            return is_settled() or self._lifecycle.current is not session
 
         pause = self._timing.view(0)
         with trio.move_on_after(ASK_AGREEMENTS * self._timing.agreement):
             while not is_settled():
-                tenure = await self._seated()
-                tenure.bulletin.post(post)
+                session = await self._seated()
+                session.request_log.submit(post)
                 # Again in a while: our cluster may have heard of the question later than we.
-                if not await self._channel.until(partial(has_lapsed, tenure), pause):
+                if not await self._channel.until(partial(has_lapsed, session), pause):
                     pause *= 2
 
-    async def _seated(self) -> Tenure:
+    async def _seated(self) -> EpochSession:
         """Wait for as long as a change of epoch can keep us from our seat, and no longer."""
-        header = self._seats.follower.header
+        header = self._lifecycle.chain_sync.header
         patience = max_hops(header.clusters if header else 1) * self._timing.handover
         with trio.move_on_after(patience):
             return await self._ready()
         raise TallyringError("this peer has no seat: try again when its status is ready")
 
-    async def _post(self, tenure: Tenure, question: Question) -> bool:
+    async def _post(self, session: EpochSession, question: Question) -> bool:
         """Say whether it was announced. If the epoch ends first, it never will be."""
 
         def is_known() -> bool:
-            return self._inbox.question(question.id) is not None
+            return self._store.question(question.id) is not None
 
-        tenure.bulletin.post(encode(question))
-        await self._channel.until(lambda: is_known() or self._seats.current not in (None, tenure))
+        session.request_log.submit(encode(question))
+        await self._channel.until(
+            lambda: is_known() or self._lifecycle.current not in (None, session)
+        )
         if is_known():
-            self._journal.put("asked", encode(self._board.asking(question, int(self._clock()))))
+            self._journal.put(
+                "asked", encode(self._open_questions.asking(question, int(self._clock())))
+            )
         return is_known()
 
     @property
-    def _board(self) -> Board:
+    def _open_questions(self) -> OpenQuestions:
         """Our own recent questions, as the root would count them."""
-        return decode(Board, self._journal.get("asked") or b"")
+        return decode(OpenQuestions, self._journal.get("asked") or b"")
 
-    def _complete(self, draft: Draft, tenure: Tenure) -> Question:
+    def _complete(self, draft: Draft, session: EpochSession) -> Question:
         """Refuse here, with a reason, whatever the root would drop in silence."""
-        assert tenure.desk is not None
-        if not tenure.desk.may_ask(self._me):
+        assert session.rounds is not None
+        if not session.rounds.may_ask(self._me):
             raise TallyringError("in this swarm only members invited with --may-ask can ask")
         try:
             times = draft.closes_in, draft.every
@@ -185,7 +189,7 @@ class Asker:
             require(1 <= draft.max_steps <= MAX_STEPS, f"a question has 1 to {MAX_STEPS} steps")
             question = Question(
                 swarm=self._charter.swarm,
-                epoch=tenure.epoch.number,
+                epoch=session.epoch.number,
                 asker=self._me,
                 nonce=secrets.token_bytes(NONCE_BYTES),
                 title=draft.title.encode(errors="replace").decode(),
@@ -200,11 +204,15 @@ class Asker:
                 later_steps=draft.max_steps - 1,
                 serial=self._serial,
             )
-            tenure.desk.read(encode(question))
+            session.rounds.read(encode(question))
         except Malformed as error:
             raise InputError(str(error)) from None
-        notices = tuple(each.notice for each in self._inbox.pending.values() if not each.is_closed)
-        board = replace(self._board, notices=notices)
-        if objection := board.objection(question, self._clock(), self._charter.asks_per_hour):
+        announcements = tuple(
+            each.announcement for each in self._store.pending.values() if not each.is_closed
+        )
+        open_questions = replace(self._open_questions, announcements=announcements)
+        if objection := open_questions.objection(
+            question, self._clock(), self._charter.asks_per_hour
+        ):
             raise TallyringError(f"{objection}: ask later, or less often")
         return question

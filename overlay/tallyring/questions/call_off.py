@@ -13,7 +13,7 @@ from tallyring.crypto.identity import KEY_BYTES, PeerKey
 from tallyring.rounds.question import ID_CHARS, Question
 from tallyring.rounds.result import Result
 from tallyring.wire.codec import message, require
-from tallyring.wire.v1 import round_pb2 as pb
+from tallyring.wire.v1 import questions_pb2 as pb
 
 
 class Cause(IntEnum):
@@ -48,9 +48,9 @@ class CallOff:
         return question.asker == self.asker and question.series == self.series
 
 
-@message(pb.Petition)
+@message(pb.CallOffRequest)
 @dataclass(frozen=True)
-class Petition:
+class CallOffRequest:
     """A post on the bulletin. A question, read as one of these, is empty."""
 
     call_off: CallOff | None = None
@@ -76,9 +76,9 @@ class CalledOff:
         return Result(self.question, self.epoch, None, f"it was {self.in_words}")
 
 
-@message(pb.Struck)
+@message(pb.CalledOffSummary)
 @dataclass(frozen=True)
-class Struck:
+class CalledOffSummary:
     """A :class:`CalledOff` in brief, as the board hands it on from header to header."""
 
     series: str
@@ -87,7 +87,7 @@ class Struck:
     epoch: int
 
     @classmethod
-    def of(cls, called_off: CalledOff) -> Struck:
+    def of(cls, called_off: CalledOff) -> CalledOffSummary:
         question = called_off.question
         return cls(question.series, question.occurrence, called_off.cause, called_off.epoch)
 

@@ -12,7 +12,7 @@ from tallyring.wire.statement import fingerprint
 
 
 @dataclass(frozen=True)
-class Entry:
+class CallOffRecord:
     number: int
     results: int
     """How many results the peer had by then, which places it among them."""
@@ -20,7 +20,7 @@ class Entry:
     digest: bytes
 
 
-class CallOffLog:
+class CallOffStore:
     """Each is kept under its digest. The other keys only point to that."""
 
     def __init__(self, journal: Journal) -> None:
@@ -61,12 +61,12 @@ class CallOffLog:
         named = (prefix + rest for rest in self._journal.keys(f"called-off/question/{prefix}"))
         return [each for each in named if self.of_question(each)]
 
-    def latest(self, count: int) -> list[Entry]:
+    def latest(self, count: int) -> list[CallOffRecord]:
         """Newest first. One that was overruled is still listed, but cannot be looked up."""
         rows = (
             row.decode().split() for row in self._journal.last_values("called-off/order/", count)
         )
         return [
-            Entry(int(number), int(results), question, bytes.fromhex(digest))
+            CallOffRecord(int(number), int(results), question, bytes.fromhex(digest))
             for number, results, question, digest in rows
         ]

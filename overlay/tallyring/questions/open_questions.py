@@ -6,45 +6,45 @@ import math
 from dataclasses import dataclass, replace
 
 from tallyring.crypto.identity import PeerKey
-from tallyring.questions.call_off import CalledOff, Struck
-from tallyring.rounds.question import Notice, Question
+from tallyring.questions.call_off import CalledOff, CalledOffSummary
+from tallyring.rounds.question import Announcement, Question
 from tallyring.wire.codec import encode, message
-from tallyring.wire.v1 import round_pb2 as pb
+from tallyring.wire.v1 import questions_pb2 as pb
 
 MAX_OPEN_QUESTIONS = 256
 MAX_OPEN_PER_ASKER = 16
-MAX_STRUCK = 256
-MAX_BOARD_BYTES = 2 << 20
+MAX_CALL_OFFS = 256
+MAX_OPEN_BYTES = 2 << 20
 HOUR = 3600
 
 
-@message(pb.Asked)
+@message(pb.AskRecord)
 @dataclass(frozen=True)
-class Asked:
+class AskRecord:
     asker: PeerKey
     time: int
 
 
-@message(pb.Running)
+@message(pb.ExpectedStep)
 @dataclass(frozen=True)
-class Running:
+class ExpectedStep:
     question: str
     next_step: int
     expires: int
 
 
-@message(pb.Board)
+@message(pb.OpenQuestions)
 @dataclass(frozen=True)
-class Board:
-    notices: tuple[Notice, ...] = ()
+class OpenQuestions:
+    announcements: tuple[Announcement, ...] = ()
     closed: tuple[str, ...] = ()
-    asked: tuple[Asked, ...] = ()
-    running: tuple[Running, ...] = ()
-    struck: tuple[Struck, ...] = ()
+    asked: tuple[AskRecord, ...] = ()
+    running: tuple[ExpectedStep, ...] = ()
+    call_offs: tuple[CalledOffSummary, ...] = ()
 
     @property
     def questions(self) -> list[Question]:
-        return [notice.question for notice in self.notices]
+        return [announcement.question for announcement in self.announcements]
 
     def objection(self, question: Question, time: float, asks_per_hour: int) -> str | None:
         """Why a new question cannot be taken now."""
@@ -57,43 +57,45 @@ class Board:
         if len(theirs) >= MAX_OPEN_PER_ASKER:
             return f"a member may have {MAX_OPEN_PER_ASKER} questions open"
         size = len(encode(replace(self, asked=recent))) + len(encode(question))
-        if len(self.notices) >= MAX_OPEN_QUESTIONS or size > MAX_BOARD_BYTES:
+        if len(self.announcements) >= MAX_OPEN_QUESTIONS or size > MAX_OPEN_BYTES:
             return "the swarm has too many questions open"
         return None
 
-    def asking(self, question: Question, time: int) -> Board:
+    def asking(self, question: Question, time: int) -> OpenQuestions:
         """A recurring question is charged for its first hour at once."""
-        charged = [Asked(question.asker, time)] * _per_hour(question)
+        charged = [AskRecord(question.asker, time)] * _per_hour(question)
         return replace(self, asked=(*self._recent(time), *charged))
 
-    def opening(self, notice: Notice) -> Board:
-        return replace(self, notices=(*self.notices, notice))
+    def opening(self, announcement: Announcement) -> OpenQuestions:
+        return replace(self, announcements=(*self.announcements, announcement))
 
-    def closing(self, question: Question) -> Board:
+    def closing(self, question: Question) -> OpenQuestions:
         """Later occurrences are never new, so only a first one need be remembered."""
-        others = tuple(notice for notice in self.notices if notice.question != question)
+        others = tuple(
+            announcement for announcement in self.announcements if announcement.question != question
+        )
         closed = self.closed if question.occurrence else (*self.closed, question.id)
-        return replace(self, notices=others, closed=closed)
+        return replace(self, announcements=others, closed=closed)
 
-    def calling_off(self, called_off: CalledOff) -> Board:
+    def calling_off(self, called_off: CalledOff) -> OpenQuestions:
         """What the asker was charged stands, and so do the turns of an earlier round's steps."""
-        struck = (*self.struck, Struck.of(called_off))[-MAX_STRUCK:]
-        return replace(self.closing(called_off.question), struck=struck)
+        call_offs = (*self.call_offs, CalledOffSummary.of(called_off))[-MAX_CALL_OFFS:]
+        return replace(self.closing(called_off.question), call_offs=call_offs)
 
     def is_next(self, step: Question, time: int) -> bool:
         """Each step of a question runs once, in its turn."""
         turn = step.first.id, step.number
         return any((r.question, r.next_step) == turn and time <= r.expires for r in self.running)
 
-    def stepping(self, step: Question, time: int, patience: int) -> Board:
+    def stepping(self, step: Question, time: int, patience: int) -> OpenQuestions:
         """The root cannot tell which step is a plugin's last, so a question's turn just expires."""
         first = step.first.id
         running = [r for r in self.running if r.question != first and time <= r.expires]
         if step.number < step.later_steps:
-            running.append(Running(first, step.number + 1, time + patience))
+            running.append(ExpectedStep(first, step.number + 1, time + patience))
         return replace(self, running=tuple(running))
 
-    def _recent(self, time: float) -> tuple[Asked, ...]:
+    def _recent(self, time: float) -> tuple[AskRecord, ...]:
         return tuple(each for each in self.asked if each.time > time - HOUR)
 
 

@@ -13,11 +13,11 @@ from tallyring.plugin import Message, Plugin
 from tallyring.plugin.discovery import find_plugin
 from tallyring.plugin.error_handling import PluginFailure, contained
 from tallyring.plugin.process_isolation import Runner
-from tallyring.plugin.step_replay import Found, Replay, Wanted
-from tallyring.plugin.step_services import Aggregate, Broadcast, Toss
+from tallyring.plugin.step_replay import Found, StepReplay, WantedStep
+from tallyring.plugin.step_services import AggregateRequest, BroadcastRequest, TossRequest
 from tallyring.rounds.question import Question
 from tallyring.rounds.result import Result
-from tallyring.rounds.step import Finding, Service, Step
+from tallyring.rounds.step import Step, StepOutput, StepService
 from tallyring.wire.crypto import encode_schema
 
 logger = logging.getLogger(__name__)
@@ -39,7 +39,7 @@ class Answer:
 
 
 @dataclass(frozen=True)
-class Turn:
+class NextStep:
     """The step that comes next, and this peer's input to it."""
 
     question: Question
@@ -80,45 +80,47 @@ def decode_result(result: Result, plugin: Plugin | None = None) -> dict[str, Any
     return replay.result
 
 
-def next_turn(so_far: Result, answer: str | None) -> Turn | None:
+def next_step(so_far: Result, answer: str | None) -> NextStep | None:
     """None once the plugin has its result. Without an answer, a turn has no input."""
     wanted = _replay(so_far).wanted
     if wanted is None:
         return None
     question = replace(so_far.question, step=_step(wanted, len(so_far.findings) + 1, so_far))
-    if answer is None or isinstance(wanted, Toss):
-        return Turn(question, None)
-    return Turn(question, wanted.input_for(answer))
+    if answer is None or isinstance(wanted, TossRequest):
+        return NextStep(question, None)
+    return NextStep(question, wanted.input_for(answer))
 
 
-def _replay(result: Result, plugin: Plugin | None = None) -> Replay:
+def _replay(result: Result, plugin: Plugin | None = None) -> StepReplay:
     if result.totals is None:
         raise TallyringError(f"the question has no result: {result.failure}")
     if result.question.step is not None:
         raise InputError(f"this is one step of the question {result.question.first.id}")
-    replay = Replay(plugin or plugin_for(result.question), result.totals, result.contributors)
-    for number, finding in enumerate(result.findings, 1):
-        if replay.wanted is None or _step(replay.wanted, number, result) != finding.step:
+    replay = StepReplay(plugin or plugin_for(result.question), result.totals, result.contributors)
+    for number, output in enumerate(result.findings, 1):
+        if replay.wanted is None or _step(replay.wanted, number, result) != output.step:
             raise WrongSteps(f"its step {number + 1} is not one that the plugin takes")
-        replay.advance(_found(finding))
+        replay.advance(_found(output))
     return replay
 
 
-def _step(wanted: Wanted, number: int, first: Result) -> Step:
-    if isinstance(wanted, Aggregate):
-        return Step(number, Service.AGGREGATE, encode_schema(wanted.schema), first.contributor_set)
-    service = Service.BROADCAST if isinstance(wanted, Broadcast) else Service.TOSS
+def _step(wanted: WantedStep, number: int, first: Result) -> Step:
+    if isinstance(wanted, AggregateRequest):
+        return Step(
+            number, StepService.AGGREGATE, encode_schema(wanted.schema), first.contributor_set
+        )
+    service = StepService.BROADCAST if isinstance(wanted, BroadcastRequest) else StepService.TOSS
     return Step(number, service, b"", first.contributor_set)
 
 
-def _found(finding: Finding) -> Found:
-    match finding.step.service:
-        case Service.AGGREGATE:
-            return tuple(map(int, finding.totals))
-        case Service.BROADCAST:
-            return tuple(Message(each.sender.hex(), each.text) for each in finding.remarks)
-        case Service.TOSS:
-            return finding.coin
+def _found(output: StepOutput) -> Found:
+    match output.step.service:
+        case StepService.AGGREGATE:
+            return tuple(map(int, output.totals))
+        case StepService.BROADCAST:
+            return tuple(Message(each.sender.hex(), each.text) for each in output.messages)
+        case StepService.TOSS:
+            return output.coin
 
 
 async def consult(answerer: Answerer, runner: Runner, question: Question) -> Answer | None:

@@ -12,17 +12,17 @@ from tallyring.cluster.timeouts import Clock
 from tallyring.crypto.identity import PeerKey
 from tallyring.errors import InputError, TallyringError
 from tallyring.keys.swarm_key import SwarmKey
-from tallyring.questions.call_off import CalledOff, Struck
-from tallyring.questions.call_off_store import CallOffLog
+from tallyring.questions.call_off import CalledOff, CalledOffSummary
+from tallyring.questions.call_off_store import CallOffStore
 from tallyring.questions.plugin_calls import Answer
-from tallyring.questions.result_store import Conclusion, Counted
-from tallyring.rounds.question import Notice, Question
-from tallyring.rounds.result import Outcome, Result, Verdict
+from tallyring.questions.result_store import CountedPeers, StoredResult
+from tallyring.rounds.question import Announcement, Question
+from tallyring.rounds.result import OpenedTotal, Result, ResultProof
 from tallyring.rounds.step_limits import MAX_STEPS
 from tallyring.storage.journal import Journal
 from tallyring.wire.codec import decode, encode, message
 from tallyring.wire.statement import fingerprint
-from tallyring.wire.v1 import peer_pb2 as pb
+from tallyring.wire.v1 import questions_pb2 as pb
 
 logger = logging.getLogger(__name__)
 
@@ -30,9 +30,9 @@ CLOCK_TOLERANCE_SECONDS = 120
 """How far a peer's clock may be ahead of the root's without closing a question early."""
 
 
-@message(pb.Pending)
+@message(pb.PendingQuestion)
 @dataclass(frozen=True)
-class Pending:
+class PendingQuestion:
     question: Question
     closes_at: int
     deadline: int
@@ -42,15 +42,15 @@ class Pending:
     """Closed, but we saw no start, so it may have been called off."""
 
     @property
-    def notice(self) -> Notice:
-        return Notice(self.question, self.closes_at)
+    def announcement(self) -> Announcement:
+        return Announcement(self.question, self.closes_at)
 
     @cached_property
-    def notice_digest(self) -> bytes:
-        return fingerprint(self.notice)
+    def announcement_digest(self) -> bytes:
+        return fingerprint(self.announcement)
 
 
-class Inbox:
+class QuestionStore:
     def __init__(
         self,
         journal: Journal,
@@ -65,13 +65,15 @@ class Inbox:
         self._clock = clock
         self._changed = changed
         self._given_up: dict[str, Result] = {}
-        self.call_offs = CallOffLog(journal)
+        self.call_offs = CallOffStore(journal)
         stored = (journal.get(f"pending/{name}") or b"" for name in journal.keys("pending/"))
-        self.pending = {each.question.id: each for each in (decode(Pending, s) for s in stored)}
+        self.pending = {
+            each.question.id: each for each in (decode(PendingQuestion, s) for s in stored)
+        }
         """The questions that have no result yet."""
         for each in list(self.pending.values()):
             # A crash can come between a result's being stored and its question's being retired.
-            if self.has_verdict(each.question.id):
+            if self.has_proof(each.question.id):
                 self._retire(each.question)
         last = journal.last_values("results/", 1)
         self.result_count = int(last[0].split()[0]) if last else 0
@@ -101,26 +103,26 @@ class Inbox:
         """Whether we know for certain that its round has begun."""
         pending = self.pending.get(question.id)
         is_running = pending is not None and pending.is_closed and not pending.is_presumed
-        return is_running or self.has_verdict(question.id)
+        return is_running or self.has_proof(question.id)
 
     @property
     def awaits_results(self) -> bool:
         return any(each.is_closed for each in self.pending.values())
 
-    def announced(self, notice: Notice, epoch: int) -> float:
+    def announced(self, announcement: Announcement, epoch: int) -> float:
         """The time left runs from now, so that our clock need not agree with anyone's."""
-        question = notice.question
+        question = announcement.question
         if self.question(question.id) is None and self.call_offs.of_series(question) is None:
-            latest = notice.closes_at + CLOCK_TOLERANCE_SECONDS
+            latest = announcement.closes_at + CLOCK_TOLERANCE_SECONDS
             deadline = min(int(self._clock()) + 1 + question.duration, latest)
-            self._keep(Pending(question, notice.closes_at, deadline, epoch))
+            self._keep(PendingQuestion(question, announcement.closes_at, deadline, epoch))
             logger.info("question %s is open", question.id)
         return self.pending[question.id].deadline if question.id in self.pending else 0
 
     def closed(self, question: Question, epoch: int) -> None:
-        if not self.has_verdict(question.id):
+        if not self.has_proof(question.id):
             self.call_offs.overrule(question)
-            self._keep(Pending(question, 0, 0, epoch, is_closed=True))
+            self._keep(PendingQuestion(question, 0, 0, epoch, is_closed=True))
 
     def called_off(self, called_off: CalledOff) -> None:
         question = called_off.question
@@ -131,16 +133,21 @@ class Inbox:
             logger.info("question %s was %s", question.id, called_off.in_words)
             self._changed()
 
-    def review(self, board: Iterable[Notice], epoch: int, struck: Iterable[Struck] = ()) -> None:
+    def review(
+        self,
+        open_questions: Iterable[Announcement],
+        epoch: int,
+        call_offs: Iterable[CalledOffSummary] = (),
+    ) -> None:
         """Given a header's board. Whatever is older and not on it is no longer open."""
         by_series = {each.question.series: each.question for each in self.pending.values()}
-        for brief in struck:
+        for brief in call_offs:
             if question := by_series.get(brief.series) or self.question(brief.series):
                 self.called_off(brief.in_full(question))
         listed = set()
-        for notice in board:
-            self.announced(notice, epoch)
-            listed.add(notice.question.id)
+        for announcement in open_questions:
+            self.announced(announcement, epoch)
+            listed.add(announcement.question.id)
         for each in list(self.pending.values()):
             if each.epoch < epoch and not each.is_closed and each.question.id not in listed:
                 self._keep(_presumed_closed(each.question, epoch))
@@ -198,28 +205,28 @@ class Inbox:
     # Results
 
     def tallied(self, question: Question, cluster: int, counted: Sequence[PeerKey]) -> None:
-        self._journal.put(f"counted/{question.id}", encode(Counted(cluster, tuple(counted))))
+        self._journal.put(f"counted/{question.id}", encode(CountedPeers(cluster, tuple(counted))))
 
-    def concluded(self, result: Result, verdict: Verdict | None) -> None:
+    def concluded(self, result: Result, proof: ResultProof | None) -> None:
         question = result.question
-        if self.has_verdict(question.id):
+        if self.has_proof(question.id):
             return
         self._concluding(question)
-        if verdict is None:
+        if proof is None:
             self._given_up[question.id] = result
         else:
-            self._store(result, verdict)
+            self._store(result, proof)
         logger.info("question %s has %s", question.id, "failed" if result.failure else "its result")
         self._changed()
 
-    def has_verdict(self, question_id: str) -> bool:
+    def has_proof(self, question_id: str) -> bool:
         return self._journal.get(f"result/{question_id}") is not None
 
     def result(self, question_id: str) -> Result | None:
         stored = None if question_id in self.pending else self._journal.get(f"result/{question_id}")
         if stored is None:
             return self._given_up.get(question_id)
-        result, ours = decode(Conclusion, stored).result, self._counted(question_id)
+        result, ours = decode(StoredResult, stored).result, self._counted(question_id)
         if ours is None or result.totals is None or ours.cluster in result.missing_clusters:
             return result
         return replace(result, counted=ours.peers)
@@ -230,12 +237,12 @@ class Inbox:
             return None
         return me in result.counted
 
-    def verdict(self, question_id: str) -> Verdict | None:
+    def proof(self, question_id: str) -> ResultProof | None:
         stored = self._journal.get(f"outcome/{question_id}")
         if stored is None:
             return None
         key = self._journal.get(f"public-key/{stored[:32].hex()}") or b""
-        return Verdict(decode(Outcome, stored[32:]), decode(SwarmKey, key))
+        return ResultProof(decode(OpenedTotal, stored[32:]), decode(SwarmKey, key))
 
     def latest_results(self, count: int) -> list[str]:
         return [each.split()[1].decode() for each in self._journal.last_values("results/", count)]
@@ -251,14 +258,14 @@ class Inbox:
         ]
         return [question_id for *_, question_id in sorted(ended, reverse=True)[:count]]
 
-    def _store(self, result: Result, verdict: Verdict) -> None:
-        question, key, number = result.question, verdict.key, self.result_count + 1
+    def _store(self, result: Result, proof: ResultProof) -> None:
+        question, key, number = result.question, proof.key, self.result_count + 1
         self.call_offs.overrule(question)
         self._journal.first(f"public-key/{key.digest.hex()}", encode(key))
         self._journal.put_all(
             {
-                f"outcome/{question.id}": key.digest + encode(verdict.outcome),
-                f"result/{question.id}": encode(Conclusion.of(result)),
+                f"outcome/{question.id}": key.digest + encode(proof.opened),
+                f"result/{question.id}": encode(StoredResult.of(result)),
                 f"results/{number:012}": f"{number} {question.id} {question.number}".encode(),
             }
         )
@@ -286,15 +293,15 @@ class Inbox:
                 else:
                     self._retire(each.question)
 
-    def _counted(self, question_id: str) -> Counted | None:
+    def _counted(self, question_id: str) -> CountedPeers | None:
         stored = self._journal.get(f"counted/{question_id}")
-        return None if stored is None else decode(Counted, stored)
+        return None if stored is None else decode(CountedPeers, stored)
 
-    def _keep(self, pending: Pending) -> None:
+    def _keep(self, pending: PendingQuestion) -> None:
         self._journal.put(f"pending/{pending.question.id}", encode(pending))
         self.pending[pending.question.id] = pending
         self._changed()
 
 
-def _presumed_closed(question: Question, epoch: int) -> Pending:
-    return Pending(question, 0, 0, epoch, is_closed=True, is_presumed=True)
+def _presumed_closed(question: Question, epoch: int) -> PendingQuestion:
+    return PendingQuestion(question, 0, 0, epoch, is_closed=True, is_presumed=True)

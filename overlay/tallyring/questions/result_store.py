@@ -7,21 +7,21 @@ from dataclasses import dataclass
 from tallyring.crypto.identity import PeerKey
 from tallyring.rounds.question import Question
 from tallyring.rounds.result import Result
-from tallyring.rounds.step import Finding
+from tallyring.rounds.step import StepOutput
 from tallyring.wire.codec import message
-from tallyring.wire.v1 import peer_pb2 as pb
+from tallyring.wire.v1 import questions_pb2 as pb
 
 
-@message(pb.Counted)
+@message(pb.CountedPeers)
 @dataclass(frozen=True)
-class Counted:
+class CountedPeers:
     cluster: int
     peers: tuple[PeerKey, ...]
 
 
-@message(pb.Conclusion)
+@message(pb.StoredResult)
 @dataclass(frozen=True)
-class Conclusion:
+class StoredResult:
     """A :class:`Result` as it is stored."""
 
     question: Question
@@ -32,10 +32,10 @@ class Conclusion:
     absent: int
     missing_clusters: tuple[int, ...]
     contributor_set: bytes = b""
-    findings: tuple[Finding, ...] = ()
+    findings: tuple[StepOutput, ...] = ()
 
     @classmethod
-    def of(cls, result: Result) -> Conclusion:
+    def of(cls, result: Result) -> StoredResult:
         totals, counts = tuple(map(str, result.totals or ())), (result.contributors, result.absent)
         failure, missing = result.failure or "", result.missing_clusters
         steps = result.contributor_set, result.findings

@@ -16,13 +16,13 @@ import trio
 
 from tallyring.cluster.channel import Channel
 from tallyring.errors import TallyringError
-from tallyring.peer.epoch_session import Tenure
+from tallyring.peer.epoch_session import EpochSession
 from tallyring.plugin.process_isolation import Runner
-from tallyring.questions.plugin_calls import Turn, next_turn
-from tallyring.questions.question_store import Inbox
-from tallyring.questions.result_store import Conclusion
+from tallyring.questions.plugin_calls import NextStep, next_step
+from tallyring.questions.question_store import QuestionStore
+from tallyring.questions.result_store import StoredResult
 from tallyring.rounds.question import Question
-from tallyring.rounds.result import Result, Verdict, join_steps
+from tallyring.rounds.result import Result, ResultProof, join_steps
 from tallyring.rounds.round import Input
 from tallyring.rounds.step import patience
 from tallyring.wire.codec import decode, encode
@@ -33,20 +33,24 @@ _ROUND_PATIENCES = 16
 """How long a step that has begun may take. A peer that takes part in it gives up sooner."""
 
 
-class Conductor:
-    """``channel`` is the lobby's, and ``tenure`` gives the current one."""
+class StepRunner:
+    """``channel`` is the lobby's, and ``session`` gives the current one."""
 
     def __init__(
-        self, channel: Channel, inbox: Inbox, runner: Runner, tenure: Callable[[], Tenure | None]
+        self,
+        channel: Channel,
+        store: QuestionStore,
+        runner: Runner,
+        session: Callable[[], EpochSession | None],
     ) -> None:
         self._channel = channel
-        self._journal = channel.seat.journal
-        self._me = channel.seat.signer.peer
-        self._patience = patience(channel.seat.timing)
-        self._inbox = inbox
+        self._journal = channel.context.journal
+        self._me = channel.context.signer.peer
+        self._patience = patience(channel.context.timing)
+        self._store = store
         self._runner = runner
-        self._tenure = tenure
-        self._turns: dict[str, Turn | None] = {}
+        self._session = session
+        self._turns: dict[str, NextStep | None] = {}
         """For each question under way, the latest step that our plugin has arrived at."""
 
     def resume(self) -> None:
@@ -70,16 +74,16 @@ class Conductor:
         self.follow(question)
         if question.step is not None:
             return await self._later_input(question)
-        answer = await self._inbox.answer_to(question)
+        answer = await self._store.answer_to(question)
         if answer is not None and question.id in self._turns:
             self._journal.first(_answer_key(question), answer.text.encode(errors="surrogatepass"))
         return None if answer is None else answer.values
 
     def result(self, question_id: str) -> Result | None:
         """How the whole question ended."""
-        if called_off := self._inbox.call_offs.of_question(question_id):
+        if called_off := self._store.call_offs.of_question(question_id):
             return called_off.result
-        first = None if question_id in self._turns else self._inbox.result(question_id)
+        first = None if question_id in self._turns else self._store.result(question_id)
         if first is not None and (not first.question.later_steps or first.question.step):
             return first
         ending = self._ending(question_id)
@@ -87,10 +91,10 @@ class Conductor:
             replace(ending, counted=first.counted) if ending and ending.totals and first else ending
         )
 
-    def verdicts(self, result: Result) -> list[Verdict]:
+    def proofs(self, result: Result) -> list[ResultProof]:
         """One for each step of a whole question."""
         steps = (replace(result.question, step=each.step) for each in result.findings)
-        return list(filter(None, (self._inbox.verdict(q.id) for q in (result.question, *steps))))
+        return list(filter(None, (self._store.proof(q.id) for q in (result.question, *steps))))
 
     async def _later_input(self, question: Question) -> Input | None:
         first = question.first
@@ -125,47 +129,47 @@ class Conductor:
             epoch = results[-1].epoch if results else first.epoch
             ending = Result(first, epoch, None, f"in step {len(results) + 1}, {error}")
         self._journal.shred(_answer_key(first))
-        self._journal.put(f"ending/{first.id}", encode(Conclusion.of(ending)))
+        self._journal.put(f"ending/{first.id}", encode(StoredResult.of(ending)))
         if is_for_good:
             self._journal.erase(f"conducting/{first.id}")
         del self._turns[first.id]
         self._channel.wake()
 
-    async def _turn(self, so_far: Result) -> Turn | None:
+    async def _turn(self, so_far: Result) -> NextStep | None:
         """A plugin that fails on our answer may still be able to follow the others."""
         question = so_far.question
         kept = self._journal.get(_answer_key(question))
-        if kept is not None and self._inbox.counted_me(so_far, self._me):
+        if kept is not None and self._store.counted_me(so_far, self._me):
             answer = kept.decode(errors="surrogatepass")
             try:
-                return await self._runner(question.plugin, partial(next_turn, so_far, answer))
+                return await self._runner(question.plugin, partial(next_step, so_far, answer))
             except TallyringError as error:
                 logger.warning("abstaining from %s after %s", question.id, type(error).__name__)
-        return await self._runner(question.plugin, partial(next_turn, so_far, None))
+        return await self._runner(question.plugin, partial(next_step, so_far, None))
 
     async def _result_of(self, step: Question) -> Result:
         begun = partial(self._journal.get, _step_key(step.first, step.number))
         with trio.move_on_after(self._patience):
             while not begun():
-                tenure = self._tenure()
-                if step.step and step.asker == self._me and tenure and tenure.desk:
-                    tenure.bulletin.post(encode(step))
-                await self._channel.until(partial(self._is_settled, begun, tenure))
+                session = self._session()
+                if step.step and step.asker == self._me and session and session.rounds:
+                    session.request_log.submit(encode(step))
+                await self._channel.until(partial(self._is_settled, begun, session))
         if not begun():
             raise TallyringError("nothing began in time: the asker's peer may have gone away")
         if begun() != step.id.encode():
             raise TallyringError("the asker proposed another step than the plugin arrives at")
         with trio.move_on_after(_ROUND_PATIENCES * self._patience):
-            return await self._channel.wait_for(lambda: self._inbox.result(step.id))
+            return await self._channel.wait_for(lambda: self._store.result(step.id))
         raise TallyringError("no result came in time")
 
-    def _is_settled(self, begun: Callable[[], object], tenure: Tenure | None) -> bool:
+    def _is_settled(self, begun: Callable[[], object], session: EpochSession | None) -> bool:
         """A proposal either begins or lapses with its epoch."""
-        return bool(begun()) or self._tenure() is not tenure
+        return bool(begun()) or self._session() is not session
 
     def _ending(self, question_id: str) -> Result | None:
         stored = self._journal.get(f"ending/{question_id}")
-        return None if stored is None else decode(Conclusion, stored).result
+        return None if stored is None else decode(StoredResult, stored).result
 
 
 def _step_key(first: Question, number: int) -> str:

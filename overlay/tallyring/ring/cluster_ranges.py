@@ -10,27 +10,27 @@ from tallyring.wire.codec import message, require
 from tallyring.wire.v1 import ring_pb2 as pb
 
 
-@message(pb.Span)
+@message(pb.ClusterRange)
 @dataclass(frozen=True, order=True)
-class Span:
+class ClusterRange:
     start: int
     stop: int
 
 
-def includes(spans: Iterable[Span], cluster: int) -> bool:
+def includes(spans: Iterable[ClusterRange], cluster: int) -> bool:
     return any(span.start <= cluster < span.stop for span in spans)
 
 
-def unite(spans: Iterable[Span]) -> tuple[Span, ...]:
-    united: list[Span] = []
+def unite(spans: Iterable[ClusterRange]) -> tuple[ClusterRange, ...]:
+    united: list[ClusterRange] = []
     for span in sorted(spans):
         require(not united or united[-1].stop <= span.start, "two replies' clusters overlap")
         touches = united and united[-1].stop == span.start
-        united.append(Span(united.pop().start, span.stop) if touches else span)
+        united.append(ClusterRange(united.pop().start, span.stop) if touches else span)
     return tuple(united)
 
 
-def check_cover(spans: Sequence[Span], subtree: range) -> None:
+def check_cover(spans: Sequence[ClusterRange], subtree: range) -> None:
     """Refuse what the cluster at the top of ``subtree`` could not have gathered."""
     edges = [edge for span in spans for edge in (span.start, span.stop)]
     require(edges and all(a < b for a, b in pairwise(edges)), "a cover is out of order")

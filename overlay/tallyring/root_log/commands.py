@@ -6,45 +6,45 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from tallyring.wire.codec import message, require
-from tallyring.wire.v1 import ring_pb2 as pb
+from tallyring.wire.v1 import root_log_pb2 as pb
 
-MAX_MOTIONS = 16
+MAX_COMMANDS = 16
 """In one sitting. The rest wait for the next."""
 
 
-class Business(IntEnum):
-    CHANGE = pb.BUSINESS_CHANGE
-    KEY = pb.BUSINESS_KEY
-    CEREMONY = pb.BUSINESS_CEREMONY
-    REVOKE = pb.BUSINESS_REVOKE
-    CLOSE = pb.BUSINESS_CLOSE
-    OPEN = pb.BUSINESS_OPEN
-    CALL_OFF = pb.BUSINESS_CALL_OFF
+class CommandKind(IntEnum):
+    CHANGE = pb.COMMAND_KIND_CHANGE
+    KEY = pb.COMMAND_KIND_KEY
+    CEREMONY = pb.COMMAND_KIND_CEREMONY
+    REVOKE = pb.COMMAND_KIND_REVOKE
+    CLOSE = pb.COMMAND_KIND_CLOSE
+    OPEN = pb.COMMAND_KIND_OPEN
+    CALL_OFF = pb.COMMAND_KIND_CALL_OFF
 
 
-@message(pb.Motion)
+@message(pb.Command)
 @dataclass(frozen=True, order=True)
-class Motion:
-    business: Business
-    subject: bytes = b""
+class Command:
+    kind: CommandKind
+    argument: bytes = b""
 
 
-@message(pb.Stance)
+@message(pb.CommandList)
 @dataclass(frozen=True)
-class Stance:
+class CommandList:
     clock: int
-    motions: tuple[Motion, ...]
+    commands: tuple[Command, ...]
 
     def __post_init__(self) -> None:
-        require(len(self.motions) <= MAX_MOTIONS, "a stance has too many motions")
+        require(len(self.commands) <= MAX_COMMANDS, "a stance has too many motions")
 
 
 @dataclass(frozen=True)
-class Sitting:
+class LogEntry:
     number: int
     time: int
     """Never ahead of the fastest honest clock, in this root or an earlier one."""
-    carried: tuple[Motion, ...]
+    commands: tuple[Command, ...]
 
-    def subjects(self, business: Business) -> list[bytes]:
-        return [motion.subject for motion in self.carried if motion.business is business]
+    def arguments(self, kind: CommandKind) -> list[bytes]:
+        return [command.argument for command in self.commands if command.kind is kind]

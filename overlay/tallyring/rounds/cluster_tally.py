@@ -6,58 +6,66 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
-from tallyring.cluster.channel import Seat
+from tallyring.cluster.channel import ClusterContext
 from tallyring.cluster.faults import Offence
 from tallyring.consensus.broadcast import Delivered
 from tallyring.crypto.ballot import Ballot, verify_ballots
 from tallyring.crypto.identity import PeerKey
 from tallyring.crypto.packing import Packing
 from tallyring.errors import Malformed
-from tallyring.ring.cluster_ranges import Span
+from tallyring.ring.cluster_ranges import ClusterRange
 from tallyring.rounds.contributor_hash import hash_contributors
-from tallyring.rounds.partial_total import Partial, add_up
+from tallyring.rounds.partial_total import PartialTotal, add_up
 from tallyring.rounds.question import Question
-from tallyring.rounds.step import Remark, Service
+from tallyring.rounds.step import BroadcastMessage, StepService
 from tallyring.wire.codec import decode
 from tallyring.wire.crypto import decode_ballot
 
 
 @dataclass(frozen=True)
-class LocalTally:
-    partial: Partial
+class ClusterTally:
+    partial: PartialTotal
     counted: tuple[PeerKey, ...]
     absent: frozenset[PeerKey]
 
 
-async def tally(seat: Seat, question: Question, packing: Packing, agreed: Delivered) -> LocalTally:
+async def tally(
+    context: ClusterContext, question: Question, packing: Packing, agreed: Delivered
+) -> ClusterTally:
     """Every honest member gets the same tally from the same agreed ballots."""
     cast = {peer: item.body for peer, item in agreed.items.items() if item.body}
     ballots: dict[PeerKey, Ballot] = {}
-    remarks: dict[PeerKey, Remark] = {}
+    messages: dict[PeerKey, BroadcastMessage] = {}
     total = b""
-    if question.service is Service.BROADCAST:
-        remarks = _valid_remarks(cast)
+    if question.service is StepService.BROADCAST:
+        messages = _valid_messages(cast)
     else:
-        ballots = await seat.compute(_valid_ballots, question, packing, cast)
+        ballots = await context.compute(_valid_ballots, question, packing, cast)
         rows = (each.ciphertexts for each in ballots.values())
         total = add_up(packing.key, rows, packing.ciphertexts)
-    valid = (*ballots, *remarks)
+    valid = (*ballots, *messages)
     for peer in cast.keys() - valid:
-        seat.faults.record(peer, Offence.INVALID_BALLOT, agreed.items[peer])
+        context.faults.record(peer, Offence.INVALID_BALLOT, agreed.items[peer])
     here, who = (
-        Span(seat.roster.cluster, seat.roster.cluster + 1),
+        ClusterRange(context.roster.cluster, context.roster.cluster + 1),
         hash_contributors(question, valid),
     )
-    partial = Partial((here,), len(valid), len(agreed.absent), total, who, tuple(remarks.values()))
-    return LocalTally(partial, valid, agreed.absent)
+    partial = PartialTotal(
+        (here,), len(valid), len(agreed.absent), total, who, tuple(messages.values())
+    )
+    return ClusterTally(partial, valid, agreed.absent)
 
 
-def _valid_remarks(cast: Mapping[PeerKey, bytes]) -> dict[PeerKey, Remark]:
-    remarks = {}
+def _valid_messages(cast: Mapping[PeerKey, bytes]) -> dict[PeerKey, BroadcastMessage]:
+    messages = {}
     for peer, data in cast.items():
         with suppress(Malformed):
-            remarks[peer] = decode(Remark, data)
-    return {peer: remark for peer, remark in remarks.items() if remark.sender == peer}
+            messages[peer] = decode(BroadcastMessage, data)
+    return {
+        peer: broadcast_message
+        for peer, broadcast_message in messages.items()
+        if broadcast_message.sender == peer
+    }
 
 
 def _valid_ballots(

@@ -8,10 +8,10 @@ from functools import cached_property
 
 from tallyring.crypto.packing import Packing
 from tallyring.crypto.paillier import PublicKey
-from tallyring.ring.cluster_ranges import Span, check_cover, unite
+from tallyring.ring.cluster_ranges import ClusterRange, check_cover, unite
 from tallyring.rounds.contributor_hash import HASH_BYTES, add_hashes
 from tallyring.rounds.question import Question
-from tallyring.rounds.step import Remark, Service
+from tallyring.rounds.step import BroadcastMessage, StepService
 from tallyring.rounds.step_limits import MAX_MESSAGES
 from tallyring.wire.codec import message, require
 from tallyring.wire.crypto import decode_integers, encode_integers
@@ -19,20 +19,20 @@ from tallyring.wire.statement import digest_of
 from tallyring.wire.v1 import round_pb2 as pb
 
 
-@message(pb.Partial)
+@message(pb.PartialTotal)
 @dataclass(frozen=True)
-class Partial:
-    covers: tuple[Span, ...]
+class PartialTotal:
+    covers: tuple[ClusterRange, ...]
     contributors: int
     absent: int
     ciphertexts: bytes
     contributor_hash: bytes = b""
-    remarks: tuple[Remark, ...] = ()
+    messages: tuple[BroadcastMessage, ...] = ()
     coin: bytes = b""
 
     def __post_init__(self) -> None:
         require(len(self.contributor_hash) in (0, HASH_BYTES), "a hash has the wrong size")
-        require(len(self.remarks) <= MAX_MESSAGES, "a broadcast has too many messages")
+        require(len(self.messages) <= MAX_MESSAGES, "a broadcast has too many messages")
 
     @cached_property
     def values(self) -> tuple[int, ...]:
@@ -50,12 +50,12 @@ class Partial:
     def has_other_contributors(self, question: Question) -> bool:
         """Than the first step had. Two totals that differ by one peer would reveal its input."""
         step = question.step
-        if step is None or step.service is Service.TOSS:
+        if step is None or step.service is StepService.TOSS:
             return False
         return self.contributor_set != step.contributor_set
 
-    def emptied(self) -> Partial:
-        return replace(self, ciphertexts=b"", remarks=())
+    def emptied(self) -> PartialTotal:
+        return replace(self, ciphertexts=b"", messages=())
 
     def check(self, packing: Packing, subtree: range, *, is_encrypted: bool = True) -> None:
         """Refuse what the cluster at the top of ``subtree`` could not have summed."""
@@ -74,14 +74,16 @@ def add_up(key: PublicKey, rows: Iterable[Sequence[int]], width: int) -> bytes:
     return encode_integers(key.add(row[column] for row in rows) for column in range(width))
 
 
-def merge(packing: Packing, partials: Sequence[Partial]) -> Partial:
+def merge(packing: Packing, partials: Sequence[PartialTotal]) -> PartialTotal:
     # Only outsiders can take a broadcast over its limit, and then the step fails anyway.
-    remarks = sorted(remark for partial in partials for remark in partial.remarks)[:MAX_MESSAGES]
-    return Partial(
+    messages = sorted(
+        broadcast_message for partial in partials for broadcast_message in partial.messages
+    )[:MAX_MESSAGES]
+    return PartialTotal(
         unite(span for partial in partials for span in partial.covers),
         sum(partial.contributors for partial in partials),
         sum(partial.absent for partial in partials),
         add_up(packing.key, (partial.values for partial in partials), len(partials[0].values)),
         add_hashes([partial.contributor_hash for partial in partials]),
-        tuple(remarks),
+        tuple(messages),
     )

@@ -9,7 +9,7 @@ from functools import cached_property
 from tallyring.crypto.identity import KEY_BYTES, PeerKey
 from tallyring.crypto.schema import Schema
 from tallyring.ring.aggregation_schedule import Shape
-from tallyring.rounds.step import Service, Step
+from tallyring.rounds.step import Step, StepService
 from tallyring.rounds.step_limits import MAX_STEPS
 from tallyring.wire.codec import encode, message, require
 from tallyring.wire.crypto import decode_schema
@@ -92,8 +92,8 @@ class Question:
         return self.step.number if self.step else 0
 
     @property
-    def service(self) -> Service:
-        return self.step.service if self.step else Service.AGGREGATE
+    def service(self) -> StepService:
+        return self.step.service if self.step else StepService.AGGREGATE
 
     @property
     def duration(self) -> int:
@@ -118,8 +118,8 @@ class Question:
         return encode(Binding(self.swarm, self.id, self.number, prover))
 
 
-@message(pb.Notice)
+@message(pb.Announcement)
 @dataclass(frozen=True)
-class Notice:
+class Announcement:
     question: Question
     closes_at: int

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from tallyring.membership.charter import Charter
-from tallyring.membership.header import Link
-from tallyring.rounds.result import Result, Verdict, check_verdict, join_steps
+from tallyring.membership.header import ChainLink
+from tallyring.rounds.result import Result, ResultProof, check_result, join_steps
 from tallyring.wire.codec import message, require
 from tallyring.wire.v1 import round_pb2 as pb
 
@@ -15,9 +15,9 @@ from tallyring.wire.v1 import round_pb2 as pb
 @dataclass(frozen=True)
 class Receipt:
     charter: Charter
-    chain: tuple[Link, ...]
-    verdict: Verdict
-    later: tuple[Verdict, ...] = ()
+    chain: tuple[ChainLink, ...]
+    proof: ResultProof
+    later: tuple[ResultProof, ...] = ()
     """One for each later step."""
 
     def check(self) -> Result:
@@ -25,16 +25,16 @@ class Receipt:
         require(self.chain, "the chain of headers is empty")
         for last, link in zip((None, *self.chain), self.chain, strict=False):
             link.check(self.charter, last)
-        *earlier, final = self.verdict, *self.later
-        links = [self._link_for(verdict) for verdict in earlier] + [self.chain[-1]]
+        *earlier, final = self.proof, *self.later
+        links = [self._link_for(proof) for proof in earlier] + [self.chain[-1]]
         return join_steps(
             [
-                check_verdict(verdict, self.charter, link.header, link.root.roster)
-                for verdict, link in zip((*earlier, final), links, strict=True)
+                check_result(proof, self.charter, link.header, link.root.roster)
+                for proof, link in zip((*earlier, final), links, strict=True)
             ]
         )
 
-    def _link_for(self, verdict: Verdict) -> Link:
-        epoch = verdict.outcome.total.statement.epoch
+    def _link_for(self, proof: ResultProof) -> ChainLink:
+        epoch = proof.opened.total.statement.epoch
         require(epoch < len(self.chain), "the chain of headers ends before a step")
         return self.chain[epoch]

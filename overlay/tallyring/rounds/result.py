@@ -16,10 +16,10 @@ from tallyring.keys.swarm_key import SwarmKey
 from tallyring.membership.charter import Charter
 from tallyring.membership.header import Header
 from tallyring.ring.cluster_ranges import includes
-from tallyring.rounds.partial_total import Partial
+from tallyring.rounds.partial_total import PartialTotal
 from tallyring.rounds.question import Question
 from tallyring.rounds.share_release import total_slot
-from tallyring.rounds.step import Finding, Service
+from tallyring.rounds.step import StepOutput, StepService
 from tallyring.wire.codec import decode, encode, message, require
 from tallyring.wire.crypto import decode_share
 from tallyring.wire.v1 import round_pb2 as pb
@@ -30,18 +30,18 @@ _TOO_FEW_SHARES = (
 )
 
 
-@message(pb.Outcome)
+@message(pb.OpenedTotal)
 @dataclass(frozen=True)
-class Outcome:
+class OpenedTotal:
     question: Question
     total: Attested
     shares: tuple[bytes, ...]
 
 
-@message(pb.Verdict)
+@message(pb.ResultProof)
 @dataclass(frozen=True)
-class Verdict:
-    outcome: Outcome
+class ResultProof:
+    opened: OpenedTotal
     key: SwarmKey
 
 
@@ -62,7 +62,7 @@ class Result:
     """The members of this peer's own cluster whose ballots are in the totals."""
     contributor_set: bytes = b""
     """In a question of several steps, a digest of who contributed."""
-    findings: tuple[Finding, ...] = ()
+    findings: tuple[StepOutput, ...] = ()
     """What the later steps found. ``totals`` are then those of the first."""
 
     @property
@@ -82,23 +82,23 @@ def packing_for(question: Question, header: Header, key: ThresholdKey) -> Packin
         raise Malformed(str(error)) from None
 
 
-def check_verdict(verdict: Verdict, charter: Charter, header: Header, root: Roster) -> Result:
+def check_result(proof: ResultProof, charter: Charter, header: Header, root: Roster) -> Result:
     """Check the root's certificate and the holders' proofs, and decrypt. Takes no one's word.
 
     The caller has checked ``header``, and that ``root`` is its root's roster.
     """
-    outcome, key = verdict.outcome, verdict.key.key
-    question, said = outcome.question, outcome.total.statement
-    require(verdict.key.digest == header.affairs.key, "a key is not the one in force")
+    opened, key = proof.opened, proof.key.key
+    question, said = opened.question, opened.total.statement
+    require(proof.key.digest == header.documents.key, "a key is not the one in force")
     require(question.swarm == charter.swarm, "a question is for another swarm")
     expected = total_slot(charter.swarm, header.number, question.id)
     require(said.slot == expected, "a total is for another question")
-    outcome.total.certificate.check(root)
-    total, packing = decode(Partial, outcome.total.body), packing_for(question, header, key)
+    opened.total.certificate.check(root)
+    total, packing = decode(PartialTotal, opened.total.body), packing_for(question, header, key)
     has_changed = total.has_other_contributors(question)
-    is_encrypted = question.service is Service.AGGREGATE and not has_changed
+    is_encrypted = question.service is StepService.AGGREGATE and not has_changed
     total.check(packing, range(header.clusters), is_encrypted=is_encrypted)
-    require(is_encrypted or not outcome.shares, "a result has shares and nothing to decrypt")
+    require(is_encrypted or not opened.shares, "a result has shares and nothing to decrypt")
     missing = tuple(c for c in range(header.clusters) if not includes(total.covers, c))
 
     totals: tuple[int, ...] | None = None
@@ -115,10 +115,10 @@ def check_verdict(verdict: Verdict, charter: Charter, header: Header, root: Rost
             f"only {total.contributors} answered, and this swarm decrypts no total of fewer than "
             f"{minimum} answers"
         )
-    elif not outcome.shares:
+    elif not opened.shares:
         failure = _TOO_FEW_SHARES
     else:
-        shares = [decode_share(share) for share in outcome.shares]
+        shares = [decode_share(share) for share in opened.shares]
         require(len(shares) == key.threshold, "a result has the wrong number of shares")
         require(all(a.index < b.index for a, b in pairwise(shares)), "the shares are out of order")
         valid = verify_shares(key, total.values, shares, encode(said))
@@ -129,8 +129,8 @@ def check_verdict(verdict: Verdict, charter: Charter, header: Header, root: Rost
     )
     if question.step is None or totals is None:
         return replace(result, contributor_set=total.contributor_set)
-    finding = Finding(question.step, tuple(map(str, totals)), total.remarks, total.coin)
-    return replace(result, findings=(finding,))
+    output = StepOutput(question.step, tuple(map(str, totals)), total.messages, total.coin)
+    return replace(result, findings=(output,))
 
 
 def join_steps(results: Sequence[Result]) -> Result:

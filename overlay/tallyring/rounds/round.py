@@ -18,14 +18,14 @@ from tallyring.crypto.ballot import make_ballot
 from tallyring.crypto.identity import Identity, PeerKey
 from tallyring.keys.swarm_key import SwarmKey
 from tallyring.ring.aggregation_schedule import Schedule
-from tallyring.ring.cluster_ranges import Span
-from tallyring.rounds.cluster_tally import LocalTally, tally
-from tallyring.rounds.partial_total import Partial, merge
+from tallyring.ring.cluster_ranges import ClusterRange
+from tallyring.rounds.cluster_tally import ClusterTally, tally
+from tallyring.rounds.partial_total import PartialTotal, merge
 from tallyring.rounds.question import Question
-from tallyring.rounds.result import Outcome, packing_for
-from tallyring.rounds.share_release import Totals
-from tallyring.rounds.share_selection import Opening
-from tallyring.rounds.step import Remark, Service
+from tallyring.rounds.result import OpenedTotal, packing_for
+from tallyring.rounds.share_release import CertifiedTotals
+from tallyring.rounds.share_selection import ShareSelector
+from tallyring.rounds.step import BroadcastMessage, StepService
 from tallyring.routing.convergecast import Callees, Callers
 from tallyring.routing.router import Router
 from tallyring.wire.codec import decode, encode
@@ -52,17 +52,19 @@ _KINDS = Kind.START, Kind.PARTIAL
 
 class Round:
     def __init__(self, channel: Channel, router: Router, key: SwarmKey, question: Question) -> None:
-        self.local: LocalTally | None = None
+        self.local: ClusterTally | None = None
         self._channel = channel
-        self._seat = channel.seat
+        self._context = channel.context
         self._router = router
         self._key = key
         self.question = question
         self._packing = packing_for(question, router.epoch.header, key.key)
         self._schedule = Schedule(question.shape, router.epoch.clusters)
-        self._opening: Opening | None = None
+        self._selector: ShareSelector | None = None
 
-    async def aggregate(self, start: Attested, source: InputSource, tallied: Tallied) -> Partial:
+    async def aggregate(
+        self, start: Attested, source: InputSource, tallied: Tallied
+    ) -> PartialTotal:
         """Sum our subtree, and reply with it to every ancestor that calls."""
         channel, router, schedule = self._channel, self._router, self._schedule
         callers = Callers(channel, router, schedule, _KINDS)
@@ -78,60 +80,60 @@ class Round:
         callers.reply(encode(partial))
         return partial
 
-    async def toss(self, identity: Identity) -> Partial:
+    async def toss(self, identity: Identity) -> PartialTotal:
         """At the root, whose coin stands for the whole swarm. No other cluster is called."""
-        timing = self._seat.timing
+        timing = self._context.timing
         coin = await Coin(self._channel.child("coin"), identity).toss(timing.skew + timing.delta)
-        return Partial((Span(0, self._router.epoch.clusters),), 0, 0, b"", coin=coin)
+        return PartialTotal((ClusterRange(0, self._router.epoch.clusters),), 0, 0, b"", coin=coin)
 
-    async def decrypt(self, total: Partial, totals: Totals) -> Outcome:
+    async def decrypt(self, total: PartialTotal, totals: CertifiedTotals) -> OpenedTotal:
         """At the root: certify the total, and have the holders open it if enough contributed."""
         if total.has_other_contributors(self.question):
             total = total.emptied()
         certified = await totals.certify(self.question.id, total)
         enough = total.contributors >= self._router.epoch.charter.min_contributors
         needed = self._key.key.threshold if enough and total.values else 0
-        self._opening = Opening(self._channel.child("shares"), self._key, certified, needed)
+        self._selector = ShareSelector(self._channel.child("shares"), self._key, certified, needed)
         absent = self.local.absent if self.local else frozenset()
-        return Outcome(self.question, *await self._opening.agree(absent.__contains__))
+        return OpenedTotal(self.question, *await self._selector.agree(absent.__contains__))
 
     async def audit(self) -> None:
-        if self._opening is not None:
-            await self._opening.audit()
+        if self._selector is not None:
+            await self._selector.audit()
 
-    async def _tally_cluster(self, start: Attested, source: InputSource) -> LocalTally:
-        timing, broadcast = self._seat.timing, Broadcast(self._channel.child("ballots"))
+    async def _tally_cluster(self, start: Attested, source: InputSource) -> ClusterTally:
+        timing, broadcast = self._context.timing, Broadcast(self._channel.child("ballots"))
         within = self._router.synchronise(self._channel, start, broadcast.has_heard)
         proving = timing.delta * (1 + self._packing.schema.proof_bits / PROOF_BITS_PER_DELTA)
         deadline = trio.current_time() + within + self._thinking + proving
         ballot = await self._ballot(source)
         agreed = await broadcast.exchange(ballot, deadline - trio.current_time())
-        return await tally(self._seat, self.question, self._packing, agreed)
+        return await tally(self._context, self.question, self._packing, agreed)
 
     @property
     def _thinking(self) -> float:
         """For the plugin's run. Before a later step, also for the last result to arrive."""
-        timing = self._seat.timing
+        timing = self._context.timing
         if self.question.step is None:
             return min(PLUGIN_SECONDS, timing.view(0))
         return timing.decision_skew + min(2 * PLUGIN_SECONDS, timing.view(0))
 
     async def _ballot(self, source: InputSource) -> bytes:
         """Our ballot, or no bytes to abstain. An answer is used in one round and never again."""
-        seat, question, values = self._seat, self.question, None
-        now = b"%d" % seat.epoch
-        if seat.journal.first(f"answered/{question.id}", now) == now:
-            with trio.move_on_after(self._thinking + seat.timing.delta / 2):
+        context, question, values = self._context, self.question, None
+        now = b"%d" % context.epoch
+        if context.journal.first(f"answered/{question.id}", now) == now:
+            with trio.move_on_after(self._thinking + context.timing.delta / 2):
                 values = await source(question)
         if values is None:
             return b""
         if isinstance(values, str):
-            return encode(Remark(seat.signer.peer, values))
-        binding = question.binding(seat.signer.peer)
-        return encode_ballot(await seat.compute(make_ballot, self._packing, values, binding))
+            return encode(BroadcastMessage(context.signer.peer, values))
+        binding = question.binding(context.signer.peer)
+        return encode_ballot(await context.compute(make_ballot, self._packing, values, binding))
 
-    def _read_partial(self, cluster: int, body: bytes) -> Partial:
-        partial = decode(Partial, body)
-        is_encrypted = self.question.service is Service.AGGREGATE
+    def _read_partial(self, cluster: int, body: bytes) -> PartialTotal:
+        partial = decode(PartialTotal, body)
+        is_encrypted = self.question.service is StepService.AGGREGATE
         partial.check(self._packing, self._schedule.subtree(cluster), is_encrypted=is_encrypted)
         return partial

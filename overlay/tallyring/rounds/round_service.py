@@ -20,16 +20,16 @@ from tallyring.crypto.identity import Identity, PeerKey
 from tallyring.crypto.threshold import KeyShare
 from tallyring.keys.swarm_key import SwarmKey
 from tallyring.membership.header import Member
-from tallyring.questions.call_off import CalledOff, CallOff, Cause, Petition
+from tallyring.questions.call_off import CalledOff, CallOff, CallOffRequest, Cause
 from tallyring.ring.aggregation_schedule import Schedule
 from tallyring.ring.chord import ROOT
-from tallyring.rounds.question import Notice, Question
-from tallyring.rounds.result import Outcome, Result, Verdict, check_verdict, packing_for
+from tallyring.rounds.question import Announcement, Question
+from tallyring.rounds.result import OpenedTotal, Result, ResultProof, check_result, packing_for
 from tallyring.rounds.round import InputSource, Round
-from tallyring.rounds.share_release import Totals
-from tallyring.rounds.step import Service
+from tallyring.rounds.share_release import CertifiedTotals
+from tallyring.rounds.step import StepService
 from tallyring.routing.convergecast import time_limit
-from tallyring.routing.dissemination import Spreader, Wave
+from tallyring.routing.dissemination import Dissemination, Disseminator
 from tallyring.routing.router import Router
 from tallyring.wire.codec import decode, encode, require, unseal
 from tallyring.wire.statement import Kind
@@ -44,7 +44,7 @@ class Owner(Protocol):
     def questions(self) -> list[Question]:
         """Those that are open."""
 
-    def announced(self, notice: Notice, epoch: int) -> float:
+    def announced(self, announcement: Announcement, epoch: int) -> float:
         """Returns when the question closes, by this peer's own clock."""
 
     def closed(self, question: Question, epoch: int) -> None: ...
@@ -53,13 +53,13 @@ class Owner(Protocol):
 
     def tallied(self, question: Question, cluster: int, counted: Sequence[PeerKey]) -> None: ...
 
-    def concluded(self, result: Result, verdict: Verdict | None) -> None:
+    def concluded(self, result: Result, proof: ResultProof | None) -> None:
         """Without a verdict this peer has only given up waiting, and one may yet come."""
 
     def result(self, question_id: str) -> Result | None: ...
 
 
-class Desk:
+class RoundService:
     def __init__(
         self,
         channel: Channel,
@@ -71,7 +71,7 @@ class Desk:
         identity: Identity,
     ) -> None:
         self._channel = channel
-        self._seat = channel.seat
+        self._context = channel.context
         self._router = router
         self._epoch = router.epoch
         self._key = key
@@ -80,10 +80,12 @@ class Desk:
         self._identity = identity
         self._rounds: dict[str, tuple[Round, Channel]] = {}
         self._started: set[str] = set()
-        self._totals = Totals(channel.child("totals"), self._epoch, key, share)
-        self._announcements = Spreader(channel, router, Kind.ANNOUNCEMENT, self._on_announcement)
-        self._results = Spreader(channel, router, Kind.RESULT, self._on_outcome)
-        self._call_offs = Spreader(channel, router, Kind.CALLED_OFF, self._on_called_off)
+        self._totals = CertifiedTotals(channel.child("totals"), self._epoch, key, share)
+        self._announcements = Disseminator(
+            channel, router, Kind.ANNOUNCEMENT, self._on_announcement
+        )
+        self._results = Disseminator(channel, router, Kind.RESULT, self._on_opened)
+        self._call_offs = Disseminator(channel, router, Kind.CALLED_OFF, self._on_called_off)
         self._announcements.listen()
         router.watch(channel, Kind.START, None, self._on_start)
         self._results.listen()
@@ -92,13 +94,13 @@ class Desk:
     def read(self, data: bytes) -> Question:
         """A question that this swarm can run, or ``Malformed`` with the reason why not."""
         question = unseal(Question, data)
-        require(question.swarm == self._seat.swarm, "a question is for another swarm")
+        require(question.swarm == self._context.swarm, "a question is for another swarm")
         packing_for(question, self._epoch.header, self._key.key)
         return question
 
     def request(self, asker: PeerKey, data: bytes) -> None:
         """Take a question or a call-off from our cluster's bulletin to the root."""
-        if (call_off := decode(Petition, data).call_off) is not None:
+        if (call_off := decode(CallOffRequest, data).call_off) is not None:
             self._petition(asker, call_off)
             return
         question = self.read(data)
@@ -111,17 +113,20 @@ class Desk:
     def may_ask(self, member: PeerKey) -> bool:
         return self._member(member).may_ask or not self._epoch.charter.asking_needs_leave
 
-    def announce(self, notice: Notice) -> None:
+    def announce(self, announcement: Announcement) -> None:
         """At the root."""
-        self._announcements.spread(notice.question.id, Wave(notice.question.shape, encode(notice)))
+        self._announcements.spread(
+            announcement.question.id,
+            Dissemination(announcement.question.shape, encode(announcement)),
+        )
 
     def call_off(self, called_off: CalledOff) -> None:
         """At the root."""
         question = called_off.question
-        self._call_offs.spread(question.id, Wave(question.shape, encode(called_off)))
+        self._call_offs.spread(question.id, Dissemination(question.shape, encode(called_off)))
 
-    def deadline(self, notice: Notice) -> float:
-        return self._owner.announced(notice, self._epoch.number)
+    def deadline(self, announcement: Announcement) -> float:
+        return self._owner.announced(announcement, self._epoch.number)
 
     async def close(self, question: Question) -> Result:
         """At the root: start the round, and return when it has ended."""
@@ -164,9 +169,9 @@ class Desk:
         self._owner.called_off(called_off)
 
     def _on_announcement(self, data: bytes) -> None:
-        notice = decode(Notice, data)
-        self.read(encode(notice.question))
-        self._owner.announced(notice, self._epoch.number)
+        announcement = decode(Announcement, data)
+        self.read(encode(announcement.question))
+        self._owner.announced(announcement, self._epoch.number)
 
     def _on_start(self, start: Attested) -> None:
         question, caller = self.read(start.body), start.statement.origin
@@ -179,7 +184,7 @@ class Desk:
             self._channel.spawn(self._run, question, start)
 
     async def _run(self, question: Question, start: Attested) -> None:
-        async with self._seat.open(question.id) as channel:
+        async with self._context.open(question.id) as channel:
             round_ = Round(channel, self._router, self._key, question)
             self._rounds[question.id] = round_, channel
             channel.on_close(lambda: self._rounds.pop(question.id))
@@ -189,29 +194,29 @@ class Desk:
         self._started.discard(question.id)
 
     async def _take_part(self, round_: Round, start: Attested) -> None:
-        with self._seat.post.guard():
-            if round_.question.service is Service.TOSS:
+        with self._context.dispatcher.guard():
+            if round_.question.service is StepService.TOSS:
                 partial = await round_.toss(self._identity)
             else:
                 partial = await round_.aggregate(start, self._source, self._owner.tallied)
             if self._epoch.cluster == ROOT:
-                outcome = await round_.decrypt(partial, self._totals)
-                question = outcome.question
-                self._results.spread(question.id, Wave(question.shape, encode(outcome)))
+                opened = await round_.decrypt(partial, self._totals)
+                question = opened.question
+                self._results.spread(question.id, Dissemination(question.shape, encode(opened)))
 
-    def _on_outcome(self, data: bytes) -> None:
+    def _on_opened(self, data: bytes) -> None:
         self._channel.spawn(self._learn, data)
 
     async def _learn(self, data: bytes) -> None:
-        with self._seat.post.guard():
-            epoch, verdict = self._epoch, Verdict(decode(Outcome, data), self._key)
+        with self._context.dispatcher.guard():
+            epoch, proof = self._epoch, ResultProof(decode(OpenedTotal, data), self._key)
             setting = epoch.charter, epoch.header, epoch.rosters[ROOT]
-            result = await self._seat.compute(check_verdict, verdict, *setting)
+            result = await self._context.compute(check_result, proof, *setting)
             if running := self._rounds.get(result.question.id):
                 round_, channel = running
                 await round_.audit()
-                has_ballots = result.question.service is not Service.TOSS
+                has_ballots = result.question.service is not StepService.TOSS
                 if has_ballots and epoch.cluster not in result.missing_clusters:
                     # Our cluster has decided, but we may be the last of its members to hear of it.
-                    await channel.until(lambda: round_.local, self._seat.timing.agreement)
-            self._owner.concluded(result, verdict)
+                    await channel.until(lambda: round_.local, self._context.timing.agreement)
+            self._owner.concluded(result, proof)

@@ -19,9 +19,9 @@ from tallyring.consensus.messages import Item
 from tallyring.crypto.threshold import KeyShare, make_share
 from tallyring.keys.swarm_key import SwarmKey
 from tallyring.membership.epoch import Epoch
-from tallyring.messaging.expiring_dict import Recent
+from tallyring.messaging.expiring_dict import ExpiringDict
 from tallyring.ring.chord import ROOT
-from tallyring.rounds.partial_total import Partial
+from tallyring.rounds.partial_total import PartialTotal
 from tallyring.wire.codec import decode, encode, require
 from tallyring.wire.crypto import encode_share
 from tallyring.wire.frame import Frame
@@ -38,38 +38,38 @@ def shares_topic(question_id: str) -> str:
     return f"{question_id}/shares"
 
 
-class Totals:
+class CertifiedTotals:
     """Certified totals, as the root's members and the holders hear of them."""
 
     def __init__(
         self, channel: Channel, epoch: Epoch, key: SwarmKey, share: KeyShare | None
     ) -> None:
         self._channel = channel
-        self._seat = channel.seat
+        self._context = channel.context
         self._epoch = epoch
         self._key = key
         self._share = share
         self._root = epoch.rosters[ROOT]
-        self._certified: Recent[str, Attested] = Recent(self._seat.timing.memory)
+        self._certified: ExpiringDict[str, Attested] = ExpiringDict(self._context.timing.memory)
         self._attestations = Attestations(channel, self._speaker, self._on_total)
         self._attestations.listen()
 
-    async def certify(self, question_id: str, total: Partial) -> Attested:
+    async def certify(self, question_id: str, total: PartialTotal) -> Attested:
         """As a member of the root, sign the total and wait for a majority to do so."""
         audience = {peer.peer: peer for peer in (*self._key.holders, *self._root)}
-        slot = total_slot(self._seat.swarm, self._seat.epoch, question_id)
+        slot = total_slot(self._context.swarm, self._context.epoch, question_id)
         say = partial(self._attestations.say, slot, encode(total), audience.values())
         find = partial(self._certified.get, question_id)
         await self._channel.insist(say, find)
         return await self._channel.wait_for(find)
 
     def _speaker(self, statement: Statement) -> Roster:
-        expected = total_slot(self._seat.swarm, self._seat.epoch, statement.instance)
+        expected = total_slot(self._context.swarm, self._context.epoch, statement.instance)
         require(statement.slot == expected, "a statement is not the root's total")
         return self._root
 
     def _on_total(self, certified: Attested) -> None:
-        question_id, total = certified.statement.instance, decode(Partial, certified.body)
+        question_id, total = certified.statement.instance, decode(PartialTotal, certified.body)
         self._certified.put(question_id, certified)
         if self._share is None or total.contributors < self._epoch.charter.min_contributors:
             return
@@ -79,16 +79,18 @@ class Totals:
         for value in total.values:
             self._key.key.public.check_ciphertext(value)
         said = encode(certified.statement)
-        if self._seat.journal.first(f"decrypted/{question_id}", said) == said:
+        if self._context.journal.first(f"decrypted/{question_id}", said) == said:
             self._channel.spawn(self._release, self._share, certified.statement, total)
         else:
             logger.warning("refused to decrypt a second total for the question %s", question_id)
 
-    async def _release(self, share: KeyShare, said: Statement, total: Partial) -> None:
-        seat, topic = self._seat, shares_topic(said.instance)
-        with seat.post.guard():
-            made = await seat.compute(make_share, self._key.key, share, total.values, encode(said))
-            body = seat.journal.first(self._channel.key(topic), encode_share(made))
+    async def _release(self, share: KeyShare, said: Statement, total: PartialTotal) -> None:
+        context, topic = self._context, shares_topic(said.instance)
+        with context.dispatcher.guard():
+            made = await context.compute(
+                make_share, self._key.key, share, total.values, encode(said)
+            )
+            body = context.journal.first(self._channel.key(topic), encode_share(made))
             statement = replace(said, kind=Kind.SHARE, instance=topic, digest=digest_of(body))
-            item = Item(share.index - 1, body, encode(seat.signer.sign(statement)))
-            seat.post.send(self._root, Frame(seat.epoch, topic, item))
+            item = Item(share.index - 1, body, encode(context.signer.sign(statement)))
+            context.dispatcher.send(self._root, Frame(context.epoch, topic, item))

@@ -18,11 +18,11 @@ from tallyring.cluster.faults import Offence
 from tallyring.cluster.messages import Attested
 from tallyring.consensus.agreement import Agreement, Suspicion
 from tallyring.consensus.item_pool import signed_pool
-from tallyring.consensus.messages import Entry, Item, Table
+from tallyring.consensus.messages import Item, ItemEntry, ItemTable
 from tallyring.crypto.threshold import DecryptionShare, verify_shares
 from tallyring.errors import Malformed
 from tallyring.keys.swarm_key import SwarmKey
-from tallyring.rounds.partial_total import Partial
+from tallyring.rounds.partial_total import PartialTotal
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import decode, encode, message, require
 from tallyring.wire.crypto import decode_share
@@ -30,25 +30,25 @@ from tallyring.wire.statement import Kind
 from tallyring.wire.v1 import round_pb2 as pb
 
 
-@message(pb.Selection)
+@message(pb.ShareSelection)
 @dataclass(frozen=True)
-class Selection:
+class ShareSelection:
     certificate: Certificate
-    shares: Table
+    shares: ItemTable
 
 
-class Opening:
+class ShareSelector:
     """``channel`` is the one on which the holders send their shares."""
 
     def __init__(self, channel: Channel, key: SwarmKey, total: Attested, needed: int) -> None:
         self._channel = channel
-        self._seat = channel.seat
+        self._context = channel.context
         self._key = key
         self._total = total
         self._needed = needed
         self._pool = signed_pool(channel, key.holders, Kind.SHARE)
-        self._patience = trio.current_time() + self._seat.timing.agreement
-        self._verdicts: dict[Entry, bool] = {}
+        self._patience = trio.current_time() + self._context.timing.agreement
+        self._verdicts: dict[ItemEntry, bool] = {}
 
     async def agree(self, suspect: Suspicion) -> tuple[Attested, tuple[bytes, ...]]:
         """The total with one certificate, and the shares for it, or none if too few came."""
@@ -57,27 +57,27 @@ class Opening:
             lambda: agreement.is_decided or len(self._pool.by_slot) >= self._needed,
             self._patience - trio.current_time(),
         )
-        selection = decode(Selection, await agreement.decide())
-        items = await self._pool.get(selection.shares.entries, self._seat.roster.members)
+        selection = decode(ShareSelection, await agreement.decide())
+        items = await self._pool.get(selection.shares.entries, self._context.roster.members)
         return Attested(selection.certificate, self._total.body), tuple(i.body for i in items)
 
     async def audit(self) -> None:
         """Check the shares that were not needed, only to name those who sent bad ones."""
         await self._valid(self._received())
 
-    def brief(self, leader: Contact) -> None:
+    def inform_leader(self, leader: Contact) -> None:
         """The holders send to every member, so a leader needs nothing from us."""
 
     async def propose(self) -> bytes:
-        shares = Table.of(item.entry for item in await self._select())
+        shares = ItemTable.of(item.entry for item in await self._select())
         self._pool.keep(shares.entries)
-        return encode(Selection(self._total.certificate, shares))
+        return encode(ShareSelection(self._total.certificate, shares))
 
     async def validate(self, value: bytes, leader: Contact) -> None:
-        selection = decode(Selection, value)
+        selection = decode(ShareSelection, value)
         certificate, shares = selection.certificate, selection.shares
         require(certificate.statement == self._total.statement, "a selection is for another total")
-        certificate.check(self._seat.roster)
+        certificate.check(self._context.roster)
         if not shares.entries:
             require(not await self._select(), "a selection gives up although there are shares")
             return
@@ -107,23 +107,23 @@ class Opening:
     async def _valid(self, items: Sequence[Item]) -> bool:
         unchecked = [item for item in items if item.entry not in self._verdicts]
         if unchecked:
-            good = await self._seat.compute(self._good_entries, unchecked)
+            good = await self._context.compute(self._good_entries, unchecked)
             for item in unchecked:
                 self._verdicts[item.entry] = item.entry in good
                 if item.entry not in good:
                     holder = self._key.holders[item.slot].peer
-                    self._seat.faults.record(holder, Offence.BAD_SHARE, item, self._total)
+                    self._context.faults.record(holder, Offence.BAD_SHARE, item, self._total)
         return all(self._verdicts[item.entry] for item in items)
 
-    def _good_entries(self, items: Iterable[Item]) -> set[Entry]:
-        shares: dict[Entry, DecryptionShare] = {}
+    def _good_entries(self, items: Iterable[Item]) -> set[ItemEntry]:
+        shares: dict[ItemEntry, DecryptionShare] = {}
         for item in items:
             with suppress(Malformed):
                 share = decode_share(item.body)
                 require(share.index == item.slot + 1, "a share is another holder's")
                 shares[item.entry] = share
         ciphertexts, context = (
-            decode(Partial, self._total.body).values,
+            decode(PartialTotal, self._total.body).values,
             encode(self._total.statement),
         )
         verdicts = verify_shares(self._key.key, ciphertexts, list(shares.values()), context)

@@ -13,10 +13,10 @@ from tallyring.wire.statement import DIGEST_BYTES
 from tallyring.wire.v1 import round_pb2 as pb
 
 
-class Service(IntEnum):
-    AGGREGATE = pb.SERVICE_AGGREGATE
-    BROADCAST = pb.SERVICE_BROADCAST
-    TOSS = pb.SERVICE_TOSS
+class StepService(IntEnum):
+    AGGREGATE = pb.STEP_SERVICE_AGGREGATE
+    BROADCAST = pb.STEP_SERVICE_BROADCAST
+    TOSS = pb.STEP_SERVICE_TOSS
 
 
 @message(pb.Step)
@@ -24,21 +24,21 @@ class Service(IntEnum):
 class Step:
     number: int
     """The first round is step 0."""
-    service: Service
+    service: StepService
     schema: bytes
     contributor_set: bytes
     """Names the contributors to the first round. No others may contribute, and no fewer."""
 
     def __post_init__(self) -> None:
         require(0 < self.number < MAX_STEPS, "a step's number is out of range")
-        needs_schema = self.service is Service.AGGREGATE
+        needs_schema = self.service is StepService.AGGREGATE
         require(bool(self.schema) == needs_schema, "an aggregation has a schema, and nothing else")
         require(len(self.contributor_set) == DIGEST_BYTES, "a step names no set of contributors")
 
 
-@message(pb.Remark)
+@message(pb.BroadcastMessage)
 @dataclass(frozen=True, order=True)
-class Remark:
+class BroadcastMessage:
     """One contributor's part in a broadcast."""
 
     sender: PeerKey
@@ -49,15 +49,15 @@ class Remark:
         require(len(self.text.encode()) <= MAX_MESSAGE_BYTES, "a message is too long")
 
 
-@message(pb.StepFinding)
+@message(pb.StepOutput)
 @dataclass(frozen=True)
-class Finding:
+class StepOutput:
     """What one later step made public."""
 
     step: Step
     totals: tuple[str, ...] = ()
     """In decimal."""
-    remarks: tuple[Remark, ...] = ()
+    messages: tuple[BroadcastMessage, ...] = ()
     coin: bytes = b""
 
 

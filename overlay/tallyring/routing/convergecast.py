@@ -21,8 +21,8 @@ from tallyring.cluster.certificate import Certificate
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.messages import Attested
 from tallyring.consensus.agreement import Suspicion
-from tallyring.consensus.common_subset import Collection
-from tallyring.consensus.item_pool import Pool
+from tallyring.consensus.common_subset import CommonSubset
+from tallyring.consensus.item_pool import ItemPool
 from tallyring.consensus.messages import Item
 from tallyring.ring.aggregation_schedule import Schedule
 from tallyring.routing.router import Router
@@ -36,7 +36,7 @@ AGREEMENTS_PER_LEVEL = 3
 
 def time_limit(channel: Channel, schedule: Schedule, cluster: int) -> float:
     """After this long, a cluster's reply is given up even if it says that it is working."""
-    return (schedule.height(cluster) + 2) * AGREEMENTS_PER_LEVEL * channel.seat.timing.agreement
+    return (schedule.height(cluster) + 2) * AGREEMENTS_PER_LEVEL * channel.context.timing.agreement
 
 
 class Callers:
@@ -66,7 +66,7 @@ class Callers:
             self._channel.spawn(self._serve, call.statement.origin)
 
     async def _serve(self, caller: int) -> None:
-        topic, interval = self._channel.topic, HEARTBEAT_DELTAS * self._channel.seat.timing.delta
+        topic, interval = self._channel.topic, HEARTBEAT_DELTAS * self._channel.context.timing.delta
         limit = time_limit(self._channel, self._schedule, self._router.epoch.cluster)
         for beat in range(1, math.ceil(limit / interval)):
             await self._channel.until(lambda: self._reply is not None, interval)
@@ -97,17 +97,17 @@ class Arrivals:
         self,
         origins: Container[int],
         suspect: Suspicion,
-        wait: Callable[[Collection], Awaitable[None]] | None = None,
+        wait: Callable[[CommonSubset], Awaitable[None]] | None = None,
     ) -> dict[int, bytes]:
         channel = self._channel.child(f"arrived/{next(self._agreements)}")
-        pool = Pool(channel, lambda item: self._vouch(item, origins))
-        collection = Collection(channel, pool, self._router.epoch.clusters, suspect)
+        pool = ItemPool(channel, lambda item: self._vouch(item, origins))
+        subset = CommonSubset(channel, pool, self._router.epoch.clusters, suspect)
         if wait is not None:
-            await wait(collection)
+            await wait(subset)
         for origin, item in self.by_origin.items():
             if origin in origins:
                 pool.offer(item)
-        agreed = await collection.agree()
+        agreed = await subset.agree()
         return {origin: items[0].body for origin, items in agreed.items() if len(items) == 1}
 
     def _vouch(self, item: Item, origins: Container[int]) -> None:
@@ -146,7 +146,7 @@ class Callees:
 
     def call(self, bodies: Mapping[int, bytes]) -> None:
         # In a young epoch, a cluster may be called before it has heard of the header.
-        lag = self._channel.seat.lag(self._schedule.clusters.bit_length() + 1)
+        lag = self._channel.context.lag(self._schedule.clusters.bit_length() + 1)
         for cluster, body in bodies.items():
             self._last_heard[cluster] = trio.current_time() + lag
             self._router.send(cluster, self._call_kind, self._channel.topic, body)
@@ -168,8 +168,8 @@ class Callees:
         self._last_heard.clear()
         return replies
 
-    async def _wait(self, collection: Collection) -> None:
-        began, timing = trio.current_time(), self._channel.seat.timing
+    async def _wait(self, subset: CommonSubset) -> None:
+        began, timing = trio.current_time(), self._channel.context.timing
 
         def time_left(cluster: int) -> float:
             quiet = HEARTBEAT_DELTAS * timing.delta + 2 * timing.decision_skew
@@ -180,7 +180,7 @@ class Callees:
         for cluster in self._last_heard:
             has_replied = partial(self._replies.by_origin.__contains__, cluster)
             while time_left(cluster) > 0:
-                if await collection.wait(has_replied, time_left(cluster)):
+                if await subset.wait(has_replied, time_left(cluster)):
                     break
 
     def _on_working(self, said: Attested) -> None:

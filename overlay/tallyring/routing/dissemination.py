@@ -9,22 +9,22 @@ import trio
 
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.messages import Attested
-from tallyring.messaging.expiring_dict import Recent
+from tallyring.messaging.expiring_dict import ExpiringDict
 from tallyring.ring.aggregation_schedule import Schedule, Shape
 from tallyring.routing.router import Router
 from tallyring.wire.codec import decode, encode, message, require
 from tallyring.wire.statement import Kind
-from tallyring.wire.v1 import ring_pb2 as pb
+from tallyring.wire.v1 import routing_pb2 as pb
 
 
-@message(pb.Wave)
+@message(pb.Dissemination)
 @dataclass(frozen=True)
-class Wave:
+class Dissemination:
     shape: Shape
     body: bytes
 
 
-class Spreader:
+class Disseminator:
     """Spreads the messages of one kind, and hands each to ``deliver`` once.
 
     A cluster with children confirms that it has passed a message on. If it does not, its parent
@@ -39,28 +39,32 @@ class Spreader:
         self._kind = kind
         self._deliver = deliver
         self._here = router.epoch.cluster
-        self._begun: Recent[str, bool] = Recent(channel.seat.timing.memory)
+        self._begun: ExpiringDict[str, bool] = ExpiringDict(channel.context.timing.memory)
 
     def listen(self) -> None:
-        self._router.watch(self._channel, self._kind, None, self._on_wave)
+        self._router.watch(self._channel, self._kind, None, self._on_dissemination)
 
-    def spread(self, name: str, wave: Wave) -> None:
+    def spread(self, name: str, dissemination: Dissemination) -> None:
         """Begin here. In the root, every honest member calls this with the same message."""
         if not self._begun.get(name):
             self._begun.put(name, True)
-            self._channel.spawn(self._cover_children, name, wave)
-            self._deliver(wave.body)
+            self._channel.spawn(self._cover_children, name, dissemination)
+            self._deliver(dissemination.body)
 
-    def _on_wave(self, said: Attested) -> None:
-        wave, name, sender = decode(Wave, said.body), said.statement.instance, said.statement.origin
-        schedule = self._schedule(wave)
+    def _on_dissemination(self, said: Attested) -> None:
+        dissemination, name, sender = (
+            decode(Dissemination, said.body),
+            said.statement.instance,
+            said.statement.origin,
+        )
+        schedule = self._schedule(dissemination)
         require(schedule.is_above(sender, self._here), "a wave is not from an ancestor")
-        self.spread(name, wave)
+        self.spread(name, dissemination)
         if schedule.children(self._here):
             self._router.send(sender, Kind.RECEIVED, name, view=self._kind)
 
-    async def _cover_children(self, name: str, wave: Wave) -> None:
-        schedule, timing = self._schedule(wave), self._channel.seat.timing
+    async def _cover_children(self, name: str, dissemination: Dissemination) -> None:
+        schedule, timing = self._schedule(dissemination), self._channel.context.timing
         confirmed: set[int] = set()
 
         def on_received(said: Attested) -> None:
@@ -68,17 +72,17 @@ class Spreader:
                 confirmed.add(said.statement.origin)
 
         async def cover(cluster: int) -> None:
-            self._router.send(cluster, self._kind, name, encode(wave))
+            self._router.send(cluster, self._kind, name, encode(dissemination))
             children = schedule.children(cluster)
             patience = timing.decision_skew + 2 * self._router.transit(cluster)
             if children and not await channel.until(lambda: cluster in confirmed, patience):
                 for child in children:
                     nursery.start_soon(cover, child)
 
-        async with self._channel.seat.open(name) as channel, trio.open_nursery() as nursery:
+        async with self._channel.context.open(name) as channel, trio.open_nursery() as nursery:
             self._router.watch(channel, Kind.RECEIVED, name, on_received)
             for child in schedule.children(self._here):
                 nursery.start_soon(cover, child)
 
-    def _schedule(self, wave: Wave) -> Schedule:
-        return Schedule(wave.shape, self._router.epoch.clusters)
+    def _schedule(self, dissemination: Dissemination) -> Schedule:
+        return Schedule(dissemination.shape, self._router.epoch.clusters)

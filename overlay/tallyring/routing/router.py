@@ -18,17 +18,17 @@ from tallyring.cluster.messages import Attested
 from tallyring.cluster.roster import Roster
 from tallyring.crypto.identity import PeerKey
 from tallyring.membership.epoch import Epoch
-from tallyring.messaging.expiring_dict import Recent
+from tallyring.messaging.expiring_dict import ExpiringDict
 from tallyring.ring.chord import max_hops, next_hops
 from tallyring.storage.signer import AlreadySigned
 from tallyring.wire.codec import encode, message, require
 from tallyring.wire.statement import Kind, Statement, digest_of
-from tallyring.wire.v1 import ring_pb2 as pb
+from tallyring.wire.v1 import routing_pb2 as pb
 
 
-@message(pb.Heard)
+@message(pb.HopAck)
 @dataclass(frozen=True)
-class Heard:
+class HopAck:
     statement: Statement
 
 
@@ -41,7 +41,7 @@ class _Watch:
 
     def show(self, said: Attested) -> None:
         if said.statement.kind is self.kind and self.instance in (None, said.statement.instance):
-            with self.channel.seat.post.guard():
+            with self.channel.context.dispatcher.guard():
                 self.handler(said)
             self.channel.wake()
 
@@ -50,14 +50,14 @@ class Router:
     def __init__(self, channel: Channel, epoch: Epoch) -> None:
         self.epoch = epoch
         self._channel = channel
-        self._timing = channel.seat.timing
+        self._timing = channel.context.timing
         self._watches: list[_Watch] = []
         self._seen: set[bytes] = set()
-        self._delivered: Recent[bytes, Attested] = Recent(self._timing.memory)
+        self._delivered: ExpiringDict[bytes, Attested] = ExpiringDict(self._timing.memory)
         self._heard_by: dict[Statement, set[PeerKey]] = {}
         self._hops = Attestations(channel, self._speaker, self._on_hop, self._acknowledge)
         self._hops.listen()
-        channel.on(Heard, self._on_heard)
+        channel.on(HopAck, self._on_heard)
 
     def send(self, to: int, kind: Kind, instance: str, body: bytes = b"", view: int = 0) -> None:
         """Do our part in sending. It arrives if a majority of our cluster sends the same."""
@@ -142,9 +142,9 @@ class Router:
 
     def _acknowledge(self, signer: PeerKey, hop: Statement) -> None:
         if hop.to != self.epoch.cluster:
-            self._channel.send_once(signer, Heard(hop.slot))
+            self._channel.send_once(signer, HopAck(hop.slot))
 
-    def _on_heard(self, sender: PeerKey, heard: Heard) -> None:
+    def _on_heard(self, sender: PeerKey, heard: HopAck) -> None:
         hop = heard.statement
         if hop in self._heard_by and sender in self.epoch.rosters[hop.next]:
             self._heard_by[hop].add(sender)

@@ -18,7 +18,7 @@ STRANGERS_TURN = 8
 _FRAMES_PER_YIELD = 16
 
 
-class _Line:
+class _SenderQueue:
     """The senders of one standing, in the order of their turns."""
 
     __slots__ = ("size", "turns")
@@ -36,7 +36,7 @@ class _Backlog:
         self.frames: deque[bytes] = deque()
         self.size = 0
 
-    def join(self, line: _Line) -> None:
+    def join(self, line: _SenderQueue) -> None:
         self.line = line
         line.turns.append(self)
         line.size += self.size
@@ -53,7 +53,7 @@ class Inbox:
         self._bytes_for_strangers = bytes_for_strangers
         self._favoured: frozenset[PeerKey] | None = None
         self._backlogs: dict[PeerKey, _Backlog] = {}
-        self._neighbours, self._strangers = _Line(), _Line()
+        self._neighbours, self._strangers = _SenderQueue(), _SenderQueue()
         self._waiting_for_frames = trio.lowlevel.ParkingLot()
         self._waiting_for_room = trio.lowlevel.ParkingLot()
         self._served = 0
@@ -120,11 +120,11 @@ class Inbox:
         self._backlogs.clear()
         self._line_up()
 
-    def _line_of(self, sender: PeerKey) -> _Line:
+    def _line_of(self, sender: PeerKey) -> _SenderQueue:
         return self._strangers if self.is_stranger(sender) else self._neighbours
 
     def _line_up(self) -> None:
-        self._neighbours, self._strangers = _Line(), _Line()
+        self._neighbours, self._strangers = _SenderQueue(), _SenderQueue()
         for backlog in self._backlogs.values():
             backlog.join(self._line_of(backlog.sender))
         self._waiting_for_room.unpark_all()

@@ -15,7 +15,7 @@ MAX_PLAIN_BYTES = 256 << 10
 """For a body that carries no payload."""
 MAX_BODY_MESSAGES = 8192
 
-_CARRIERS = frozenset({"attested", "item", "note", "parcel", "proposal"})
+_CARRIERS = frozenset({"attested", "item", "note", "fetch_reply", "proposal"})
 _BODY_PROTOS = {
     field.name: message_factory.GetMessageClass(cast(Any, field.message_type))
     for field in pb.Frame.DESCRIPTOR.fields

@@ -15,9 +15,9 @@ from tallyring.cluster.channel import Channel
 from tallyring.cluster.roster import Roster
 from tallyring.crypto.identity import Identity, PeerKey
 from tallyring.errors import Malformed
-from tallyring.keys.ceremony.protocol import Progress
+from tallyring.keys.ceremony.protocol import CeremonyProgress
 from tallyring.keys.ceremony_runner import CeremonyFactory, KeyMaker
-from tallyring.membership.chain_client import LOBBY
+from tallyring.membership.chain_client import PUBLIC_TOPIC
 from tallyring.membership.invite import Invite
 from tallyring.peer.peer import Peer
 from tallyring.transport.interface import Contact, Traffic, Transport
@@ -49,7 +49,7 @@ class Adversary:
         return peer in staying[: self._room(holders)]
 
 
-class Puppet:
+class CorruptiblePeer:
     """One peer's transport and ceremony, which misbehave in the epochs in which it is picked."""
 
     def __init__(
@@ -77,11 +77,15 @@ class Puppet:
 
     def behaviour(self, epoch: int) -> Behaviour | None:
         peer = self._peer()
-        if epoch not in self._behaviours and peer and (tenure := peer.seats.tenures.get(epoch)):
+        if (
+            epoch not in self._behaviours
+            and peer
+            and (session := peer.lifecycle.sessions.get(epoch))
+        ):
             picked = self._adversary.pick(
-                tenure.epoch.roster, tenure.key.holders if tenure.key else None
+                session.epoch.roster, session.key.holders if session.key else None
             )
-            me = Cheater(self._identity, self._invite, self._transport, peer, tenure)
+            me = Cheater(self._identity, self._invite, self._transport, peer, session)
             self._behaviours[epoch] = self._corrupt(me) if peer.key in picked else None
         return self._behaviours.get(epoch)
 
@@ -94,24 +98,26 @@ class Puppet:
 
     def _corrupt(self, me: Cheater) -> Behaviour:
         kind = BEHAVIOURS[self._adversary.behaviour]
-        self._coalition.cheaters[me.tenure.epoch.number][me.identity.peer] = me
+        self._coalition.cheaters[me.session.epoch.number][me.identity.peer] = me
         if not issubclass(kind, Colluder):
-            return kind(me.identity, me.tenure.key)
+            return kind(me.identity, me.session.key)
         colluder = kind(me, self._coalition)
         self._coalition.after(0, colluder.begin)
         return colluder
 
-    def ceremony(self, channel: Channel, bits: int, report: Callable[[Progress], None]) -> KeyMaker:
-        behaviour = self.behaviour(channel.seat.epoch)
+    def ceremony(
+        self, channel: Channel, bits: int, report: Callable[[CeremonyProgress], None]
+    ) -> KeyMaker:
+        behaviour = self.behaviour(channel.context.epoch)
         factory = type(behaviour).ceremony if behaviour else None
         return (factory or self._honest_ceremony)(channel, bits, report)
 
     def send(self, to: Contact, frame: bytes) -> None:
         honest = Frame.decode(frame)
         # Lobby frames belong to no epoch, and a cheater has every reason to keep its seat.
-        if honest.topic == LOBBY and (colluder := self.colluder):
-            body = colluder.rewrite_lobby(to, honest)
-        elif honest.topic not in (LOBBY, "") and (behaviour := self.behaviour(honest.epoch)):
+        if honest.topic == PUBLIC_TOPIC and (colluder := self.colluder):
+            body = colluder.rewrite_public(to, honest)
+        elif honest.topic not in (PUBLIC_TOPIC, "") and (behaviour := self.behaviour(honest.epoch)):
             body = behaviour.rewrite(to, honest)
         else:
             self._transport.send(to, frame)

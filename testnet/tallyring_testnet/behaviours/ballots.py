@@ -11,8 +11,8 @@ from tallyring.cluster.messages import Attest, Attested
 from tallyring.consensus.messages import Item
 from tallyring.crypto.identity import PeerKey
 from tallyring.errors import Malformed
-from tallyring.ring.cluster_ranges import Span
-from tallyring.rounds.partial_total import Partial, add_up
+from tallyring.ring.cluster_ranges import ClusterRange
+from tallyring.rounds.partial_total import PartialTotal, add_up
 from tallyring.rounds.share_release import total_slot
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import encode
@@ -58,7 +58,7 @@ class CopyBallot(Eavesdropper):
         if (theirs := next(iter(self._heard(topic).values()), None)) is None:
             return
         ballot, key = decode_ballot(theirs.body), self._key.key.public
-        if self._dice(topic, ours.slot).random() < 0.5:
+        if self._rng(topic, ours.slot).random() < 0.5:
             disguised = (key.add([each, key.encrypt(0)]) for each in ballot.ciphertexts)
             ballot = replace(ballot, ciphertexts=tuple(disguised))
         self._me.send(self._epoch.roster, topic, self._with_body(ours, encode_ballot(ballot)))
@@ -88,7 +88,7 @@ class Snooper(Eavesdropper):
         epoch, rows = self._epoch, [decode_ballot(each.body).ciphertexts for each in ballots]
         total = add_up(self._key.key.public, rows, len(rows[0]))
         claimed = max(len(rows), epoch.charter.min_contributors)
-        body = encode(Partial((Span(0, epoch.clusters),), claimed, 0, total))
+        body = encode(PartialTotal((ClusterRange(0, epoch.clusters),), claimed, 0, total))
         slot = total_slot(epoch.charter.swarm, epoch.number, question)
         said = replace(slot, digest=digest_of(body), view=view)
         for each in self._everyone.values():

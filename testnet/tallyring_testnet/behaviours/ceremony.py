@@ -15,13 +15,13 @@ from tallyring.cluster.faults import Offence
 from tallyring.cluster.messages import Note
 from tallyring.consensus.messages import Item
 from tallyring.crypto.arithmetic import power, product
-from tallyring.keys.ceremony.batch_exchange import Table
+from tallyring.keys.ceremony.batch_exchange import BatchExchange
 from tallyring.keys.ceremony.biprime_search import Multiply, Screen, Sieve
-from tallyring.keys.ceremony.member_secrets import SEED_BYTES, Hand, Step
-from tallyring.keys.ceremony.messages import Disclosure, Publication, Receipt
+from tallyring.keys.ceremony.member_secrets import SEED_BYTES, CeremonyStep, MemberSecrets
+from tallyring.keys.ceremony.messages import DealSignature, Disclosure, Publication
 from tallyring.keys.ceremony.modulus_certification import Announce, Conclude
 from tallyring.keys.ceremony.protocol import Ceremony, CeremonyFailed, NewKey
-from tallyring.keys.ceremony.shared_arithmetic import Lot, Rows
+from tallyring.keys.ceremony.shared_arithmetic import Rows, SecretGroup
 from tallyring.wire.codec import decode, encode
 from tallyring.wire.crypto import decode_share, encode_share
 from tallyring.wire.statement import digest_of
@@ -29,24 +29,24 @@ from tallyring.wire.statement import digest_of
 T = TypeVar("T")
 
 
-class Cheater(Ceremony):
+class CheatingCeremony(Ceremony):
     offence: ClassVar[Offence | None]
     """What the others must name it for."""
 
 
-class _Liar(Hand):
+class _Liar(MemberSecrets):
     """Changes the numbers of one section that it publishes in one kind of step."""
 
     target: ClassVar[tuple[str, int]]
 
-    def publish(self, step: Step[T]) -> Sequence[Sequence[int]]:
+    def publish(self, step: CeremonyStep[T]) -> Sequence[Sequence[int]]:
         sections = list(super().publish(step))
         name, section = self.target
         if step.name == name:
             sections[section] = [self.lie(step, number) for number in sections[section]]
         return sections
 
-    def lie(self, step: Step[T], number: int) -> int:
+    def lie(self, step: CeremonyStep[T], number: int) -> int:
         return 2 * number
 
 
@@ -55,8 +55,8 @@ class BadSieve(_Liar):
 
     target = Sieve.name, 0
 
-    def lie(self, step: Step[T], number: int) -> int:
-        return number + step.plan.scheme.delta**2
+    def lie(self, step: CeremonyStep[T], number: int) -> int:
+        return number + step.params.scheme.delta**2
 
 
 class Spoil(_Liar):
@@ -64,8 +64,8 @@ class Spoil(_Liar):
 
     target = Multiply.name, 0
 
-    def lie(self, step: Step[T], number: int) -> int:
-        return number + step.plan.scheme.delta**2 * 4 * step.plan.sieve_modulus
+    def lie(self, step: CeremonyStep[T], number: int) -> int:
+        return number + step.params.scheme.delta**2 * 4 * step.params.sieve_modulus
 
 
 class FalseScreen(_Liar):
@@ -86,26 +86,26 @@ class BadVerificationKey(_Liar):
     target = Conclude.name, 1
 
 
-class ForcedResidues(Hand):
+class ForcedResidues(MemberSecrets):
     """Sets its part of p's residue modulo a sieve prime to zero, after seeing the sieve."""
 
-    def contribute(self, step: Step[T]) -> None:
+    def contribute(self, step: CeremonyStep[T]) -> None:
         super().contribute(step)
         if isinstance(step, Multiply):
-            r = step.plan.sieve_primes[-1]
-            others = step.plan.sieve_modulus // r
+            r = step.params.sieve_primes[-1]
+            others = step.params.sieve_modulus // r
             keep = r * pow(r, -1, others)
-            self.own["u"] = [u * keep % step.plan.sieve_modulus for u in self.own["u"]]
+            self.own["u"] = [u * keep % step.params.sieve_modulus for u in self.own["u"]]
 
 
-class InconsistentShares(Hand):
+class InconsistentShares(MemberSecrets):
     """Deals its neighbour shares of p that are off the polynomial."""
 
-    lot: ClassVar[str] = "u"
+    group: ClassVar[str] = "u"
 
-    def split(self, lot: Lot) -> Rows:
-        rows = list(super().split(lot))
-        if lot.name == self.lot:
+    def split(self, group: SecretGroup) -> Rows:
+        rows = list(super().split(group))
+        if group.name == self.group:
             victim = (self.place + 1) % len(rows)
             rows[victim] = [share + 1 for share in rows[victim]]
         return rows
@@ -114,18 +114,18 @@ class InconsistentShares(Hand):
 class BadExponentShare(InconsistentShares):
     """Deals its neighbour a false share of the decryption exponent."""
 
-    lot = "covers"
+    group = "covers"
 
 
-class FalseBiprime(Table):
+class FalseBiprime(BatchExchange):
     """Waits for the others' powers, and picks its own so that every candidate seems a biprime."""
 
-    async def play(self, step: Step[T]) -> T:
+    async def run_step(self, step: CeremonyStep[T]) -> T:
         if isinstance(step, Screen):
             self._moduli = [candidate.n for candidate in step.candidates]
-        return await super().play(step)
+        return await super().run_step(step)
 
-    async def exchange(self, name: str, payload: bytes, extra: float = 0) -> list[Item]:
+    async def broadcast(self, name: str, payload: bytes, extra: float = 0) -> list[Item]:
         if name == Screen.name:
             heard = await self._overhear(name)
             powers = (
@@ -133,35 +133,35 @@ class FalseBiprime(Table):
                 for k, n in enumerate(self._moduli)
             )
             payload = encode(Publication.of([powers]))
-        return await super().exchange(name, payload, extra)
+        return await super().broadcast(name, payload, extra)
 
     async def _overhear(self, name: str) -> list[list[int]]:
         """Accomplices speak in the order of their places, so the last of them has heard all."""
-        seat, rows = self.channel.seat, list[list[int]]()
-        async with seat.open(self.channel.child(name).topic) as ear:
+        context, rows = self.channel.context, list[list[int]]()
+        async with context.open(self.channel.child(name).topic) as ear:
             ear.on(Item, lambda _, item: rows.extend(decode(Publication, item.body).numbers()))
-            turn = seat.timing.delta * (1 + seat.index)
-            await ear.until(lambda: len(rows) == self.plan.members - 1, turn)
+            turn = context.timing.delta * (1 + context.index)
+            await ear.until(lambda: len(rows) == self.params.members - 1, turn)
         return rows
 
 
-class BadTrial(Table):
+class BadTrial(BatchExchange):
     """Sends a false share in the trial decryption."""
 
-    async def exchange(self, name: str, payload: bytes, extra: float = 0) -> list[Item]:
+    async def broadcast(self, name: str, payload: bytes, extra: float = 0) -> list[Item]:
         if name == "trial":
             payload = encode_share(replace(decode_share(payload), values=(4,)))
-        return await super().exchange(name, payload, extra)
+        return await super().broadcast(name, payload, extra)
 
 
-class FalseComplaint(Table):
+class FalseComplaint(BatchExchange):
     """Claims in every step that nobody else's deal has come."""
 
     def missing(self, notes: Mapping[int, Note]) -> Collection[int]:
-        return [dealer for dealer in range(self.plan.members) if dealer != self.hand.place]
+        return [dealer for dealer in range(self.params.members) if dealer != self.member.place]
 
 
-class WithheldDeals(Table):
+class WithheldDeals(BatchExchange):
     """Sends no deal until it is complained of."""
 
     def send_deal(self, channel: Channel, to: int, deal: bytes) -> None:
@@ -171,29 +171,31 @@ class WithheldDeals(Table):
 class BadRedeal(WithheldDeals):
     """Withholds its deals, and answers the complaints with false ones."""
 
-    async def exchange(self, name: str, payload: bytes, extra: float = 0) -> list[Item]:
+    async def broadcast(self, name: str, payload: bytes, extra: float = 0) -> list[Item]:
         if "/redeal/" in name:
             payload = payload[:-1] + bytes([payload[-1] ^ 1])
-        return await super().exchange(name, payload, extra)
+        return await super().broadcast(name, payload, extra)
 
 
-class FalseAccusation(Table):
+class FalseAccusation(BatchExchange):
     """Spoils a batch, and forges receipts to put it down to the other members' deals."""
 
-    hand_type = Spoil
+    secrets_type = Spoil
 
     def disclosure(self) -> Disclosure:
-        def forged(receipt: Receipt) -> Receipt:
-            statement = replace(receipt.signed.statement, digest=digest_of(b"a false deal"))
-            return replace(receipt, signed=replace(receipt.signed, statement=statement))
+        def forged(deal_signature: DealSignature) -> DealSignature:
+            statement = replace(deal_signature.signed.statement, digest=digest_of(b"a false deal"))
+            return replace(
+                deal_signature, signed=replace(deal_signature.signed, statement=statement)
+            )
 
-        return Disclosure(self.seed, tuple(map(forged, self.receipts)))
+        return Disclosure(self.seed, tuple(map(forged, self.deal_signatures)))
 
 
-class BadSeed(Table):
+class BadSeed(BatchExchange):
     """Spoils a batch, and discloses another seed than it pledged."""
 
-    hand_type = Spoil
+    secrets_type = Spoil
 
     def disclosure(self) -> Disclosure:
         return Disclosure(bytes(SEED_BYTES), ())
@@ -203,31 +205,39 @@ class _Crashed(Exception):
     """Ends all the tasks and handlers of a member's ceremony."""
 
 
-class _Dying(Table):
+class _Dying(BatchExchange):
     last_step: ClassVar[str]
 
-    async def exchange(self, name: str, payload: bytes, extra: float = 0) -> list[Item]:
+    async def broadcast(self, name: str, payload: bytes, extra: float = 0) -> list[Item]:
         if self.last_step in name:
             raise _Crashed
-        return await super().exchange(name, payload, extra)
+        return await super().broadcast(name, payload, extra)
 
 
-def _seated(part: type[Hand] | type[Table]) -> type[Table]:
-    return part if issubclass(part, Table) else type(part.__name__, (Table,), {"hand_type": part})
+def _as_exchange(part: type[MemberSecrets] | type[BatchExchange]) -> type[BatchExchange]:
+    return (
+        part
+        if issubclass(part, BatchExchange)
+        else type(part.__name__, (BatchExchange,), {"hand_type": part})
+    )
 
 
-def _cheater(part: type[Hand] | type[Table], offence: Offence | None) -> type[Cheater]:
-    members = {"table_type": _seated(part), "offence": offence, "__doc__": part.__doc__}
-    return type(part.__name__, (Cheater,), members)
+def _cheater(
+    part: type[MemberSecrets] | type[BatchExchange], offence: Offence | None
+) -> type[CheatingCeremony]:
+    members = {"table_type": _as_exchange(part), "offence": offence, "__doc__": part.__doc__}
+    return type(part.__name__, (CheatingCeremony,), members)
 
 
-def _crash(step: str, doc: str, part: type[Hand] | type[Table] = Table) -> type[Cheater]:
+def _crash(
+    step: str, doc: str, part: type[MemberSecrets] | type[BatchExchange] = BatchExchange
+) -> type[CheatingCeremony]:
     """A member that plays ``part`` until its broadcast in ``step`` is due, and is then gone."""
 
-    class Crash(Cheater):
+    class Crash(CheatingCeremony):
         __doc__ = doc
         offence = None
-        table_type = type("Dying", (_Dying, _seated(part)), {"last_step": step})
+        exchange_type = type("Dying", (_Dying, _as_exchange(part)), {"last_step": step})
 
         async def run(self, skew: float) -> NewKey:
             try:

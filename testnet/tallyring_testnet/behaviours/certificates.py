@@ -6,13 +6,13 @@ from collections import deque
 from dataclasses import replace
 
 from tallyring.cluster.certificate import Certificate
-from tallyring.cluster.fetcher import Parcel, Want
+from tallyring.cluster.fetcher import FetchReply, FetchRequest
 from tallyring.cluster.messages import Attest, Attested
-from tallyring.consensus.messages import Certified, Commit, Item, Table, Union
+from tallyring.consensus.messages import Certified, Commit, Item, ItemTable, ReportUnion
 from tallyring.crypto.identity import PeerKey
 from tallyring.ring.chord import ROOT
-from tallyring.ring.cluster_ranges import Span
-from tallyring.rounds.partial_total import Partial
+from tallyring.ring.cluster_ranges import ClusterRange
+from tallyring.rounds.partial_total import PartialTotal
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import encode
 from tallyring.wire.crypto import decode_ballot, encode_integers
@@ -20,7 +20,7 @@ from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind, Signed, Statement, digest_of
 from tallyring_testnet.behaviours.coalition import Colluder, ballot_in
 
-_NOBODY_SPOKE = encode(Union(Table(()), (), b""))
+_NOBODY_SPOKE = encode(ReportUnion(ItemTable(()), (), b""))
 _KEPT = 4
 
 
@@ -35,8 +35,8 @@ class Forger(Colluder):
         return frame.body
 
     def overhear(self, sender: PeerKey, frame: Frame) -> None:
-        if frame.body == Want(key := digest_of(_NOBODY_SPOKE)):
-            self._me.send([Contact(sender)], frame.topic, Parcel(key, _NOBODY_SPOKE))
+        if frame.body == FetchRequest(key := digest_of(_NOBODY_SPOKE)):
+            self._me.send([Contact(sender)], frame.topic, FetchReply(key, _NOBODY_SPOKE))
 
     def _forge(self, statement: Statement) -> list[Certificate]:
         raise NotImplementedError
@@ -50,7 +50,7 @@ class Forger(Colluder):
         assert self._key is not None
         epoch, public = self._epoch, self._key.key.public
         zeros = encode_integers(public.encrypt(0) for _ in decode_ballot(ballot.body).ciphertexts)
-        body = encode(Partial((Span(epoch.cluster, epoch.cluster + 1),), 3, 0, zeros))
+        body = encode(PartialTotal((ClusterRange(epoch.cluster, epoch.cluster + 1),), 3, 0, zeros))
         if epoch.cluster == ROOT:
             kind, topic, audience = Kind.TOTAL, "totals", self._key.holders
         else:

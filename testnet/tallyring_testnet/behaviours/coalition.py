@@ -14,7 +14,7 @@ from tallyring.cluster.certificate import Certificate
 from tallyring.consensus.messages import Item
 from tallyring.crypto.identity import Identity, PeerKey
 from tallyring.membership.invite import Invite
-from tallyring.peer.epoch_session import Tenure
+from tallyring.peer.epoch_session import EpochSession
 from tallyring.peer.peer import Peer
 from tallyring.transport.interface import Contact, Transport
 from tallyring.wire.frame import Frame
@@ -33,13 +33,13 @@ class Cheater:
     transport: Transport
     """The bare one: what is sent here passes no behaviour."""
     peer: Peer
-    tenure: Tenure
+    session: EpochSession
 
     def sign(self, statement: Statement) -> Signed:
         return Signed(statement, self.identity.sign(statement.signed_bytes))
 
     def send(self, recipients: Iterable[Contact], topic: str, body: object) -> None:
-        frame = Frame(self.tenure.epoch.number, topic, body).encode()
+        frame = Frame(self.session.epoch.number, topic, body).encode()
         for to in recipients:
             self.transport.send(to, frame)
 
@@ -70,11 +70,11 @@ class Colluder(Behaviour):
     """Whether it is about to change the rosters."""
 
     def __init__(self, me: Cheater, coalition: Coalition) -> None:
-        super().__init__(me.identity, me.tenure.key)
+        super().__init__(me.identity, me.session.key)
         self._me = me
         self._coalition = coalition
-        self._epoch = me.tenure.epoch
-        self._timing = me.tenure.channel.seat.timing
+        self._epoch = me.session.epoch
+        self._timing = me.session.channel.context.timing
 
     def begin(self) -> None:
         """Called once, early in the epoch."""
@@ -82,7 +82,7 @@ class Colluder(Behaviour):
     def overhear(self, sender: PeerKey, frame: Frame) -> None:
         """Called before the peer inside gets the frame."""
 
-    def rewrite_lobby(self, to: Contact, frame: Frame) -> object | None:
+    def rewrite_public(self, to: Contact, frame: Frame) -> object | None:
         """As :meth:`rewrite`, for the frames that belong to no epoch."""
         return frame.body
 
@@ -106,7 +106,7 @@ class Colluder(Behaviour):
         subject, token = (self.name, self._epoch.number, self._epoch.cluster, *occasion), object()
         return self._coalition.agree(subject, token) is token
 
-    def _dice(self, *occasion: object) -> Random:
+    def _rng(self, *occasion: object) -> Random:
         """The same throws for the whole cluster's cheaters, in whichever process they are."""
         header = self._epoch.header
         return Random(repr((self.name, header.previous, self._epoch.cluster, occasion)))
@@ -115,7 +115,7 @@ class Colluder(Behaviour):
         self._coalition.after(seconds, lambda: self._me.send([to], frame.topic, frame.body))
 
     def _statement(self, kind: Kind, topic: str, digest: bytes = b"", view: int = 0) -> Statement:
-        statement = self._me.tenure.channel.statement(kind, digest, view)
+        statement = self._me.session.channel.statement(kind, digest, view)
         return replace(statement, instance=topic)
 
     def _signatures(self, statement: Statement) -> dict[int, bytes]:

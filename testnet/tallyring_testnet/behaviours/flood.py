@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from tallyring.cluster.fetcher import Want
+from tallyring.cluster.fetcher import FetchRequest
 from tallyring.cluster.messages import Attest
 from tallyring.consensus.messages import Blame, Checkpoint, Status
 from tallyring.messaging.dispatcher import EARLY_FRAMES_PER_SENDER
@@ -31,21 +31,23 @@ class Flood(Colluder):
         return frame.body
 
     def _flood(self, topic: str) -> None:
-        for victim in self._dice(topic).sample(self._honest, min(len(self._honest), 1)):
+        for victim in self._rng(topic).sample(self._honest, min(len(self._honest), 1)):
             for frame in self._frames(topic):
                 self._me.transport.send(victim, frame)
 
     def _frames(self, topic: str) -> Iterator[bytes]:
-        now, dice = self._epoch.number, self._dice(topic)
+        now, rng = self._epoch.number, self._rng(topic)
         for count in range(_OF_EACH_KIND):
             far = 1 << 4 * count
-            wish = self._sign(self._statement(Kind.WISH, f"nothing/{count}"), b"")
+            change_request = self._sign(
+                self._statement(Kind.CHANGE_REQUEST, f"nothing/{count}"), b""
+            )
             blame = self._me.sign(self._statement(Kind.BLAME, topic, view=far))
-            yield dice.randbytes(1 + count * 512)
-            yield Frame(now, "route", Attest(wish)).encode()
+            yield rng.randbytes(1 + count * 512)
+            yield Frame(now, "route", Attest(change_request)).encode()
             yield Frame(now, topic, Blame(blame)).encode()
             yield Frame(now, topic, Status(far, far)).encode()
-            yield Frame(now, topic, Want(dice.randbytes(32))).encode()
+            yield Frame(now, topic, FetchRequest(rng.randbytes(32))).encode()
             yield Frame(now, "bulletin", Checkpoint(far, b"")).encode()
             yield Frame(0, "", Restarted()).encode()
         for count in range(EARLY_FRAMES_PER_SENDER + 1):

@@ -5,7 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 
-from tallyring.consensus.messages import Commit, Item, Marks, Proposal, Report, Table, Union, Vote
+from tallyring.consensus.messages import (
+    Commit,
+    CompactReport,
+    Item,
+    ItemReport,
+    ItemTable,
+    Proposal,
+    ReportUnion,
+    Vote,
+)
 from tallyring.rounds.round import PLUGIN_SECONDS
 from tallyring.transport.interface import Contact
 from tallyring.wire.bitmap import to_bitmap
@@ -26,8 +35,8 @@ class Leader(Colluder):
             each.send(recipients, topic, Vote(each.sign(vote), signed))
             each.send(recipients, topic, Commit(each.sign(commit)))
 
-    def _without_honest(self, table: Table) -> Table:
-        return Table(tuple(entry for entry in table.entries if entry.slot in self._cell))
+    def _without_honest(self, table: ItemTable) -> ItemTable:
+        return ItemTable(tuple(entry for entry in table.entries if entry.slot in self._cell))
 
 
 class Censor(Leader):
@@ -37,28 +46,30 @@ class Censor(Leader):
 
     def rewrite(self, to: Contact, frame: Frame) -> object | None:
         match frame.body:
-            case Report(signed, table):
+            case ItemReport(signed, table):
                 table = self._without_honest(table)
-                return Report(self._sign(signed.statement, encode(table)), table)
+                return ItemReport(self._sign(signed.statement, encode(table)), table)
             case Proposal(signed, value, None) if not frame.topic.endswith("/shares"):
                 if self._is_first(signed.statement):
-                    censored = self._censor(decode(Union, value), frame.topic)
+                    censored = self._censor(decode(ReportUnion, value), frame.topic)
                     self._push(signed.statement, encode(censored), self._epoch.roster)
                 return None
         return frame.body
 
-    def _censor(self, union: Union, topic: str) -> Union:
+    def _censor(self, union: ReportUnion, topic: str) -> ReportUnion:
         table = self._without_honest(union.table)
         whole = to_bitmap(range(len(table.entries)))
         signatures = self._signatures(self._statement(Kind.REPORT, topic, fingerprint(table)))
-        ours = tuple(Marks(place, whole, signature) for place, signature in signatures.items())
+        ours = tuple(
+            CompactReport(place, whole, signature) for place, signature in signatures.items()
+        )
         doctored = (replace(m, entries=whole) for m in union.reports if m.member not in signatures)
         chosen = (i for i, entry in enumerate(union.table.entries) if entry in table.entries)
-        return self._dice(topic).choice(
+        return self._rng(topic).choice(
             [
-                Union(table, ours, whole),
-                Union(table, ours * len(self._epoch.roster), whole),
-                Union(table, (*ours, *doctored), whole),
+                ReportUnion(table, ours, whole),
+                ReportUnion(table, ours * len(self._epoch.roster), whole),
+                ReportUnion(table, (*ours, *doctored), whole),
                 replace(union, chosen=to_bitmap(chosen)),
             ]
         )
@@ -70,7 +81,7 @@ class Stall(Colluder):
     name = "stall"
 
     def rewrite(self, to: Contact, frame: Frame) -> object | None:
-        timing, dice = self._timing, self._dice(frame.topic, to.peer)
+        timing, rng = self._timing, self._rng(frame.topic, to.peer)
         match frame.body:
             case Proposal(signed):
                 view = signed.statement.view
@@ -86,7 +97,7 @@ class Stall(Colluder):
                 return frame.body
         if to.peer in self._everyone:
             return frame.body
-        self._hold(deadline + dice.uniform(-1, 1) * timing.delta, to, frame)
+        self._hold(deadline + rng.uniform(-1, 1) * timing.delta, to, frame)
         return None
 
 
@@ -106,12 +117,12 @@ class LateEquivocate(Leader):
         return frame.body
 
     def _split(self, slot: Statement, value: bytes) -> None:
-        dice, honest = self._dice(slot.instance, slot.view), self._honest
-        dice.shuffle(honest)
-        cut, commit = dice.randint(1, max(len(honest) - 1, 1)), self._timing.commit
+        rng, honest = self._rng(slot.instance, slot.view), self._honest
+        rng.shuffle(honest)
+        cut, commit = rng.randint(1, max(len(honest) - 1, 1)), self._timing.commit
         self._push(slot, value, honest[:cut])
         self._coalition.after(
-            dice.choice([0, dice.uniform(commit / 2, commit), dice.uniform(commit, 1.5 * commit)]),
+            rng.choice([0, rng.uniform(commit / 2, commit), rng.uniform(commit, 1.5 * commit)]),
             lambda: self._push(slot, value + UNKNOWN_FIELD, honest[cut:]),
         )
 
@@ -122,5 +133,5 @@ class Selective(Colluder):
     name = "selective"
 
     def rewrite(self, to: Contact, frame: Frame) -> object | None:
-        dice = self._dice(frame.topic, type(frame.body).__name__, to.peer)
-        return frame.body if to.peer in self._everyone or dice.random() < 0.4 else None
+        rng = self._rng(frame.topic, type(frame.body).__name__, to.peer)
+        return frame.body if to.peer in self._everyone or rng.random() < 0.4 else None

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from tallyring.cluster.fetcher import Parcel, Want
+from tallyring.cluster.fetcher import FetchReply, FetchRequest
 from tallyring.cluster.messages import Attest, Note
 from tallyring.consensus.messages import Blame, Item
 from tallyring.crypto.identity import Identity, PeerKey
-from tallyring.epochs.census import Requests
-from tallyring.epochs.membership_requests import Leaving
+from tallyring.epochs.census import CensusReport
+from tallyring.epochs.membership_requests import LeaveRequest
 from tallyring.membership.admission import Applicant, Application
-from tallyring.membership.chain_client import LOBBY, Query, Subject
-from tallyring.membership.chain_sync import Head
-from tallyring.membership.header import Header, Link, Links, Seating
-from tallyring.membership.joining import DOOR
-from tallyring.membership.registry import Reason, Refusal
+from tallyring.membership.chain_client import PUBLIC_TOPIC, ChainQuery, QueryKind
+from tallyring.membership.chain_sync import ChainHead
+from tallyring.membership.header import ChainLink, ChainPage, Header, Seating
+from tallyring.membership.joining import MEMBERSHIP_TOPIC
+from tallyring.membership.registry import Refusal, RefusalReason
 from tallyring.ring.chord import ROOT
 from tallyring.transport.interface import Contact
 from tallyring.wire.bitmap import to_bitmap
@@ -36,7 +36,7 @@ class WithholdCoin(Colluder):
             return frame.body
         if to.peer in self._everyone:
             return frame.body
-        if to == self._dice().choice(self._honest):
+        if to == self._rng().choice(self._honest):
             self._hold(self._timing.delta, to, frame)
         return None
 
@@ -44,13 +44,13 @@ class WithholdCoin(Colluder):
 class CensusFraud(Colluder):
     def rewrite(self, to: Contact, frame: Frame) -> object | None:
         item = frame.body
-        if not (isinstance(item, Item) and frame.topic == f"{DOOR}/census"):
+        if not (isinstance(item, Item) and frame.topic == f"{MEMBERSHIP_TOPIC}/census"):
             return item
         occasion = self.name, self._epoch.number, self._identity.peer
-        requests = self._coalition.agree(occasion, self._falsify(decode(Requests, item.body)))
+        requests = self._coalition.agree(occasion, self._falsify(decode(CensusReport, item.body)))
         return self._with_body(item, encode(requests))
 
-    def _falsify(self, requests: Requests) -> Requests:
+    def _falsify(self, requests: CensusReport) -> CensusReport:
         raise NotImplementedError
 
 
@@ -62,16 +62,16 @@ class DoubleJoin(CensusFraud):
     def begin(self) -> None:
         application = self._application(self._me, self._identity)
         for roster in self._epoch.rosters.values():
-            self._me.send(roster, DOOR, application)
+            self._me.send(roster, MEMBERSHIP_TOPIC, application)
 
-    def _falsify(self, requests: Requests) -> Requests:
+    def _falsify(self, requests: CensusReport) -> CensusReport:
         owners = list(self._everyone.values())
         twins = [
             self._application(each, Identity(digest_of(each.identity.seed))) for each in owners
         ]
         again = [self._application(each, each.identity) for each in owners]
         applications = [*twins, *again]
-        self._dice(self._identity.peer).shuffle(applications)
+        self._rng(self._identity.peer).shuffle(applications)
         return replace(requests, applications=tuple(applications[: len(self._epoch.roster)]))
 
     def _application(self, owner: Cheater, key: Identity) -> Application:
@@ -86,8 +86,8 @@ class FalseCrash(CensusFraud):
     name = "false-crash"
 
     def begin(self) -> None:
-        wish = self._sign(self._statement(Kind.WISH, "change"), b"")
-        self._me.send(self._epoch.rosters[ROOT], "route", Attest(wish))
+        change_request = self._sign(self._statement(Kind.CHANGE_REQUEST, "change"), b"")
+        self._me.send(self._epoch.rosters[ROOT], "route", Attest(change_request))
 
     def rewrite(self, to: Contact, frame: Frame) -> object | None:
         if isinstance(frame.body, Item):
@@ -95,7 +95,7 @@ class FalseCrash(CensusFraud):
             self._me.send([to], frame.topic, Blame(blame))
         return super().rewrite(to, frame)
 
-    def _falsify(self, requests: Requests) -> Requests:
+    def _falsify(self, requests: CensusReport) -> CensusReport:
         places = (self._epoch.roster.index(member.peer) for member in self._honest)
         return replace(requests, gone=to_bitmap(places))
 
@@ -107,12 +107,12 @@ class Rejoin(Colluder):
 
     def __init__(self, me: Cheater, coalition: Coalition) -> None:
         super().__init__(me, coalition)
-        occasion, now = (self.name, me.peer.inbox.result_count), self._epoch.number
+        occasion, now = (self.name, me.peer.store.result_count), self._epoch.number
         self.is_restless = self._key is not None and coalition.agree(occasion, now) == now
 
     def begin(self) -> None:
-        if self.is_restless and self._me.peer.seats.current is self._me.tenure:
-            self._me.send(self._epoch.roster, DOOR, Leaving())
+        if self.is_restless and self._me.peer.lifecycle.current is self._me.session:
+            self._me.send(self._epoch.roster, MEMBERSHIP_TOPIC, LeaveRequest())
             self._coalition.after(self._timing.view(0), self.begin)
 
 
@@ -123,35 +123,37 @@ class LyingContact(Colluder):
 
     def overhear(self, sender: PeerKey, frame: Frame) -> None:
         if isinstance(frame.body, Application):
-            self._tell(sender, Refusal(Reason.USED))
+            self._tell(sender, Refusal(RefusalReason.USED))
         header = self._epoch.header
-        if frame.body == Want(key := encode(Query(Subject.LINKS, header.number + 1))):
+        if frame.body == FetchRequest(
+            key := encode(ChainQuery(QueryKind.LINKS, header.number + 1))
+        ):
             # Whoever believes in our longer chain is shown one.
             forged = replace(header, number=header.number + 1, previous=fingerprint(header))
-            self._tell(sender, Parcel(key, encode(Links((self._usurp(forged),)))))
+            self._tell(sender, FetchReply(key, encode(ChainPage((self._usurp(forged),)))))
 
-    def rewrite_lobby(self, to: Contact, frame: Frame) -> object | None:
+    def rewrite_public(self, to: Contact, frame: Frame) -> object | None:
         match frame.body:
-            case Head(links, seat) if self._lies_to(to.peer):
+            case ChainHead(links, seat) if self._lies_to(to.peer):
                 # A peer answers a shorter chain than its own, and a longer one it tries to fetch.
-                return Head(links + 1, seat + 1)
-            case Parcel(key, data) if self._lies_to(to.peer):
-                if decode(Query, key).subject in (Subject.LINKS, Subject.LATEST):
-                    *true, last = decode(Links, data).links
-                    return Parcel(key, encode(Links((*true, self._usurp(last.header)))))
-                return Parcel(key, data[:-1] + bytes([data[-1] ^ 1]) if data else UNKNOWN_FIELD)
+                return ChainHead(links + 1, seat + 1)
+            case FetchReply(key, data) if self._lies_to(to.peer):
+                if decode(ChainQuery, key).kind in (QueryKind.LINKS, QueryKind.LATEST):
+                    *true, last = decode(ChainPage, data).links
+                    return FetchReply(key, encode(ChainPage((*true, self._usurp(last.header)))))
+                return FetchReply(key, data[:-1] + bytes([data[-1] ^ 1]) if data else UNKNOWN_FIELD)
         return frame.body
 
     def _tell(self, peer: PeerKey, lie: object) -> None:
         if self._lies_to(peer):
-            self._me.transport.send(Contact(peer), Frame(0, LOBBY, lie).encode())
+            self._me.transport.send(Contact(peer), Frame(0, PUBLIC_TOPIC, lie).encode())
 
     def _lies_to(self, peer: PeerKey) -> bool:
         """The founding is trusted, so the lies begin with the first key."""
         return self._key is not None and peer not in self._everyone
 
-    def _usurp(self, header: Header) -> Link:
+    def _usurp(self, header: Header) -> ChainLink:
         """A link with ourselves for a root."""
         root = Seating(ROOT, tuple(self._epoch.seating.members[place] for place in self._cell))
         header = replace(header, root=fingerprint(root))
-        return Link(header, root, self._certify(header.statement(self._epoch.charter.swarm)))
+        return ChainLink(header, root, self._certify(header.statement(self._epoch.charter.swarm)))

@@ -70,13 +70,13 @@ class Mixed(Colluder):
         bodies = (each.rewrite(to, frame) for each in self._hand(frame.topic))
         return next((body for body in bodies if body is not frame.body), frame.body)
 
-    def rewrite_lobby(self, to: Contact, frame: Frame) -> object | None:
-        bodies = (each.rewrite_lobby(to, frame) for each in self._colluders(frame.topic))
+    def rewrite_public(self, to: Contact, frame: Frame) -> object | None:
+        bodies = (each.rewrite_public(to, frame) for each in self._colluders(frame.topic))
         return next((body for body in bodies if body is not frame.body), frame.body)
 
     def _hand(self, topic: str) -> list[Behaviour]:
         if topic not in self._hands:
-            self._hands[topic] = self._dice(topic).sample(self._deck, _HAND)
+            self._hands[topic] = self._rng(topic).sample(self._deck, _HAND)
         return self._hands[topic]
 
     def _colluders(self, topic: str) -> list[Colluder]:

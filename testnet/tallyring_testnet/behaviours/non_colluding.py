@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from tallyring.cluster.messages import Attest
 from tallyring.consensus.messages import Item, Proposal
-from tallyring.ring.cluster_ranges import Span
-from tallyring.rounds.partial_total import Partial
+from tallyring.ring.cluster_ranges import ClusterRange
+from tallyring.rounds.partial_total import PartialTotal
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import encode
 from tallyring.wire.crypto import (
@@ -72,8 +72,8 @@ class WrongTotal(Behaviour):
     def rewrite(self, to: Contact, frame: Frame) -> object:
         match frame.body:
             case Attest(Signed(statement)) if statement.kind in (Kind.PARTIAL, Kind.TOTAL):
-                cover = Span(statement.origin, statement.origin + 1)
-                false = encode(Partial((cover,), 3, 0, encode_integers([self._stuff(1)])))
+                cover = ClusterRange(statement.origin, statement.origin + 1)
+                false = encode(PartialTotal((cover,), 3, 0, encode_integers([self._stuff(1)])))
                 return Attest(self._sign(statement, false), false)
         return frame.body
 

@@ -13,11 +13,11 @@ from tallyring.cli.output import note, write_file
 from tallyring.errors import TallyringError
 from tallyring.ring.aggregation_schedule import Shape
 from tallyring_testnet.bench import ballots, libp2p_peers, mpyc_comparison, simulated_rounds
-from tallyring_testnet.bench.measurements import HEADING, Line, Notebook, NotMeasured
+from tallyring_testnet.bench.measurements import HEADING, Measurements, NotMeasured, TableRow
 from tallyring_testnet.bench.pictures import draw_pictures
 from tallyring_testnet.report.markup import as_svg
 
-ROWS: dict[str, Callable[[Notebook], Iterator[Line]]] = {
+ROWS: dict[str, Callable[[Measurements], Iterator[TableRow]]] = {
     **{
         f"paper-{peers}": partial(simulated_rounds.paper, peers)
         for peers in simulated_rounds.PAPER_PEERS
@@ -42,11 +42,11 @@ def main(arguments: list[str] | None = None) -> int:
     """A missed target is a finding. Only a measurement that goes wrong is a failure."""
     options = _parse(arguments)
     try:
-        notebook = Notebook(options.figures, may_measure=not options.saved_only)
-        _print_table(notebook, [name for name in options.rows if name in ROWS])
+        measurements = Measurements(options.figures, may_measure=not options.saved_only)
+        _print_table(measurements, [name for name in options.rows if name in ROWS])
         if options.pictures is not None:
             options.pictures.mkdir(parents=True, exist_ok=True)
-            for name, picture in draw_pictures(notebook):
+            for name, picture in draw_pictures(measurements):
                 write_file(options.pictures / f"{name}.svg", as_svg(picture))
         for name in PROGRAMS:
             if name in options.rows and not options.saved_only:
@@ -58,15 +58,15 @@ def main(arguments: list[str] | None = None) -> int:
     return 0
 
 
-def _print_table(notebook: Notebook, names: list[str]) -> None:
+def _print_table(measurements: Measurements, names: list[str]) -> None:
     if names:
         print(HEADING, flush=True)
     for name in names:
         try:
-            for line in ROWS[name](notebook):
+            for line in ROWS[name](measurements):
                 print(line, flush=True)
         except NotMeasured as reason:
-            print(Line(f"`{name}`", f"*not measured:* {reason}"), flush=True)
+            print(TableRow(f"`{name}`", f"*not measured:* {reason}"), flush=True)
 
 
 def _parse(arguments: list[str] | None) -> argparse.Namespace:

@@ -12,7 +12,7 @@ from tallyring.plugin import Plugin
 from tallyring.wire.crypto import decode_ballot, encode_ballot
 from tallyring_plugins.sum import Sum
 from tallyring_plugins.vector import Vector
-from tallyring_testnet.bench.measurements import Figures, Line, Notebook
+from tallyring_testnet.bench.measurements import Figures, Measurements, TableRow
 from tallyring_testnet.bench.support import KEY_BITS, one_of_four, optional, side_by_side, yes_or_no
 from tallyring_testnet.report.markup import size
 from tallyring_testnet.runner.trusted_dealer import deal
@@ -83,21 +83,21 @@ def _insist(is_right: bool) -> None:
         raise TallyringError("an honest ballot or share was refused")
 
 
-def ballots(notebook: Notebook) -> Iterator[Line]:
-    times = notebook.figures(against_zktally, KEY_BITS)
+def ballots(measurements: Measurements) -> Iterator[TableRow]:
+    times = measurements.figures(against_zktally, KEY_BITS)
     for work, name, target in (
         (f"Check a 1-of-4 ballot, in a batch of {_BATCH}", "check", 40),
         ("Encrypt and prove it", "prove", 8),
     ):
         ours, theirs = 1000 * times[name], 1000 * times[f"their_{name}"]
         measured = f"{ours:.1f} ms to zktally's {theirs:.0f} ms: {theirs / ours:.1f} times faster"
-        yield Line(work, measured, f"{target} times", theirs >= target * ours)
+        yield TableRow(work, measured, f"{target} times", theirs >= target * ours)
 
 
-def sizes(notebook: Notebook) -> Iterator[Line]:
-    found = notebook.figures(ballot_bytes, KEY_BITS)
+def sizes(measurements: Measurements) -> Iterator[TableRow]:
+    found = measurements.figures(ballot_bytes, KEY_BITS)
     for work, name, target in (
         ("A ballot with a 32-bit value", "value", 8_000),
         ("A ballot with 256 eight-bit values", "vector", 350_000),
     ):
-        yield Line(work, size(found[name]), f"at most {size(target)}", found[name] <= target)
+        yield TableRow(work, size(found[name]), f"at most {size(target)}", found[name] <= target)

@@ -14,7 +14,7 @@ _LEFT, _RIGHT, _TOP, _BOTTOM = 68, 456, 84, 290
 
 
 @dataclass(frozen=True)
-class Series:
+class Curve:
     name: str
     colour: str
     measured: Mapping[float, float]
@@ -23,7 +23,7 @@ class Series:
 
 
 def draw_chart(
-    title: str, across: str, unit: Callable[[float], str], series: Sequence[Series]
+    title: str, across: str, unit: Callable[[float], str], series: Sequence[Curve]
 ) -> Element:
     points = [p for each in series for p in (*each.measured.items(), *each.extrapolated.items())]
     widest = max(x for x, _ in points)

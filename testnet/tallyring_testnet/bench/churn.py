@@ -22,10 +22,10 @@ from statistics import fmean
 import trio
 
 from tallyring.cluster.compute_threads import inline
-from tallyring.cluster.fetcher import Parcel, Want
+from tallyring.cluster.fetcher import FetchReply, FetchRequest
 from tallyring.cluster.messages import Attest
 from tallyring.crypto.identity import Identity, PeerKey
-from tallyring.epochs.membership_requests import Leaving
+from tallyring.epochs.membership_requests import LeaveRequest
 from tallyring.membership.charter import Charter
 from tallyring.membership.epoch import Epoch
 from tallyring.membership.invite import Invite
@@ -34,12 +34,12 @@ from tallyring.peer.parts import Founding
 from tallyring.peer.peer import State
 from tallyring.ring.chord import ROOT
 from tallyring.ring.cuckoo_placement import REDRAW_DIVISOR
-from tallyring.routing.router import Heard
+from tallyring.routing.router import HopAck
 from tallyring.transport.interface import Contact
 from tallyring.wire.frame import Frame
 from tallyring.wire.framing import framed_size
 from tallyring.wire.statement import Kind, Signed
-from tallyring_testnet.runner.peer_group import Briefing, Crew, open_crew
+from tallyring_testnet.runner.peer_group import PeerGroup, PeerSetup, open_peer_group
 from tallyring_testnet.runner.single_question import run_on_clock
 from tallyring_testnet.simnet import SimNetwork, open_simnet
 from tallyring_testnet.simnet.memoisation import sharing_work
@@ -61,7 +61,7 @@ class Load:
 
 
 @dataclass
-class Tally:
+class MessageCounts:
     """The frames of one change. Placement is what an epoch without requests would not send."""
 
     joiners: set[PeerKey]
@@ -69,7 +69,7 @@ class Tally:
     overhead: Load = field(default_factory=Load)
     links: dict[PeerKey, set[PeerKey]] = field(default_factory=lambda: defaultdict(set))
     has_redrawn: bool = False
-    _consignments: set[bytes] = field(default_factory=set)
+    _transfers: set[bytes] = field(default_factory=set)
 
     def count(self, sender: PeerKey, receiver: PeerKey, data: bytes) -> float:
         body = Frame.decode(data).body
@@ -80,27 +80,27 @@ class Tally:
         self.links[sender].add(receiver)
         self.links[receiver].add(sender)
         match body:
-            case Attest(Signed(said)) if said.kind is Kind.WISH and said.next == ROOT:
+            case Attest(Signed(said)) if said.kind is Kind.CHANGE_REQUEST and said.next == ROOT:
                 return _BATCHING_SECONDS
         return 0
 
     def _is_placement(self, body: object) -> bool:
         match body:
-            case Attest(Signed(said)) | Heard(said):
+            case Attest(Signed(said)) | HopAck(said):
                 if said.kind is Kind.MOVES and said.origin != said.to:
-                    self._consignments.add(said.digest)
+                    self._transfers.add(said.digest)
                     return True
-                return said.kind is Kind.WISH
-            case Want(key) | Parcel(key):
-                return key in self._consignments
-        return isinstance(body, Leaving)
+                return said.kind is Kind.CHANGE_REQUEST
+            case FetchRequest(key) | FetchReply(key):
+                return key in self._transfers
+        return isinstance(body, LeaveRequest)
 
 
 class Bench:
-    def __init__(self, network: SimNetwork, crew: Crew, peers: int) -> None:
+    def __init__(self, network: SimNetwork, group: PeerGroup, peers: int) -> None:
         self.members: list[int] = []
         self._network = network
-        self._crew = crew
+        self._group = group
         self._contacts: dict[int, Contact] = {}
         self._authority = Identity.generate()
         self._charter = Charter(
@@ -115,21 +115,21 @@ class Bench:
 
     @property
     def epochs(self) -> list[Epoch]:
-        return [epoch for row in self.members if (epoch := self._crew.peers[row].epoch)]
+        return [epoch for row in self.members if (epoch := self._group.peers[row].epoch)]
 
     async def found(self) -> None:
         self.members = await self._listen(self._charter.founders)
-        await self._crew.start({0: Briefing(self._invite(0), None, Founding(self._authority))})
+        await self._group.start({0: PeerSetup(self._invite(0), None, Founding(self._authority))})
         await self._start(self.members[1:], lambda: 0)
         await self._settle()
 
-    async def change(self, joins: int = 0, leaves: int = 0) -> Tally:
+    async def change(self, joins: int = 0, leaves: int = 0) -> MessageCounts:
         before, joiners = self.epochs[0].header, await self._listen(joins)
         leavers = secrets.SystemRandom().sample(self.members, leaves)
-        tally = Tally({self._contacts[row].peer for row in joiners})
+        tally = MessageCounts({self._contacts[row].peer for row in joiners})
         self._network.meddle = tally.count
         await self._start(joiners, partial(secrets.choice, self.members))
-        await self._crew.leave(dict.fromkeys(leavers))
+        await self._group.leave(dict.fromkeys(leavers))
         self.members = [row for row in (*self.members, *joiners) if row not in leavers]
         await self._settle()
         self._network.meddle = None
@@ -141,11 +141,11 @@ class Bench:
 
     async def _listen(self, count: int) -> list[int]:
         rows = range(len(self._contacts), len(self._contacts) + count)
-        self._contacts |= await self._crew.listen(dict.fromkeys(rows))
+        self._contacts |= await self._group.listen(dict.fromkeys(rows))
         return list(rows)
 
     async def _start(self, rows: Iterable[int], contact: Callable[[], int]) -> None:
-        await self._crew.start({row: Briefing(self._invite(contact()), None) for row in rows})
+        await self._group.start({row: PeerSetup(self._invite(contact()), None) for row in rows})
 
     def _invite(self, contact: int) -> Invite:
         return Invite.issue(self._charter, self._authority, _FOR_EVER, [self._contacts[contact]])
@@ -157,7 +157,7 @@ class Bench:
         await trio.sleep(2 * CHECK_DELTAS * self._charter.delta)
 
     def _is_settled(self) -> bool:
-        is_ready = all(self._crew.peers[row].state is State.READY for row in self.members)
+        is_ready = all(self._group.peers[row].state is State.READY for row in self.members)
         return is_ready and {epoch.peers for epoch in self.epochs} == {len(self.members)}
 
 
@@ -166,9 +166,11 @@ async def measure(peers: int) -> dict[str, str]:
     batch, log = peers // MIN_PEERS, math.log2(peers)
     async with (
         open_simnet(0) as network,
-        open_crew(lambda own: nullcontext(network.attach(own)), inline, trio.current_time) as crew,
+        open_peer_group(
+            lambda own: nullcontext(network.attach(own)), inline, trio.current_time
+        ) as group,
     ):
-        bench = Bench(network, crew, peers)
+        bench = Bench(network, group, peers)
         await bench.found()
         joins = await bench.change(joins=batch)
         leaves = await bench.change(leaves=batch)
@@ -178,7 +180,7 @@ async def measure(peers: int) -> dict[str, str]:
             joins=peers // (REDRAW_DIVISOR - 1) + 1 - epochs[0].header.joins
         )
 
-    def placement(tally: Tally) -> str:
+    def placement(tally: MessageCounts) -> str:
         return tally.placement.per(batch) + " (a size forced a redraw)" * tally.has_redrawn
 
     return {

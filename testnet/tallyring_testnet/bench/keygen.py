@@ -27,7 +27,7 @@ from typing import Any
 import trio
 import trio.testing
 
-from tallyring.cluster.channel import Seat
+from tallyring.cluster.channel import ClusterContext
 from tallyring.cluster.compute_threads import inline
 from tallyring.cluster.faults import FaultLog
 from tallyring.cluster.roster import Roster
@@ -35,9 +35,9 @@ from tallyring.cluster.timeouts import Timing
 from tallyring.crypto.identity import Identity
 from tallyring.crypto.paillier import check_key_bits
 from tallyring.errors import InputError
-from tallyring.keys.ceremony.parameters import MAX_MEMBERS, Plan
-from tallyring.keys.ceremony.protocol import Ceremony, Progress
-from tallyring.messaging.dispatcher import Post
+from tallyring.keys.ceremony.parameters import MAX_MEMBERS, CeremonyParameters
+from tallyring.keys.ceremony.protocol import Ceremony, CeremonyProgress
+from tallyring.messaging.dispatcher import Dispatcher
 from tallyring.storage.journal import Journal
 from tallyring.storage.signer import Signer
 from tallyring.wire.statement import digest_of
@@ -67,13 +67,13 @@ class Cost:
 async def measure(members: int, bits: int) -> Cost:
     certifying: dict[int, float] = {}
 
-    def note(progress: Progress) -> None:
+    def note(progress: CeremonyProgress) -> None:
         if progress.phase == "certifying":
             certifying.setdefault(progress.tried, time.process_time())
 
-    async def take_part(seat: Seat) -> None:
-        async with seat.open("bench") as channel:
-            channel.spawn(seat.post.run)
+    async def take_part(context: ClusterContext) -> None:
+        async with context.open("bench") as channel:
+            channel.spawn(context.dispatcher.run)
             await Ceremony(channel, bits, note).run(skew=0)
 
     async with open_simnet(0, (0.005, 0.05)) as network:
@@ -83,11 +83,13 @@ async def measure(members: int, bits: int) -> Cost:
         swarm, timing, start = digest_of(b"bench"), Timing(_DELTA, members), time.process_time()
         async with trio.open_nursery() as nursery:
             for identity, transport in zip(identities, transports, strict=True):
-                journal, post = Journal(), Post(transport, _DELTA)
-                post.admit(roster)
+                journal, dispatcher = Journal(), Dispatcher(transport, _DELTA)
+                dispatcher.admit(roster)
                 signer = Signer(identity, journal)
-                seat = Seat(swarm, 0, roster, timing, signer, journal, post, FaultLog(), inline)
-                nursery.start_soon(take_part, seat)
+                context = ClusterContext(
+                    swarm, 0, roster, timing, signer, journal, dispatcher, FaultLog(), inline
+                )
+                nursery.start_soon(take_part, context)
     candidates, won = max(certifying.items())
     sent = fmean(transport.traffic.bytes_sent for transport in transports)
     return Cost(candidates, won - start, time.process_time() - won, sent)
@@ -144,17 +146,17 @@ def report(members: int, bits: int, keys: int) -> None:
         clock = trio.testing.MockClock(autojump_threshold=0)
         costs.append(cost := trio.run(measure, members, bits, clock=clock))
         print(f"  {cost.candidates:>6,} candidates: {cost.total:.1f} s", flush=True)
-    candidates, plan = sum(cost.candidates for cost in costs), Plan(bits, members)
+    candidates, params = sum(cost.candidates for cost in costs), CeremonyParameters(bits, members)
     each = sum(cost.search for cost in costs) / candidates
     certification = fmean(cost.certification for cost in costs)
     # The winner's batch is searched to its end.
-    in_the_long_run = plan.batch / (1 - (1 - 1 / plan.expected) ** plan.batch)
+    in_the_long_run = params.batch / (1 - (1 - 1 / params.expected) ** params.batch)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     peak *= 1 if sys.platform == "darwin" else 1024
     print(f"  mean: {fmean(cost.total for cost in costs):.1f} s")
     print(f"  a candidate: {1000 * each:.2f} ms; certification: {certification:.1f} s")
     print(
-        f"  at the expected {in_the_long_run:,.0f} candidates, in batches of {plan.batch}: "
+        f"  at the expected {in_the_long_run:,.0f} candidates, in batches of {params.batch}: "
         f"{in_the_long_run * each + certification:.1f} s"
     )
     print(f"  sent by a member, mean: {fmean(cost.sent for cost in costs) / 1e6:.0f} MB")

@@ -11,10 +11,10 @@ from collections.abc import Iterator
 from statistics import median
 
 from tallyring.errors import TallyringError
-from tallyring_testnet.bench.measurements import Figures, Line, Notebook
+from tallyring_testnet.bench.measurements import Figures, Measurements, TableRow
 from tallyring_testnet.bench.support import (
     KEY_BITS,
-    Yardstick,
+    ReferenceTimer,
     exact_round,
     one_of_four,
     optional,
@@ -33,14 +33,14 @@ _CPU_TURNS = 5
 def libp2p_round(peers: int, bits: int) -> Figures:
     """The memory is a bound: our own peak, and the largest worker's for every worker."""
     settings = Settings("libp2p", 8, key_bits=bits, dealer=True, delta=_DELTA)
-    yardstick = Yardstick()
-    figures = exact_round(one_of_four(peers), settings, yardstick.on_progress)
+    reference = ReferenceTimer()
+    figures = exact_round(one_of_four(peers), settings, reference.on_progress)
     ours, worker = (
         resource.getrusage(who).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
         for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
     )
     return figures | {
-        "power_seconds": yardstick.seconds,
+        "power_seconds": reference.seconds,
         "memory_bytes": ours + process_count(peers) * worker,
     }
 
@@ -84,30 +84,32 @@ def _children_seconds() -> float:
     return usage.ru_utime + usage.ru_stime
 
 
-def cpu(notebook: Notebook) -> Iterator[Line]:
-    runs = [notebook.figures(libp2p_round, 64, KEY_BITS, turn=turn) for turn in range(_CPU_TURNS)]
+def cpu(measurements: Measurements) -> Iterator[TableRow]:
+    runs = [
+        measurements.figures(libp2p_round, 64, KEY_BITS, turn=turn) for turn in range(_CPU_TURNS)
+    ]
     powers = sorted(run["cpu_seconds"] / run["power_seconds"] for run in runs)
     seconds, middle = median(run["cpu_seconds"] for run in runs), median(powers)
     measured = f"{middle:,.0f} powers ({powers[0]:,.0f} to {powers[-1]:,.0f}); {seconds:.1f} CPU s"
     work = "64 libp2p peers, clusters of 8, 1 of 4: a round on open connections"
-    yield Line(work, measured, "at most 1,000 r^N mod N²", middle <= 1000)
+    yield TableRow(work, measured, "at most 1,000 r^N mod N²", middle <= 1000)
 
 
-def memory(notebook: Notebook) -> Iterator[Line]:
-    run = notebook.figures(libp2p_round, 200, KEY_BITS)
+def memory(measurements: Measurements) -> Iterator[TableRow]:
+    run = measurements.figures(libp2p_round, 200, KEY_BITS)
     peak = run["memory_bytes"]
     measured = f"exact, in at most {size(peak)}; {run['cpu_seconds']:.0f} CPU s"
-    yield Line("200 libp2p peers, likewise", measured, "exact, under 2 GB", peak < 2e9)
+    yield TableRow("200 libp2p peers, likewise", measured, "exact, under 2 GB", peak < 2e9)
 
 
-def idle(notebook: Notebook) -> Iterator[Line]:
-    run = notebook.figures(idle_peers, 8, 120)
+def idle(measurements: Measurements) -> Iterator[TableRow]:
+    run = measurements.figures(idle_peers, 8, 120)
     held, share = run["memory_bytes"], run["share_of_core"]
     measured = f"{size(held)} and {share:.2%} of a core"
-    yield Line("An idle peer", measured, "under 150 MB and 1%", held < 150e6 and share < 0.01)
+    yield TableRow("An idle peer", measured, "under 150 MB and 1%", held < 150e6 and share < 0.01)
 
 
-def start(notebook: Notebook) -> Iterator[Line]:
-    run = notebook.figures(help_seconds, 9)
+def start(measurements: Measurements) -> Iterator[TableRow]:
+    run = measurements.figures(help_seconds, 9)
     measured = f"{run['wall']:.2f} s, with {run['cpu']:.2f} s of CPU"
-    yield Line("`tallyring --help`", measured, "under 0.3 s", run["wall"] < 0.3)
+    yield TableRow("`tallyring --help`", measured, "under 0.3 s", run["wall"] < 0.3)

@@ -20,7 +20,7 @@ class NotMeasured(Exception):
 
 
 @dataclass(frozen=True)
-class Line:
+class TableRow:
     work: str
     measured: str
     target: str = ""
@@ -34,7 +34,7 @@ class Line:
 HEADING = "| Work | Measured | Target | Met |\n|---|---|---|---|"
 
 
-class Notebook:
+class Measurements:
     """With a file, a benchmark that is stopped goes on from where it was."""
 
     def __init__(self, path: Path | None = None, *, may_measure: bool = True) -> None:

@@ -12,7 +12,7 @@ from importlib.util import find_spec
 from tallyring.errors import TallyringError
 from tallyring_testnet.bench import mpyc_party
 from tallyring_testnet.bench.libp2p_peers import libp2p_round
-from tallyring_testnet.bench.measurements import Figures, Line, Notebook, NotMeasured
+from tallyring_testnet.bench.measurements import Figures, Measurements, NotMeasured, TableRow
 from tallyring_testnet.bench.support import KEY_BITS
 
 _PARTIES = 64
@@ -40,8 +40,8 @@ def mpyc_sum(parties: int) -> Figures:
     return {"cpu_seconds": sum(float(seconds) for seconds, _ in replies)}
 
 
-def mpyc(notebook: Notebook) -> Iterator[Line]:
-    theirs = notebook.figures(mpyc_sum, _PARTIES)["cpu_seconds"]
-    ours = notebook.figures(libp2p_round, _PARTIES, KEY_BITS)["cpu_seconds"]
+def mpyc(measurements: Measurements) -> Iterator[TableRow]:
+    theirs = measurements.figures(mpyc_sum, _PARTIES)["cpu_seconds"]
+    ours = measurements.figures(libp2p_round, _PARTIES, KEY_BITS)["cpu_seconds"]
     measured = f"{theirs:.2f} CPU s: our round of {_PARTIES} costs {ours / theirs:.0f} times that"
-    yield Line(f"MPyC's passive sum of {_PARTIES} parties", measured)
+    yield TableRow(f"MPyC's passive sum of {_PARTIES} parties", measured)

@@ -8,8 +8,8 @@ from fractions import Fraction
 from xml.etree.ElementTree import Element
 
 from tallyring_testnet.bench.ballots import step_seconds
-from tallyring_testnet.bench.chart import Series, draw_chart
-from tallyring_testnet.bench.measurements import Figures, Notebook
+from tallyring_testnet.bench.chart import Curve, draw_chart
+from tallyring_testnet.bench.measurements import Figures, Measurements
 from tallyring_testnet.bench.simulated_rounds import baseline_rounds, extrapolate, paper_rounds
 from tallyring_testnet.bench.support import KEY_BITS, one_of_four
 from tallyring_testnet.report.markup import BLUE, GOLD, INK, RED, size
@@ -26,15 +26,15 @@ _STEPS = {
 }
 
 
-def draw_pictures(notebook: Notebook) -> Iterator[tuple[str, Element]]:
-    ours, baseline = list(paper_rounds(notebook)), list(baseline_rounds(notebook))
+def draw_pictures(measurements: Measurements) -> Iterator[tuple[str, Element]]:
+    ours, baseline = list(paper_rounds(measurements)), list(baseline_rounds(measurements))
 
-    def both(value: Callable[[Figures], float]) -> list[Series]:
+    def both(value: Callable[[Figures], float]) -> list[Curve]:
         clustered, flat = ({run["peers"]: value(run) for run in runs} for runs in (ours, baseline))
         further = {peers: extrapolate(flat, peers) for peers in clustered}
         return [
-            Series("Clusters of 20 ln n", BLUE, clustered),
-            Series("All to all", RED, flat, further),
+            Curve("Clusters of 20 ln n", BLUE, clustered),
+            Curve("All to all", RED, flat, further),
         ]
 
     total = both(lambda run: run["peers"] * run["mean_bytes"])
@@ -43,9 +43,9 @@ def draw_pictures(notebook: Notebook) -> Iterator[tuple[str, Element]]:
     yield "traffic-per-peer", draw_chart("(b) Sent per peer, on average", "peers", size, mean)
     time = both(lambda run: run["network_seconds"])
     yield "duration", draw_chart("(c) A round's message delays", "peers", _seconds, time)
-    times = {count: notebook.figures(step_seconds, count, KEY_BITS) for count in _HOLDERS}
+    times = {count: measurements.figures(step_seconds, count, KEY_BITS) for count in _HOLDERS}
     steps = [
-        Series(*looks, {count: each[step] for count, each in times.items()})
+        Curve(*looks, {count: each[step] for count, each in times.items()})
         for step, looks in _STEPS.items()
     ]
     yield "steps", draw_chart("(d) CPU time of one peer's steps", "key holders", _seconds, steps)

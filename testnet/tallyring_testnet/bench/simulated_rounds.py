@@ -9,7 +9,7 @@ from contextlib import suppress
 from statistics import linear_regression
 
 from tallyring.ring.aggregation_schedule import Shape
-from tallyring_testnet.bench.measurements import Figures, Line, Notebook, NotMeasured
+from tallyring_testnet.bench.measurements import Figures, Measurements, NotMeasured, TableRow
 from tallyring_testnet.bench.memoisation import shared_checks
 from tallyring_testnet.bench.support import KEY_BITS, exact_round, yes_or_no
 from tallyring_testnet.report.markup import size
@@ -49,15 +49,15 @@ def paper_clusters(peers: int) -> int:
     return round(peers / (20 * math.log(peers)))
 
 
-def paper_rounds(notebook: Notebook) -> Iterator[Figures]:
+def paper_rounds(measurements: Measurements) -> Iterator[Figures]:
     """Those that the notebook has, or may measure."""
     for peers in PAPER_PEERS:
         with suppress(NotMeasured):
-            yield notebook.figures(shared_round, peers, paper_clusters(peers))
+            yield measurements.figures(shared_round, peers, paper_clusters(peers))
 
 
-def baseline_rounds(notebook: Notebook) -> Iterator[Figures]:
-    return (notebook.figures(shared_round, peers, 1) for peers in BASELINE_PEERS)
+def baseline_rounds(measurements: Measurements) -> Iterator[Figures]:
+    return (measurements.figures(shared_round, peers, 1) for peers in BASELINE_PEERS)
 
 
 def extrapolate(by_peers: Mapping[float, float], peers: float) -> float:
@@ -67,30 +67,30 @@ def extrapolate(by_peers: Mapping[float, float], peers: float) -> float:
     return math.exp(constant + power * math.log(peers))
 
 
-def paper(peers: int, notebook: Notebook) -> Iterator[Line]:
+def paper(peers: int, measurements: Measurements) -> Iterator[TableRow]:
     clusters = paper_clusters(peers)
-    run = notebook.figures(shared_round, peers, clusters)
+    run = measurements.figures(shared_round, peers, clusters)
     mean, ratio = run["mean_bytes"], run["max_bytes"] / run["mean_bytes"]
     work = f"The paper's setting: {peers} peers, {clusters} clusters of {peers / clusters:.0f}"
     cpu = f"{run['cpu_seconds']:.0f} CPU s with checks shared"
-    yield Line(work, f"{size(mean)} a peer; {cpu}", "at most 1 MB", mean <= 1e6)
+    yield TableRow(work, f"{size(mean)} a peer; {cpu}", "at most 1 MB", mean <= 1e6)
     busiest = f"{size(run['max_bytes'])}, {ratio:.2f} times the mean"
-    yield Line("… its busiest peer", busiest, "at most 4 times", ratio <= 4)
+    yield TableRow("… its busiest peer", busiest, "at most 4 times", ratio <= 4)
 
 
-def baseline(notebook: Notebook) -> Iterator[Line]:
+def baseline(measurements: Measurements) -> Iterator[TableRow]:
     means = {}
-    for run in baseline_rounds(notebook):
+    for run in baseline_rounds(measurements):
         means[run["peers"]] = run["mean_bytes"]
         sent = f"{size(run['mean_bytes'])} a peer, {size(run['max_bytes'])} by the busiest"
-        yield Line(f"All to all: one cluster of {run['peers']}", sent)
+        yield TableRow(f"All to all: one cluster of {run['peers']}", sent)
     further = ", ".join(f"{size(extrapolate(means, peers))} at {peers}" for peers in PAPER_PEERS)
-    yield Line("… a peer of a larger one", f"*extrapolated:* {further}")
+    yield TableRow("… a peer of a larger one", f"*extrapolated:* {further}")
 
 
-def growth(notebook: Notebook) -> Iterator[Line]:
+def growth(measurements: Measurements) -> Iterator[TableRow]:
     *_, least, most = GROWTH_PEERS
-    runs = [notebook.figures(growth_round, peers, Shape.TREE.name) for peers in (least, most)]
+    runs = [measurements.figures(growth_round, peers, Shape.TREE.name) for peers in (least, most)]
     work = f"From {least} to {most:,} peers, clusters of {_GROWTH_CLUSTER}: bytes a peer"
     few, many = (run["mean_bytes"] for run in runs)
     yield _growth(work, f"{size(few)} to {size(many)}", many / few)
@@ -98,18 +98,20 @@ def growth(notebook: Notebook) -> Iterator[Line]:
     yield _growth("… CPU a peer, nothing shared", f"{few:.0f} ms to {many:.0f} ms", many / few)
 
 
-def _growth(work: str, measured: str, ratio: float) -> Line:
-    return Line(work, f"{measured}, {ratio:.2f} times", "at most 1.5 times", ratio <= 1.5)
+def _growth(work: str, measured: str, ratio: float) -> TableRow:
+    return TableRow(work, f"{measured}, {ratio:.2f} times", "at most 1.5 times", ratio <= 1.5)
 
 
-def latency(shape: Shape, law: str, notebook: Notebook) -> Iterator[Line]:
+def latency(shape: Shape, law: str, measurements: Measurements) -> Iterator[TableRow]:
     *small, most = GROWTH_PEERS
-    runs = [notebook.figures(growth_round, peers, shape.name) for peers in small]
+    runs = [measurements.figures(growth_round, peers, shape.name) for peers in small]
     with suppress(NotMeasured):
-        runs.append(notebook.figures(growth_round, most, shape.name))
+        runs.append(measurements.figures(growth_round, most, shape.name))
     times = ", ".join(f"{run['network_seconds']:.1f} s at {run['peers']:,}" for run in runs)
     times += f"; *not measured* at {most:,}" * (len(runs) == len(small))
-    yield Line(f"The {shape.name.lower()}'s latency, by peers", times, law, best_law(runs) == law)
+    yield TableRow(
+        f"The {shape.name.lower()}'s latency, by peers", times, law, best_law(runs) == law
+    )
 
 
 def best_law(runs: Sequence[Figures]) -> str:

@@ -15,7 +15,7 @@ from tallyring.errors import TallyringError
 from tallyring_plugins.election import Election
 from tallyring_plugins.sum import Sum
 from tallyring_testnet.bench.measurements import Figures, NotMeasured
-from tallyring_testnet.runner.local_swarm import Progress
+from tallyring_testnet.runner.local_swarm import ShowProgress
 from tallyring_testnet.runner.settings import Settings
 from tallyring_testnet.runner.single_question import ROUND_PHASE, run_testnet
 from tallyring_testnet.runner.workload import Workload, plain_tally, random_workload
@@ -41,7 +41,7 @@ def side_by_side(works: Mapping[str, Callable[[], object]], turns: int) -> Figur
     return {name: median(each) for name, each in times.items()}
 
 
-class Yardstick:
+class ReferenceTimer:
     """One r^N mod N², by GMP. It is timed all through a round, as a machine's speed drifts."""
 
     def __init__(self) -> None:
@@ -68,7 +68,7 @@ def one_of_four(peers: int) -> Workload:
 
 
 def exact_round(
-    workload: Workload, settings: Settings, progress: Progress = lambda *_: None
+    workload: Workload, settings: Settings, progress: ShowProgress = lambda *_: None
 ) -> Figures:
     """What a round cost. One that is not exact at every peer has no figures."""
     report, peers = run_testnet(workload, settings, progress), len(workload.answers)

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from tallyring.plugin import name_key
 from tallyring_testnet.inputs.numbers import standardise
 from tallyring_testnet.inputs.rows import Row, declared_delimiter, split_rows, whole_lines
-from tallyring_testnet.inputs.table_layout import Layout, find_layout
+from tallyring_testnet.inputs.table_layout import TableLayout, find_layout
 from tallyring_testnet.inputs.total_rows import drop_totals
 from tallyring_testnet.inputs.types import (
     MAX_CELL_LENGTH,
@@ -53,7 +53,7 @@ def read_table(text: str, suffix: str, wanted: Wanted) -> InputFile:
     return InputFile(tuple(entries), title=name, notices=(*notices, *more))
 
 
-def _data_rows(rows: Iterable[Row], layout: Layout) -> tuple[list[Row], list[str]]:
+def _data_rows(rows: Iterable[Row], layout: TableLayout) -> tuple[list[Row], list[str]]:
     """The rows under the header, and notices about the others."""
     header = layout.header
     data: list[Row] = []
@@ -78,7 +78,7 @@ def _data_rows(rows: Iterable[Row], layout: Layout) -> tuple[list[Row], list[str
     return data, notices
 
 
-def _entry(row: Row, layout: Layout, wanted: Wanted) -> Entry:
+def _entry(row: Row, layout: TableLayout, wanted: Wanted) -> Entry:
     if layout.header and row.width > layout.header.width:
         raise bad_line(
             row.line,
@@ -97,7 +97,7 @@ def _entry(row: Row, layout: Layout, wanted: Wanted) -> Entry:
 
 
 def _check_no_footnote(
-    rows: Sequence[Row], entries: Sequence[Entry], layout: Layout, wanted: Wanted
+    rows: Sequence[Row], entries: Sequence[Entry], layout: TableLayout, wanted: Wanted
 ) -> None:
     """A note that stands alone under a table must not pass for a new name."""
     if layout.delimiter is None or len(entries) < 2 or entries[-1].line != rows[-1].line:

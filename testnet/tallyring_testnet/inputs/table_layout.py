@@ -30,14 +30,14 @@ _SPOILED_NUMBER = re.compile(r"(^|\s)\W{0,3}\d|^\W*+(inf|infinity)?$|^#.*[!?]$",
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     delimiter: str | None
     """None where each line is one value."""
     header: Row | None
     column: int = 0
 
 
-def find_layout(text: str, suffix: str, declared: str | None, wanted: Wanted) -> Layout:
+def find_layout(text: str, suffix: str, declared: str | None, wanted: Wanted) -> TableLayout:
     splits = trial_splits(text, declared or DELIMITERS)
     lines = [row for row in islice(whole_lines(text), MAX_PEERS) if row.filled]
     if not lines:
@@ -58,10 +58,10 @@ def find_layout(text: str, suffix: str, declared: str | None, wanted: Wanted) ->
             lines[0].line,
             f"{quote(lines[0].cells[0])} could be one answer or several columns; add a header",
         )
-    return Layout(None, header)
+    return TableLayout(None, header)
 
 
-def _named_column(splits: list[Split], lines: list[Row], name: str) -> Layout:
+def _named_column(splits: list[Split], lines: list[Row], name: str) -> TableLayout:
     key = name_key(name)
     # A title can equal the column's name, so a row of several names comes before a row of one.
     for split in splits:
@@ -74,10 +74,10 @@ def _named_column(splits: list[Split], lines: list[Row], name: str) -> Layout:
                     f"this row and the next both have {quote(name)}; delete the one that is not"
                     " the header, or rename the column",
                 )
-            return Layout(split.delimiter, headers[0], _only_column(headers[0], name))
+            return TableLayout(split.delimiter, headers[0], _only_column(headers[0], name))
     for row in lines[:HEADER_ROWS]:
         if name_key(row.cells[0]) == key:
-            return Layout(None, row)
+            return TableLayout(None, row)
     header = _table_header(splits[0]) or lines[0]
     found = _listed(header.filled)
     remedy = "; save the file as UTF-8" if UNREADABLE in found else ""

@@ -14,12 +14,12 @@ from tallyring.cli.output import Progress, show, show_json
 from tallyring.errors import TallyringError
 from tallyring_testnet.lives import worker
 from tallyring_testnet.lives.seeding import HASH_ORDER
-from tallyring_testnet.lives.worker import Obituary
+from tallyring_testnet.lives.worker import LifeReport
 
 
 def run_lives(seeds: range, jobs: int | None, as_json: bool) -> None:
     progress, lives = Progress(), []
-    for life in obituaries(seeds, jobs):
+    for life in life_reports(seeds, jobs):
         lives.append(life)
         if not as_json and (life.violations or len(seeds) == 1):
             progress.end()
@@ -42,14 +42,14 @@ def run_lives(seeds: range, jobs: int | None, as_json: bool) -> None:
         show([f"No violation. {counts}; inside the model: {owed}."])
 
 
-def obituaries(seeds: range, jobs: int | None = None) -> Iterator[Obituary]:
+def life_reports(seeds: range, jobs: int | None = None) -> Iterator[LifeReport]:
     jobs = min(jobs or os.cpu_count() or 1, len(seeds))
     with ExitStack() as stack:
         workers = [_start(stack, seeds[job::jobs]) for job in range(jobs)]
         for turn, seed in enumerate(seeds):
             if not (line := next(workers[turn % jobs], "")):
                 raise TallyringError(f"the process that ran the seed {seed} ended unexpectedly")
-            yield Obituary(**json.loads(line))
+            yield LifeReport(**json.loads(line))
 
 
 def _start(stack: ExitStack, seeds: range) -> Iterator[str]:
@@ -68,7 +68,7 @@ def _start(stack: ExitStack, seeds: range) -> Iterator[str]:
     return iter(process.stdout)
 
 
-def _lines(life: Obituary) -> Iterator[str]:
+def _lines(life: LifeReport) -> Iterator[str]:
     yield f"Seed {life.seed}: {life.scenario}"
     if life.trace:
         yield f"  {life.epochs} epochs, trace {life.trace}. {life.standing}."

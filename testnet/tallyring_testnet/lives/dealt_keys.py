@@ -8,13 +8,13 @@ from functools import cache
 
 from tallyring.cluster.channel import Channel
 from tallyring.crypto.paillier import MIN_KEY_BITS
-from tallyring.keys.ceremony.protocol import NewKey, Progress
+from tallyring.keys.ceremony.protocol import CeremonyProgress, NewKey
 from tallyring.keys.ceremony_runner import KeyMaker
 from tallyring_testnet.lives.checker.record import Record
 from tallyring_testnet.lives.seeding import seeded
 from tallyring_testnet.runner.trusted_dealer import (
     Dealt,
-    Handout,
+    DealtKeyMaker,
     conforming_primes,
     deal_from_primes,
 )
@@ -33,15 +33,17 @@ def _dealt(holders: int) -> Dealt:
         return deal_from_primes(*_primes(), holders)
 
 
-def hand_out(channel: Channel, bits: int, report: Callable[[Progress], None]) -> Handout:
+def dealt_key(
+    channel: Channel, bits: int, report: Callable[[CeremonyProgress], None]
+) -> DealtKeyMaker:
     """Stands in for the key ceremony."""
-    roster = channel.seat.roster
+    roster = channel.context.roster
     key, shares = _dealt(len(roster))
-    return Handout(NewKey(key, roster.members, shares[channel.seat.index]))
+    return DealtKeyMaker(NewKey(key, roster.members, shares[channel.context.index]))
 
 
 @dataclass(frozen=True)
-class Overlooked:
+class ObservedKeyMaker:
     """Lets the checker in on the share that one peer gets."""
 
     maker: KeyMaker

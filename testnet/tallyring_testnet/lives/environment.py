@@ -20,7 +20,7 @@ from tallyring.membership.charter import Charter
 from tallyring_testnet.behaviours import Coalition
 from tallyring_testnet.behaviours.adversary import Adversary
 from tallyring_testnet.lives.checker.record import Record, Trouble
-from tallyring_testnet.lives.dealt_keys import hand_out
+from tallyring_testnet.lives.dealt_keys import dealt_key
 from tallyring_testnet.lives.scenario import Scenario
 from tallyring_testnet.simnet import SimNetwork
 
@@ -32,7 +32,7 @@ _LAGS = 0, 1, 2, 4, 8
 
 
 @dataclass(frozen=True)
-class Captor(Adversary):
+class MajorityAdversary(Adversary):
     """Takes a bare majority of one cluster, and nobody else."""
 
     cluster: int = 0
@@ -42,13 +42,13 @@ class Captor(Adversary):
         return {member.peer for member in taken}
 
 
-class World:
+class Environment:
     def __init__(self, scenario: Scenario, network: SimNetwork, nursery: trio.Nursery) -> None:
         self.scenario = scenario
         self.network = network
         self.nursery = nursery
-        self.dice = Random(f"world {scenario.seed}")
-        self.ceremony: CeremonyFactory = Ceremony if scenario.ceremony else hand_out
+        self.rng = Random(f"world {scenario.seed}")
+        self.ceremony: CeremonyFactory = Ceremony if scenario.ceremony else dealt_key
         self.ceremonies = 0
         """How often a peer has begun one."""
         self.leap = 0.0
@@ -79,7 +79,7 @@ class World:
         if scenario.behaviour is None:
             return None
         if scenario.captured is not None:
-            return Captor(share, scenario.behaviour, cluster=scenario.captured)
+            return MajorityAdversary(share, scenario.behaviour, cluster=scenario.captured)
         frail = frozenset(self.founders[row].peer for row in scenario.frail)
         return Adversary(share, scenario.behaviour, frail)
 
@@ -121,9 +121,9 @@ class World:
         if any((sender in cut) != (receiver in cut) for cut in self._cuts):
             return None
         if sender in self._lagging or receiver in self._lagging:
-            return self.dice.choice(_LAGS)
+            return self.rng.choice(_LAGS)
         if not self.scenario.is_slow:
-            return self.dice.choice((0, 0.02))
+            return self.rng.choice((0, 0.02))
         cheaters = self.coalition.cheaters
         is_rushed = cheaters and receiver in cheaters[max(cheaters)]
-        return 0 if is_rushed else self.dice.choice(_HELD_BACK)
+        return 0 if is_rushed else self.rng.choice(_HELD_BACK)

@@ -22,10 +22,10 @@ from tallyring.transport.interface import Contact
 from tallyring_plugins.sum import Sum
 from tallyring_testnet.lives.checker.record import Asking, Record
 from tallyring_testnet.lives.checker.threat_model import RECOVERY
-from tallyring_testnet.lives.environment import ANSWERS, WIRE_DELAY, World
-from tallyring_testnet.lives.machine import Node
+from tallyring_testnet.lives.environment import ANSWERS, WIRE_DELAY, Environment
+from tallyring_testnet.lives.machine import Machine
 from tallyring_testnet.lives.memoisation import memoised
-from tallyring_testnet.lives.scenario import Event, Mishap, Occasion, Scenario
+from tallyring_testnet.lives.scenario import Disruption, Event, Occasion, Scenario
 from tallyring_testnet.lives.seeding import seeded
 from tallyring_testnet.simnet import open_simnet
 
@@ -41,20 +41,20 @@ _SUM = Sum(min=Decimal(ANSWERS[0]), max=Decimal(ANSWERS[-1]))
 def live(scenario: Scenario) -> Record:
     async def run() -> Record:
         async with open_simnet(scenario.seed, WIRE_DELAY) as network, open_background() as nursery:
-            world = World(scenario, network, nursery)
-            await Life(world).run()
-        return world.record
+            environment = Environment(scenario, network, nursery)
+            await Life(environment).run()
+        return environment.record
 
     with seeded(scenario.seed), memoised(), provided(Sum):
         return trio.run(run, clock=trio.testing.MockClock(autojump_threshold=0))
 
 
 class Life:
-    def __init__(self, world: World) -> None:
-        self._world = world
-        self._scenario = world.scenario
-        self._record = world.record
-        self._nodes: list[Node] = []
+    def __init__(self, environment: Environment) -> None:
+        self._environment = environment
+        self._scenario = environment.scenario
+        self._record = environment.record
+        self._machines: list[Machine] = []
         self._old_key: bytes | None = None
 
     async def run(self) -> None:
@@ -68,37 +68,37 @@ class Life:
                 await trio.sleep(RECOVERY)
             if await self._settle():
                 await self._ask()
-        for node in self._nodes:
-            if node.peer:
-                node.report(node.peer)
-        for epoch, cheaters in self._world.coalition.cheaters.items():
+        for machine in self._machines:
+            if machine.peer:
+                machine.report(machine.peer)
+        for epoch, cheaters in self._environment.coalition.cheaters.items():
             self._record.cheaters[epoch] = frozenset(cheaters)
 
     @property
-    def _running(self) -> list[Node]:
-        return [node for node in self._nodes if node.peer]
+    def _running(self) -> list[Machine]:
+        return [machine for machine in self._machines if machine.peer]
 
     async def _found(self) -> None:
-        first, *others = self._world.founders
-        contacts = [self._world.network.attach(first).contact]
-        await self._add(first, self._invite(contacts), Founding(self._world.authority))
+        first, *others = self._environment.founders
+        contacts = [self._environment.network.attach(first).contact]
+        await self._add(first, self._invite(contacts), Founding(self._environment.authority))
         for identity in others:
             await self._add(identity, self._invite(contacts))
 
     async def _set_the_scene(self) -> bool:
         """Mishaps strike a settled swarm, or one whose key ceremony has just begun."""
-        world, ceremony = self._world, self._scenario.ceremony
+        environment, ceremony = self._environment, self._scenario.ceremony
         if ceremony is not Occasion.FOUNDING and not await self._settle():
             return False
         if ceremony is None:
             return True
         if ceremony is Occasion.RENEWAL:
-            self._old_key = self._headers().pop().affairs.key
-            world.ceremonies = 0
-            world.leap = world.charter.key_seconds + 2 * self._scenario.skew
+            self._old_key = self._headers().pop().documents.key
+            environment.ceremonies = 0
+            environment.leap = environment.charter.key_seconds + 2 * self._scenario.skew
         with trio.move_on_after(PATIENCE):
-            while not world.ceremonies:
-                await world.after_frames(0, PATIENCE)
+            while not environment.ceremonies:
+                await environment.after_frames(0, PATIENCE)
             return True
         self._record.unsettled.append(trio.current_time())
         return False
@@ -109,49 +109,53 @@ class Life:
         invite: Invite,
         founding: Founding | None = None,
         twin: bool = False,
-    ) -> Node:
-        self._nodes.append(node := Node(self._world, identity, invite, twin))
-        await node.start(founding)
-        return node
+    ) -> Machine:
+        self._machines.append(machine := Machine(self._environment, identity, invite, twin))
+        await machine.start(founding)
+        return machine
 
     def _invite(self, contacts: Sequence[Contact]) -> Invite:
-        return Invite.issue(self._world.charter, self._world.authority, _NEVER, contacts)
+        return Invite.issue(
+            self._environment.charter, self._environment.authority, _NEVER, contacts
+        )
 
     async def _befall(self, event: Event) -> None:
-        await self._world.after_frames(event.after_frames, _QUIET)
-        nodes = [self._nodes[row] for row in event.rows]
-        for node in self._nodes:
-            if node.peer and node.peer.epoch and node.peer.epoch.cluster == event.cluster:
-                nodes.append(node)
-        match event.mishap:
-            case Mishap.JOIN | Mishap.TWINS:
-                invite = self._invite([node.contact for node in self._nodes])
-                twins = event.mishap is Mishap.TWINS
+        await self._environment.after_frames(event.after_frames, _QUIET)
+        machines = [self._machines[row] for row in event.rows]
+        for machine in self._machines:
+            if machine.peer and machine.peer.epoch and machine.peer.epoch.cluster == event.cluster:
+                machines.append(machine)
+        match event.disruption:
+            case Disruption.JOIN | Disruption.TWINS:
+                invite = self._invite([machine.contact for machine in self._machines])
+                twins = event.disruption is Disruption.TWINS
                 for _ in range(1 + twins):
                     await self._add(Identity.generate(), invite, twin=twins)
-            case Mishap.PARTITION:
-                await self._world.partition((node.key for node in nodes), event.seconds)
-            case Mishap.LAG:
-                await self._world.lag((node.key for node in nodes), event.seconds)
+            case Disruption.PARTITION:
+                await self._environment.partition(
+                    (machine.key for machine in machines), event.seconds
+                )
+            case Disruption.LAG:
+                await self._environment.lag((machine.key for machine in machines), event.seconds)
             case _:
                 async with trio.open_nursery() as nursery:
-                    for node in nodes:
-                        nursery.start_soon(self._take_down, node, event)
+                    for machine in machines:
+                        nursery.start_soon(self._take_down, machine, event)
 
-    async def _take_down(self, node: Node, event: Event) -> None:
-        async with node.turn:
-            if node.peer is None:
+    async def _take_down(self, machine: Machine, event: Event) -> None:
+        async with machine.turn:
+            if machine.peer is None:
                 return
-            if event.mishap is Mishap.RESTART:
-                node.stop()
+            if event.disruption is Disruption.RESTART:
+                machine.stop()
                 await trio.sleep(event.seconds)
-                await node.start()
+                await machine.start()
                 return
-            if event.mishap is Mishap.LEAVE:
-                self._record.leavers.add(node.key)
+            if event.disruption is Disruption.LEAVE:
+                self._record.leavers.add(machine.key)
                 with trio.move_on_after(PATIENCE):
-                    await node.peer.leave()
-            node.stop()
+                    await machine.peer.leave()
+            machine.stop()
 
     async def _settle(self) -> bool:
         if not (is_settled := await _poll(self._is_settled)):
@@ -159,37 +163,45 @@ class Life:
         return is_settled
 
     def _is_settled(self) -> bool:
-        peers = [node.peer for node in self._nodes if node.peer]
+        peers = [machine.peer for machine in self._machines if machine.peer]
         if any(peer.state is not State.READY for peer in peers):
             return False
         header, *others = self._headers()
-        if others or any(node.is_restless for node in self._running):
+        if others or any(machine.is_restless for machine in self._running):
             return False
-        return header.peers == len(peers) and header.affairs.key != self._old_key
+        return header.peers == len(peers) and header.documents.key != self._old_key
 
     def _headers(self) -> set[Header]:
-        return {node.peer.epoch.header for node in self._nodes if node.peer and node.peer.epoch}
+        return {
+            machine.peer.epoch.header
+            for machine in self._machines
+            if machine.peer and machine.peer.epoch
+        }
 
     async def _ask(self) -> None:
         """Should the asker go down or be corrupted before it is heard, another one asks."""
         asker = question = None
         with trio.move_on_after(PATIENCE):
             while question is None and await _poll(self._askers):
-                asker, start = self._world.dice.choice(self._askers()), trio.current_time()
+                asker, start = self._environment.rng.choice(self._askers()), trio.current_time()
                 question = await self._put(asker)
         if asker is None:
             return
         if question is not None:
             await _poll(partial(self._is_known, question))
-        informed = frozenset(node.key for node in self._running if _knows(node, question))
+        informed = frozenset(machine.key for machine in self._running if _knows(machine, question))
         end = trio.current_time()
         self._record.askings.append(Asking(asker.key, start, end, question, informed))
 
-    def _askers(self) -> list[Node]:
-        ready = (node for node in self._nodes if node.peer and node.peer.state is State.READY)
-        return [node for node in ready if not node.is_cheating]
+    def _askers(self) -> list[Machine]:
+        ready = (
+            machine
+            for machine in self._machines
+            if machine.peer and machine.peer.state is State.READY
+        )
+        return [machine for machine in ready if not machine.is_cheating]
 
-    async def _put(self, asker: Node) -> str | None:
+    async def _put(self, asker: Machine) -> str | None:
         peer, scenario = asker.peer, self._scenario
         assert peer is not None
 
@@ -205,12 +217,14 @@ class Life:
 
     def _is_known(self, question: str) -> bool:
         return all(
-            _knows(node, question) for node in self._running if node.peer and node.peer.epoch
+            _knows(machine, question)
+            for machine in self._running
+            if machine.peer and machine.peer.epoch
         )
 
 
-def _knows(node: Node, question: str | None) -> bool:
-    return bool(question and node.peer and node.peer.inbox.has_verdict(question))
+def _knows(machine: Machine, question: str | None) -> bool:
+    return bool(question and machine.peer and machine.peer.store.has_proof(question))
 
 
 async def _poll(condition: Callable[[], object]) -> bool:

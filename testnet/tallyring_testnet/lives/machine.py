@@ -10,90 +10,96 @@ import trio
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.compute_threads import inline
 from tallyring.crypto.identity import Identity
-from tallyring.keys.ceremony.protocol import Progress
+from tallyring.keys.ceremony.protocol import CeremonyProgress
 from tallyring.membership.invite import Invite
 from tallyring.membership.joining import Refused
-from tallyring.peer.epoch_session import Tenure
+from tallyring.peer.epoch_session import EpochSession
 from tallyring.peer.parts import Founding, Membership, Parts
 from tallyring.peer.peer import Peer, open_peer
 from tallyring.rounds.question import Question
 from tallyring.storage.journal import Journal
 from tallyring.transport.interface import Contact, Transport
 from tallyring.wire.codec import encode
-from tallyring_testnet.behaviours.adversary import Puppet
+from tallyring_testnet.behaviours.adversary import CorruptiblePeer
 from tallyring_testnet.lives.checker.record import Conviction, Published, Seated, Trouble, name
-from tallyring_testnet.lives.dealt_keys import Overlooked
-from tallyring_testnet.lives.environment import ANSWERS, World
+from tallyring_testnet.lives.dealt_keys import ObservedKeyMaker
+from tallyring_testnet.lives.environment import ANSWERS, Environment
 
 _NOON = 1_000_000
 """What a true clock shows as the life begins."""
 
 
-class _Tap:
+class _RecordingTransport:
     """Lies under any behaviour, so it sees what is really sent, whether or not it arrives."""
 
-    def __init__(self, transport: Transport, world: World) -> None:
+    def __init__(self, transport: Transport, environment: Environment) -> None:
         self.receive = transport.receive
         self._transport = transport
-        self._world = world
+        self._environment = environment
 
     def send(self, to: Contact, frame: bytes) -> None:
-        self._world.note(self._transport.contact.peer, frame)
+        self._environment.note(self._transport.contact.peer, frame)
         self._transport.send(to, frame)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._transport, name)
 
 
-class Node:
-    def __init__(self, world: World, identity: Identity, invite: Invite, has_twin: bool) -> None:
+class Machine:
+    def __init__(
+        self, environment: Environment, identity: Identity, invite: Invite, has_twin: bool
+    ) -> None:
         self.key = identity.peer
-        self.contact = world.network.attach(identity).contact
+        self.contact = environment.network.attach(identity).contact
         self.peer: Peer | None = None
         """None while it is down."""
         self.turn = trio.Lock()
         """Held by whichever mishap is befalling it."""
-        self._world = world
+        self._environment = environment
         self._identity = identity
         self._invite = invite
         self._has_twin = has_twin
         self._journal = Journal()
-        self._offset = _NOON + world.dice.uniform(-1, 1) * world.scenario.skew
-        self._puppet: Puppet | None = None
+        self._offset = _NOON + environment.rng.uniform(-1, 1) * environment.scenario.skew
+        self._corruptible: CorruptiblePeer | None = None
         self._life = trio.CancelScope()
         self._outage: Trouble | None = None
 
     @property
     def is_cheating(self) -> bool:
         epoch = self.peer and self.peer.epoch
-        return bool(epoch and self._puppet and self._puppet.behaviour(epoch.number))
+        return bool(epoch and self._corruptible and self._corruptible.behaviour(epoch.number))
 
     @property
     def is_restless(self) -> bool:
-        return bool(self._puppet and self._puppet.colluder and self._puppet.colluder.is_restless)
+        return bool(
+            self._corruptible
+            and self._corruptible.colluder
+            and self._corruptible.colluder.is_restless
+        )
 
     async def start(self, founding: Founding | None = None) -> None:
         if self._outage is not None:
             self._outage.end = trio.current_time()
         self._life = trio.CancelScope()
-        await self._world.nursery.start(self._run, founding)
+        await self._environment.nursery.start(self._run, founding)
 
     def stop(self) -> None:
         """Pull the plug."""
         if self.peer is not None:
             self.report(self.peer)
             self._life.cancel()
-            self._world.network.detach(self.key)
-            self.peer, self._outage = None, self._world.trouble(self.key)
+            self._environment.network.detach(self.key)
+            self.peer, self._outage = None, self._environment.trouble(self.key)
 
     def report(self, peer: Peer) -> None:
-        record = self._world.record
+        record = self._environment.record
         for fault in peer.faults:
             record.convictions.add(Conviction(fault.peer, fault.kind, b"".join(fault.evidence)))
         if bugs := peer.dropped["bug"]:
             record.errors.append(f"{name(self.key)} met a bug in {bugs} frames")
-        for question in peer.inbox.latest_results(peer.inbox.result_count):
-            if result := peer.inbox.result(question):
+        for question in peer.store.latest_results(peer.store.result_count):
+            if result := peer.store.result(question):
                 published = Published(
                     peer=self.key,
                     question=question,
@@ -117,36 +123,40 @@ class Node:
                 await self._watch(peer)
 
     def _parts(self) -> Parts:
-        world, identity = self._world, self._identity
-        transport = cast(Transport, _Tap(world.network.attach(identity), world))
-        if adversary := world.adversary:
-            cheating = adversary, world.coalition, lambda: self.peer, world.ceremony
-            transport = self._puppet = Puppet(transport, identity, self._invite, *cheating)
+        environment, identity = self._environment, self._identity
+        transport = cast(
+            Transport, _RecordingTransport(environment.network.attach(identity), environment)
+        )
+        if adversary := environment.adversary:
+            cheating = adversary, environment.coalition, lambda: self.peer, environment.ceremony
+            transport = self._corruptible = CorruptiblePeer(
+                transport, identity, self._invite, *cheating
+            )
         owner = self._answer, inline, self._clock
         return Parts(identity, transport, self._journal, *owner, self._ceremony)
 
     def _ceremony(
-        self, channel: Channel, bits: int, report: Callable[[Progress], None]
-    ) -> Overlooked:
-        self._world.ceremonies += 1
-        factory = self._puppet.ceremony if self._puppet else self._world.ceremony
-        return Overlooked(factory(channel, bits, report), self._world.record)
+        self, channel: Channel, bits: int, report: Callable[[CeremonyProgress], None]
+    ) -> ObservedKeyMaker:
+        self._environment.ceremonies += 1
+        factory = self._corruptible.ceremony if self._corruptible else self._environment.ceremony
+        return ObservedKeyMaker(factory(channel, bits, report), self._environment.record)
 
     async def _watch(self, peer: Peer) -> None:
         seen: set[int] = set()
         try:
             while True:
-                await peer.until(lambda: peer.seats.tenures.keys() - seen)
-                for epoch in sorted(peer.seats.tenures.keys() - seen):
+                await peer.until(lambda: peer.lifecycle.sessions.keys() - seen)
+                for epoch in sorted(peer.lifecycle.sessions.keys() - seen):
                     seen.add(epoch)
-                    self._note_seat(peer.seats.tenures[epoch])
+                    self._note_seat(peer.lifecycle.sessions[epoch])
         except Refused as refusal:
             if not self._has_twin:
-                self._world.record.errors.append(f"{name(self.key)} was refused: {refusal}")
+                self._environment.record.errors.append(f"{name(self.key)} was refused: {refusal}")
             self.stop()
 
-    def _note_seat(self, tenure: Tenure) -> None:
-        epoch, members = tenure.epoch, tenure.epoch.seating.members
+    def _note_seat(self, session: EpochSession) -> None:
+        epoch, members = session.epoch, session.epoch.seating.members
         seated = Seated(
             peer=self.key,
             time=trio.current_time(),
@@ -155,14 +165,14 @@ class Node:
             cluster=epoch.cluster,
             members=tuple(each.peer for each in members),
             serials=tuple(each.serial for each in members),
-            holders=tuple(each.peer for each in tenure.key.members) if tenure.key else (),
-            modulus=int(tenure.key.key.public.n) if tenure.key else 0,
+            holders=tuple(each.peer for each in session.key.members) if session.key else (),
+            modulus=int(session.key.key.public.n) if session.key else 0,
         )
-        self._world.record.seatings.append(seated)
+        self._environment.record.seatings.append(seated)
 
     async def _answer(self, question: Question) -> str:
-        answers, drawn = self._world.record.answers, self._world.dice.choice(ANSWERS)
+        answers, drawn = self._environment.record.answers, self._environment.rng.choice(ANSWERS)
         return str(answers.setdefault((question.id, self.key), drawn))
 
     def _clock(self) -> float:
-        return trio.current_time() + self._offset + self._world.leap
+        return trio.current_time() + self._offset + self._environment.leap

@@ -17,7 +17,7 @@ from tallyring.wire.frame import Envelope
 _PROOFS = (
     "tallyring.rounds.cluster_tally.verify_ballots",
     "tallyring.rounds.share_selection.verify_shares",
-    "tallyring.rounds.round_service.check_verdict",
+    "tallyring.rounds.round_service.check_result",
 )
 
 

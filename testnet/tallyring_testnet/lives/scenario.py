@@ -25,7 +25,7 @@ _SECONDS = 0.1, 0.1, 2, 2, 10, 10, 40, 40, 150, 150, 700
 """The last is longer than a peer keeps its frames for those who missed them."""
 
 
-class Mishap(StrEnum):
+class Disruption(StrEnum):
     JOIN = "join"
     TWINS = "twins"
     """Two newcomers race on one invite."""
@@ -45,7 +45,7 @@ class Occasion(StrEnum):
 
 @dataclass(frozen=True)
 class Event:
-    mishap: Mishap
+    disruption: Disruption
     after_frames: int = 0
     """Counted from the first question, so that every step of a protocol is as likely to be hit."""
     rows: tuple[int, ...] = ()
@@ -57,7 +57,7 @@ class Event:
         rows = f" of rows {', '.join(map(str, self.rows))}" if self.rows else ""
         rows += "" if self.cluster is None else f" of cluster {self.cluster}"
         length = f" for {self.seconds:g}Δ" if self.seconds else ""
-        return f"{self.mishap}{rows}{length} after {self.after_frames} frames"
+        return f"{self.disruption}{rows}{length} after {self.after_frames} frames"
 
 
 @dataclass(frozen=True)
@@ -82,47 +82,54 @@ class Scenario:
 
     @classmethod
     def draw(cls, seed: int) -> Scenario:
-        dice = Random(f"scenario {seed}")
+        rng = Random(f"scenario {seed}")
         if seed % _CYCLE == _WIDE:
-            return cls._draw(seed, dice, *dice.choice(_WIDE_SIZES))._with_blackout(dice)
-        scenario = cls._draw(seed, dice, *dice.choice(_SIZES))
-        return scenario._with_ceremony(dice) if seed % _CYCLE == _CEREMONY else scenario
+            return cls._draw(seed, rng, *rng.choice(_WIDE_SIZES))._with_blackout(rng)
+        scenario = cls._draw(seed, rng, *rng.choice(_SIZES))
+        return scenario._with_ceremony(rng) if seed % _CYCLE == _CEREMONY else scenario
 
     @classmethod
-    def _draw(cls, seed: int, dice: Random, size: int, founders: int) -> Scenario:
-        behaviour = dice.choice(_BEHAVIOURS) if dice.random() < 0.6 else None
-        is_wild = dice.random() < (0.2 if behaviour else 0.8)
-        frail = dice.sample(range(founders), founders if is_wild else dice.choice([0, 1, 1]))
-        churn = [Mishap.JOIN, Mishap.TWINS, *[Mishap.LEAVE, Mishap.CRASH] * bool(frail)]
-        upsets = [Mishap.RESTART, Mishap.PARTITION, Mishap.LAG]
-        mishaps = dice.sample(churn, dice.choice([0, 1, 1, 1, 2]))
-        mishaps += dice.choices(upsets, k=dice.randint(1, 3)) if frail else []
+    def _draw(cls, seed: int, rng: Random, size: int, founders: int) -> Scenario:
+        behaviour = rng.choice(_BEHAVIOURS) if rng.random() < 0.6 else None
+        is_wild = rng.random() < (0.2 if behaviour else 0.8)
+        frail = rng.sample(range(founders), founders if is_wild else rng.choice([0, 1, 1]))
+        churn = [
+            Disruption.JOIN,
+            Disruption.TWINS,
+            *[Disruption.LEAVE, Disruption.CRASH] * bool(frail),
+        ]
+        upsets = [Disruption.RESTART, Disruption.PARTITION, Disruption.LAG]
+        disruptions = rng.sample(churn, rng.choice([0, 1, 1, 1, 2]))
+        disruptions += rng.choices(upsets, k=rng.randint(1, 3)) if frail else []
         horizon = _FRAMES_PER_PAIR * founders * size
-        has_change = not set(churn).isdisjoint(mishaps)
+        has_change = not set(churn).isdisjoint(disruptions)
         return cls(
             seed,
             size,
             founders,
             behaviour,
-            tuple(_event(dice, each, frail, horizon, has_change) for each in mishaps),
+            tuple(_event(rng, each, frail, horizon, has_change) for each in disruptions),
             frozenset(() if is_wild else frail),
-            is_slow=dice.random() < 0.4,
-            skew=dice.choice([0, 30, 100, 3000]),
-            shape=dice.choice(list(Shape)),
-            closes_in=dice.choice([0, 0, 5]),
+            is_slow=rng.random() < 0.4,
+            skew=rng.choice([0, 30, 100, 3000]),
+            shape=rng.choice(list(Shape)),
+            closes_in=rng.choice([0, 0, 5]),
         )
 
-    def _with_blackout(self, dice: Random) -> Scenario:
+    def _with_blackout(self, rng: Random) -> Scenario:
         """Half of the time, one mishap takes out a whole cluster that has children."""
-        if dice.random() < 0.5:
+        if rng.random() < 0.5:
             return self
-        mishap, when = dice.choice([Mishap.RESTART, Mishap.PARTITION]), 20 * self.founders
-        blackout = Event(mishap, dice.randrange(when), seconds=200, cluster=dice.choice(_PARENTS))
+        disruption, when = (
+            rng.choice([Disruption.RESTART, Disruption.PARTITION]),
+            20 * self.founders,
+        )
+        blackout = Event(disruption, rng.randrange(when), seconds=200, cluster=rng.choice(_PARENTS))
         return replace(self, events=(blackout, *self.events[1:]))
 
-    def _with_ceremony(self, dice: Random) -> Scenario:
-        behaviour = self.behaviour and dice.choice([self.behaviour, dice.choice(_IN_CEREMONY)])
-        return replace(self, behaviour=behaviour, ceremony=dice.choice(list(Occasion)))
+    def _with_ceremony(self, rng: Random) -> Scenario:
+        behaviour = self.behaviour and rng.choice([self.behaviour, rng.choice(_IN_CEREMONY)])
+        return replace(self, behaviour=behaviour, ceremony=rng.choice(list(Occasion)))
 
     def __str__(self) -> str:
         parts = [
@@ -136,14 +143,16 @@ class Scenario:
         return "; ".join(parts)
 
 
-def _event(dice: Random, mishap: Mishap, frail: list[int], horizon: int, has_change: bool) -> Event:
-    if mishap in (Mishap.JOIN, Mishap.TWINS):
-        return Event(mishap, dice.randrange(horizon // 4))
-    if mishap in (Mishap.LEAVE, Mishap.CRASH):
-        return Event(mishap, dice.randrange(horizon // 2), (dice.choice(frail),))
-    rows = tuple(sorted(dice.sample(frail, dice.randint(1, len(frail)))))
-    if mishap is Mishap.PARTITION and len(rows) > max(len(frail) / 2, 1):
+def _event(
+    rng: Random, disruption: Disruption, frail: list[int], horizon: int, has_change: bool
+) -> Event:
+    if disruption in (Disruption.JOIN, Disruption.TWINS):
+        return Event(disruption, rng.randrange(horizon // 4))
+    if disruption in (Disruption.LEAVE, Disruption.CRASH):
+        return Event(disruption, rng.randrange(horizon // 2), (rng.choice(frail),))
+    rows = tuple(sorted(rng.sample(frail, rng.randint(1, len(frail)))))
+    if disruption is Disruption.PARTITION and len(rows) > max(len(frail) / 2, 1):
         # Those who are cut off count as late, so they are the smaller side.
         rows = tuple(sorted(set(frail).difference(rows))) or rows[:1]
-    when = dice.randrange(3 * horizon if has_change else horizon)
-    return Event(mishap, when, rows, dice.choice(_SECONDS))
+    when = rng.randrange(3 * horizon if has_change else horizon)
+    return Event(disruption, when, rows, rng.choice(_SECONDS))

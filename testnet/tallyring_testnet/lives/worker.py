@@ -17,7 +17,7 @@ from tallyring_testnet.lives.scenario import Scenario
 
 
 @dataclass(frozen=True)
-class Obituary:
+class LifeReport:
     seed: int
     scenario: str
     violations: list[str]
@@ -32,16 +32,16 @@ class Obituary:
     cpu_seconds: float = 0
 
 
-def obituary(scenario: Scenario) -> Obituary:
+def report_life(scenario: Scenario) -> LifeReport:
     began = time.process_time()
     try:
         record = live(scenario)
     except Exception:
-        return Obituary(scenario.seed, str(scenario), [traceback.format_exc()])
+        return LifeReport(scenario.seed, str(scenario), [traceback.format_exc()])
     judgement, trace = judge(record), hashlib.sha256()
     for (sender, frame), sent_at in record.frames.items():
         trace.update(sender + frame + sent_at.hex().encode())
-    return Obituary(
+    return LifeReport(
         seed=scenario.seed,
         scenario=str(scenario),
         violations=list(map(str, judgement.violations)),
@@ -61,7 +61,7 @@ def main() -> None:
     # A collection runs finalisers at moments that depend on earlier lives, so none runs in a life.
     gc.disable()
     for seed in range(*map(int, sys.argv[1:])):
-        print(json.dumps(asdict(obituary(Scenario.draw(seed)))), flush=True)
+        print(json.dumps(asdict(report_life(Scenario.draw(seed)))), flush=True)
         gc.collect()
 
 

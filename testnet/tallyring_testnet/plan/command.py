@@ -54,14 +54,14 @@ def register(commands: argparse._SubParsersAction[Parser]) -> None:
 
 def _plan(options: argparse.Namespace) -> None:
     from tallyring_testnet.plan.capture_probability import DEFAULT_RISK, size_needed
-    from tallyring_testnet.plan.report import Plan
+    from tallyring_testnet.plan.report import SwarmPlan
 
     peers, risk = options.peers, options.risk or DEFAULT_RISK
     hostile, redraws = int(options.hostile * peers), options.rule == "default"
     needed = size_needed(peers, hostile, risk)
     size = options.cluster_size or needed
     survived = () if options.rejoins is None else _attack(options, hostile, size, redraws)
-    plan = Plan(peers, hostile, risk, needed, size, redraws, options.rejoins, survived)
+    plan = SwarmPlan(peers, hostile, risk, needed, size, redraws, options.rejoins, survived)
     if options.json:
         show_json(plan.as_json())
     else:

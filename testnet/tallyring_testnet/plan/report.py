@@ -15,7 +15,7 @@ _MILLION = 1_000_000
 
 
 @dataclass(frozen=True)
-class Plan:
+class SwarmPlan:
     peers: int
     hostile: int
     risk: float

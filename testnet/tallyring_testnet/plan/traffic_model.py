@@ -25,17 +25,17 @@ _RELAYED_MEMBER = 1200
 
 
 @dataclass(frozen=True)
-class Traffic:
+class RoundTraffic:
     mean_bytes: int
     busiest_bytes: int
     neighbours: int
     """How many other clusters each one is linked to."""
 
 
-def round_traffic(peers: int, clusters: int) -> Traffic:
+def round_traffic(peers: int, clusters: int) -> RoundTraffic:
     size = peers / clusters
     in_root = _ROOT_MEMBER * (size - 1)
     mean = (in_root + _MEMBER * size * (clusters - 1)) / clusters
     leading = size * (_PAIR * (size - 1) if size < RELAYS_FROM else _RELAYED_MEMBER)
     busiest = in_root + _CHILD_MEMBER * size * math.log2(clusters) + leading
-    return Traffic(round(mean), round(busiest), len(neighbours(ROOT, clusters)))
+    return RoundTraffic(round(mean), round(busiest), len(neighbours(ROOT, clusters)))

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 
 from tallyring.ring.chord import ROOT
 from tallyring_testnet.report.markup import BLUE, GOLD, INK, RED, WASH, label, number, picture, tag
-from tallyring_testnet.report.round_trace import Handover, Trace
+from tallyring_testnet.report.round_trace import PartialTransfer, Trace
 
 _WIDTH, _HEIGHT = 560, 600
 _CENTRE = complex(280, 280)
@@ -28,8 +28,8 @@ def draw_ring(trace: Trace, counted: Collection[int]) -> Element:
         parts += _segment(cluster, count)
         radius, seats = _seats(cluster, count, max(map(len, clusters)), len(rows))
         for row, seat in zip(rows, seats, strict=True):
-            standing = trace.standings[row]
-            dot = _peer(seat, radius, standing.is_cheating, row in counted, standing.is_holder)
+            snapshot = trace.snapshots[row]
+            dot = _peer(seat, radius, snapshot.is_cheating, row in counted, snapshot.is_holder)
             dot.append(tag("title", f"Row {row}, in cluster {cluster}"))
             parts.append(dot)
     parts += (_arrow(handover, count) for handover in trace.handovers)
@@ -101,7 +101,7 @@ def _peer(at: complex, radius: float, cheats: bool, is_counted: bool, holds: boo
     return dot
 
 
-def _curve(handover: Handover, count: int) -> tuple[complex, complex, complex]:
+def _curve(handover: PartialTransfer, count: int) -> tuple[complex, complex, complex]:
     """A quadratic Bézier curve. The farther it goes, the deeper it dips, so that none cross."""
     distance = (handover.origin - handover.to) % count
     fan = math.log2(2 * distance) / math.log2(2 * count)
@@ -113,7 +113,7 @@ def _curve(handover: Handover, count: int) -> tuple[complex, complex, complex]:
     return first, _CENTRE + middle - cmath.rect(dip, cmath.phase(middle)), last
 
 
-def _arrow(handover: Handover, count: int) -> Element:
+def _arrow(handover: PartialTransfer, count: int) -> Element:
     first, control, last = _curve(handover, count)
     width = max(min(1.8, 48 / count), 0.5)
     heading = cmath.rect(5.5 * width, cmath.phase(last - control))
@@ -130,7 +130,7 @@ def _arrow(handover: Handover, count: int) -> Element:
     )
 
 
-def _count(handover: Handover, count: int) -> Element:
+def _count(handover: PartialTransfer, count: int) -> Element:
     first, control, last = _curve(handover, count)
     at, text = (first + 2 * control + last) / 4, str(handover.contributors)
     scale = 1 if count <= _MOST_LABELS // 2 else 0.7

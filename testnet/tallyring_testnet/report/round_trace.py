@@ -8,20 +8,20 @@ from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum
 
-from tallyring.cluster.fetcher import Parcel, Want
+from tallyring.cluster.fetcher import FetchReply, FetchRequest
 from tallyring.cluster.messages import Attest, Attested
 from tallyring.errors import Malformed
-from tallyring.rounds.partial_total import Partial
-from tallyring.routing.router import Heard
+from tallyring.rounds.partial_total import PartialTotal
+from tallyring.routing.router import HopAck
 from tallyring.wire.codec import decode
 from tallyring.wire.frame import Frame
 from tallyring.wire.framing import framed_size
 from tallyring.wire.statement import Kind, Statement, digest_of
 from tallyring_testnet.report.transport_tap import Sent
-from tallyring_testnet.runner.peer_group import Standing
+from tallyring_testnet.runner.peer_group import PeerSnapshot
 
 
-class Phase(Enum):
+class RoundPhase(Enum):
     ASK = "Ask"
     START = "Start"
     BALLOTS = "Ballots"
@@ -32,23 +32,23 @@ class Phase(Enum):
 
 
 _BY_KIND = {
-    Kind.REQUEST: Phase.ASK,
-    Kind.MOTION: Phase.ASK,
-    Kind.ANNOUNCEMENT: Phase.ASK,
-    Kind.START: Phase.START,
-    Kind.WORKING: Phase.TOTALS,
-    Kind.PARTIAL: Phase.TOTALS,
-    Kind.TOTAL: Phase.DECRYPTION,
-    Kind.RESULT: Phase.RESULT,
+    Kind.REQUEST: RoundPhase.ASK,
+    Kind.COMMAND: RoundPhase.ASK,
+    Kind.ANNOUNCEMENT: RoundPhase.ASK,
+    Kind.START: RoundPhase.START,
+    Kind.WORKING: RoundPhase.TOTALS,
+    Kind.PARTIAL: RoundPhase.TOTALS,
+    Kind.TOTAL: RoundPhase.DECRYPTION,
+    Kind.RESULT: RoundPhase.RESULT,
 }
 _BY_TOPIC = {
-    "bulletin": Phase.ASK,
-    "roll": Phase.ASK,
-    "agenda": Phase.ASK,
-    "ballots": Phase.BALLOTS,
-    "arrived": Phase.TOTALS,
-    "totals": Phase.DECRYPTION,
-    "shares": Phase.DECRYPTION,
+    "bulletin": RoundPhase.ASK,
+    "roll": RoundPhase.ASK,
+    "agenda": RoundPhase.ASK,
+    "ballots": RoundPhase.BALLOTS,
+    "arrived": RoundPhase.TOTALS,
+    "totals": RoundPhase.DECRYPTION,
+    "shares": RoundPhase.DECRYPTION,
 }
 
 
@@ -58,12 +58,12 @@ class Burst:
 
     row: int
     time: float
-    phase: Phase
+    phase: RoundPhase
     bytes: int
 
 
 @dataclass(frozen=True, order=True)
-class Handover:
+class PartialTransfer:
     """A partial total that a majority of one cluster signed for another."""
 
     origin: int
@@ -73,21 +73,21 @@ class Handover:
 
 @dataclass(frozen=True)
 class Trace:
-    standings: Mapping[int, Standing]
+    snapshots: Mapping[int, PeerSnapshot]
     """Of the members, by row, as the round began."""
     bursts: tuple[Burst, ...]
-    handovers: tuple[Handover, ...]
+    handovers: tuple[PartialTransfer, ...]
 
     @property
     def clusters(self) -> list[list[int]]:
         """Each cluster's rows."""
         rows = defaultdict(list)
-        for row, standing in sorted(self.standings.items()):
-            rows[standing.cluster].append(row)
+        for row, snapshot in sorted(self.snapshots.items()):
+            rows[snapshot.cluster].append(row)
         return [rows[cluster] for cluster in range(len(rows))]
 
 
-def read_trace(standings: Mapping[int, Standing], logs: Mapping[int, Sequence[Sent]]) -> Trace:
+def read_trace(snapshots: Mapping[int, PeerSnapshot], logs: Mapping[int, Sequence[Sent]]) -> Trace:
     frames: dict[bytes, Frame] = {}
     for data in {sent.frame for log in logs.values() for sent in log}:
         with suppress(Malformed):
@@ -100,42 +100,42 @@ def read_trace(standings: Mapping[int, Standing], logs: Mapping[int, Sequence[Se
         Burst(
             row,
             sent.time - began,
-            phases.get(sent.frame, Phase.UPKEEP),
+            phases.get(sent.frame, RoundPhase.UPKEEP),
             framed_size(sent.frame) * len(sent.receivers),
         )
         for row, log in logs.items()
         for sent in log
     )
-    return Trace(standings, bursts, _handovers(standings, logs, frames))
+    return Trace(snapshots, bursts, _handovers(snapshots, logs, frames))
 
 
 def _statement(frame: Frame) -> Statement | None:
     match frame.body:
         case Attest(signed):
             return signed.statement
-        case Attested() | Heard():
+        case Attested() | HopAck():
             return frame.body.statement
     return None
 
 
-def _phase(frame: Frame, about: Mapping[bytes, Statement]) -> Phase:
+def _phase(frame: Frame, about: Mapping[bytes, Statement]) -> RoundPhase:
     for part in frame.topic.split("/"):
         if part in _BY_TOPIC:
             return _BY_TOPIC[part]
     body = frame.body
-    said = about.get(body.key) if isinstance(body, Want | Parcel) else _statement(frame)
+    said = about.get(body.key) if isinstance(body, FetchRequest | FetchReply) else _statement(frame)
     if said is None:
-        return Phase.UPKEEP
+        return RoundPhase.UPKEEP
     # A confirmation names the kind that it confirms as its view.
     kind = said.view if said.kind is Kind.RECEIVED else said.kind
-    return next((phase for each, phase in _BY_KIND.items() if each == kind), Phase.UPKEEP)
+    return next((phase for each, phase in _BY_KIND.items() if each == kind), RoundPhase.UPKEEP)
 
 
 def _handovers(
-    standings: Mapping[int, Standing],
+    snapshots: Mapping[int, PeerSnapshot],
     logs: Mapping[int, Sequence[Sent]],
     frames: Mapping[bytes, Frame],
-) -> tuple[Handover, ...]:
+) -> tuple[PartialTransfer, ...]:
     bodies, signers = {}, defaultdict(set)
     for row, log in logs.items():
         for frame in filter(None, (frames.get(sent.frame) for sent in log)):
@@ -143,11 +143,13 @@ def _handovers(
                 case Attest(signed, body) if signed.statement.kind is Kind.PARTIAL:
                     signers[signed.statement].add(row)
                     bodies[digest_of(body)] = body
-                case Parcel(key, body) if digest_of(body) == key:
+                case FetchReply(key, body) if digest_of(body) == key:
                     bodies[key] = body
-    sizes = Counter(standing.cluster for standing in standings.values())
+    sizes = Counter(snapshot.cluster for snapshot in snapshots.values())
     handovers = {
-        Handover(said.origin, said.to, decode(Partial, bodies[said.digest]).contributors)
+        PartialTransfer(
+            said.origin, said.to, decode(PartialTotal, bodies[said.digest]).contributors
+        )
         for said, rows in signers.items()
         if 2 * len(rows) > sizes[said.cluster] and said.digest in bodies
     }

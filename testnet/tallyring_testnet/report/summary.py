@@ -14,7 +14,7 @@ from tallyring.rounds.receipt import Receipt
 from tallyring.rounds.result import Result
 from tallyring_testnet.report.round_trace import Trace
 from tallyring_testnet.runner.local_swarm import LocalSwarm
-from tallyring_testnet.runner.peer_group import Crew, Ending, Meter
+from tallyring_testnet.runner.peer_group import PeerGroup, PeerResult, ResourceUse
 from tallyring_testnet.runner.settings import Settings
 from tallyring_testnet.runner.workload import Workload
 
@@ -49,8 +49,8 @@ class RoundCost:
     @classmethod
     def between(
         cls,
-        before: Meter,
-        after: Meter,
+        before: ResourceUse,
+        after: ResourceUse,
         rows: Iterable[int],
         wall: float,
         network: float,
@@ -168,24 +168,32 @@ async def summarise(
     workload: Workload,
     settings: Settings,
     swarm: LocalSwarm,
-    endings: Mapping[int, Ending],
+    peer_results: Mapping[int, PeerResult],
     cost: RoundCost,
 ) -> Report:
-    """``endings`` are the honest peers'. The testnet adds up no answer itself."""
-    rows, standings = swarm.rows, [swarm.standings[row] for row in swarm.members]
-    results = {row: ending.result for row, ending in endings.items() if ending.result is not None}
+    """``peer_results`` are the honest peers'. The testnet adds up no answer itself."""
+    rows, snapshots = swarm.rows, [swarm.snapshots[row] for row in swarm.members]
+    results = {
+        row: peer_result.result
+        for row, peer_result in peer_results.items()
+        if peer_result.result is not None
+    }
     public = {row: replace(each, counted=()) for row, each in results.items()}
     [(result, _)] = Counter(public.values()).most_common(1)
     if result.totals is None:
         raise TallyringError(f"the round gave no result: {result.failure}")
     cheaters = {
-        row for row, each in swarm.standings.items() if each.has_cheated or each.is_cheating
+        row for row, each in swarm.snapshots.items() if each.has_cheated or each.is_cheating
     }
     counted = {rows[peer] for each in results.values() for peer in each.counted}
-    faults = {(rows[f.peer], str(f.kind)) for ending in endings.values() for f in ending.faults}
+    faults = {
+        (rows[f.peer], str(f.kind))
+        for peer_result in peer_results.values()
+        for f in peer_result.faults
+    }
     witness = next(row for row, each in public.items() if each == result)
-    [receipt] = (await swarm.fleet.each(Crew.receipts, {witness: result.question.id})).values()
-    sizes = Counter(each.cluster for each in standings)
+    [receipt] = (await swarm.pool.each(PeerGroup.receipts, {witness: result.question.id})).values()
+    sizes = Counter(each.cluster for each in snapshots)
     return Report(
         workload=workload,
         transport=settings.transport,
@@ -198,7 +206,7 @@ async def summarise(
         epoch=result.epoch,
         faults=tuple(sorted(faults)),
         key=KeyFacts(
-            settings.key_bits, settings.dealer, standings[0].holders, swarm.key_cpu_seconds
+            settings.key_bits, settings.dealer, snapshots[0].holders, swarm.key_cpu_seconds
         ),
         cost=cost,
         receipt=receipt,

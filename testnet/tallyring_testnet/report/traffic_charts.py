@@ -19,16 +19,16 @@ from tallyring_testnet.report.markup import (
     tag,
     ticks,
 )
-from tallyring_testnet.report.round_trace import Burst, Phase, Trace
+from tallyring_testnet.report.round_trace import Burst, RoundPhase, Trace
 
 COLOURS = {
-    Phase.ASK: "#8a6fc4",
-    Phase.START: "#56b4e9",
-    Phase.BALLOTS: "#2563b0",
-    Phase.TOTALS: "#1a9e77",
-    Phase.DECRYPTION: "#e0a100",
-    Phase.RESULT: "#d9692a",
-    Phase.UPKEEP: "#9aa5b1",
+    RoundPhase.ASK: "#8a6fc4",
+    RoundPhase.START: "#56b4e9",
+    RoundPhase.BALLOTS: "#2563b0",
+    RoundPhase.TOTALS: "#1a9e77",
+    RoundPhase.DECRYPTION: "#e0a100",
+    RoundPhase.RESULT: "#d9692a",
+    RoundPhase.UPKEEP: "#9aa5b1",
 }
 
 _WIDTH = 1000
@@ -53,7 +53,7 @@ def draw_timeline(trace: Trace) -> Element:
     return picture(_WIDTH, bottom + 30, "When the frames of each phase were sent", *parts)
 
 
-def _lane(phase: Phase, bursts: Sequence[Burst], end: float, top: float) -> Iterator[Element]:
+def _lane(phase: RoundPhase, bursts: Sequence[Burst], end: float, top: float) -> Iterator[Element]:
     sent: Counter[int] = Counter()
     for burst in bursts:
         sent[min(int(_BINS * burst.time / end), _BINS - 1)] += burst.bytes
@@ -113,8 +113,8 @@ def _cluster_bands(sizes: Sequence[int], step: float) -> Iterator[Element]:
             yield label(x + width / 2, _BOTTOM + 14, "root" if cluster == ROOT else str(cluster))
 
 
-def _by_phase(trace: Trace) -> dict[Phase, list[Burst]]:
-    lanes: dict[Phase, list[Burst]] = {phase: [] for phase in Phase}
+def _by_phase(trace: Trace) -> dict[RoundPhase, list[Burst]]:
+    lanes: dict[RoundPhase, list[Burst]] = {phase: [] for phase in RoundPhase}
     for burst in trace.bursts:
         lanes[burst.phase].append(burst)
     return {phase: bursts for phase, bursts in lanes.items() if bursts}

@@ -20,7 +20,7 @@ from tallyring.membership.charter import Charter
 from tallyring.node.control_client import NotRunning
 from tallyring.node.home import Home
 from tallyring.node.network_settings import Reach
-from tallyring_testnet.runner.local_swarm import Progress
+from tallyring_testnet.runner.local_swarm import ShowProgress
 
 _LOOPBACK = Reach(("/ip4/127.0.0.1/tcp/0",))
 _STOP_SECONDS = 15
@@ -52,7 +52,7 @@ def charter_of(home: Home) -> Charter:
         return home.setup(journal).membership.charter
 
 
-async def keep_up(homes: list[Home], progress: Progress, ready: Callable[[str], None]) -> None:
+async def keep_up(homes: list[Home], progress: ShowProgress, ready: Callable[[str], None]) -> None:
     """Run the peers until cancelled. One that is stopped or killed by hand stays down."""
     processes: list[subprocess.Popen[bytes]] = []
     try:
@@ -90,7 +90,7 @@ def _stop(processes: list[subprocess.Popen[bytes]]) -> None:
 
 
 async def _await_ready(
-    homes: list[Home], processes: list[subprocess.Popen[bytes]], progress: Progress
+    homes: list[Home], processes: list[subprocess.Popen[bytes]], progress: ShowProgress
 ) -> str:
     """Returns the swarm's ID."""
     for home in homes:

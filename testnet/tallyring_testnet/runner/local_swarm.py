@@ -25,10 +25,10 @@ from tallyring.ring.chord import ROOT
 from tallyring.ring.cuckoo_placement import COIN_BYTES, cluster_count, cluster_of, spaced
 from tallyring.transport.interface import Contact
 from tallyring_testnet.behaviours.adversary import Adversary
-from tallyring_testnet.runner.peer_group import Briefing, Crew, Standing
+from tallyring_testnet.runner.peer_group import PeerGroup, PeerSetup, PeerSnapshot
 from tallyring_testnet.runner.settings import Settings
 from tallyring_testnet.runner.trusted_dealer import Dealt, deal
-from tallyring_testnet.runner.worker_pool import Fleet
+from tallyring_testnet.runner.worker_pool import WorkerPool
 
 POLL_SECONDS = 0.1
 
@@ -36,21 +36,21 @@ _FOR_EVER = 1 << 31
 _GIVE_UP_DELTAS = 50_000
 _CONNECT_ROWS = 16
 
-Progress = Callable[..., None]
+ShowProgress = Callable[..., None]
 
 
 class LocalSwarm:
     def __init__(
         self,
-        fleet: Fleet,
+        pool: WorkerPool,
         settings: Settings,
         answers: Sequence[str | None],
         delta: float,
-        progress: Progress,
+        progress: ShowProgress,
     ) -> None:
-        self.fleet = fleet
+        self.pool = pool
         self.delta = delta
-        self.standings: dict[int, Standing] = {}
+        self.snapshots: dict[int, PeerSnapshot] = {}
         self.left: list[int] = []
         self.key_cpu_seconds = 0.0
         self._settings = settings
@@ -78,7 +78,7 @@ class LocalSwarm:
 
     @property
     def members(self) -> list[int]:
-        return sorted(self.standings.keys() - set(self.left))
+        return sorted(self.snapshots.keys() - set(self.left))
 
     @property
     def rows(self) -> dict[PeerKey, int]:
@@ -93,14 +93,16 @@ class LocalSwarm:
             self._dealt = deal(settings.key_bits, self._first_root_size())
             self.key_cpu_seconds = time.process_time() - began
         self._progress(f"Starting {len(self._founders)} peers")
-        self._contacts = await self.fleet.each(
-            Crew.listen, dict.fromkeys(range(len(self._answers)))
+        self._contacts = await self.pool.each(
+            PeerGroup.listen, dict.fromkeys(range(len(self._answers)))
         )
-        before = await self.fleet.meter()
-        briefings = {row: self._briefing(row, first) for row in self._founders}
+        before = await self.pool.meter()
+        setups = {row: self._setup(row, first) for row in self._founders}
         founding = Founding(self._authority, self._random.randbytes(COIN_BYTES))
-        await self.fleet.each(Crew.start, {first: replace(briefings.pop(first), founding=founding)})
-        await self.fleet.each(Crew.start, briefings)
+        await self.pool.each(
+            PeerGroup.start, {first: replace(setups.pop(first), founding=founding)}
+        )
+        await self.pool.each(PeerGroup.start, setups)
         with self.patience("the founding"):
             await self._look(self._founders)
             while not self._is_settled(self._founders):
@@ -108,7 +110,7 @@ class LocalSwarm:
                 await trio.sleep(POLL_SECONDS)
                 await self._look(self._founders)
         if not settings.dealer:
-            self.key_cpu_seconds = (await self.fleet.meter()).cpu_seconds - before.cpu_seconds
+            self.key_cpu_seconds = (await self.pool.meter()).cpu_seconds - before.cpu_seconds
 
     async def churn(self) -> None:
         """Have the joiners join and the leavers leave, side by side."""
@@ -117,15 +119,15 @@ class LocalSwarm:
             self._adversary, leavers=frozenset(self._contacts[row].peer for row in leavers)
         )
         if self._settings.byzantine:
-            await self.fleet.each(Crew.corrupt, dict.fromkeys(self._founders, self._adversary))
+            await self.pool.each(PeerGroup.corrupt, dict.fromkeys(self._founders, self._adversary))
         staying = [row for row in self._founders if row not in leavers]
-        briefings = {row: self._briefing(row, *self._introduce(staying)) for row in self._joiners}
-        await self.fleet.each(Crew.start, briefings)
+        setups = {row: self._setup(row, *self._introduce(staying)) for row in self._joiners}
+        await self.pool.each(PeerGroup.start, setups)
         everyone = range(len(self._answers))
         with self.patience("the joins and leaves"):
             while True:
                 await self._look(everyone)
-                self.left = [row for row in leavers if self.standings[row].state is State.LEFT]
+                self.left = [row for row in leavers if self.snapshots[row].state is State.LEFT]
                 self._show_churn(len(leavers))
                 if len(self.left) == len(leavers) and self._is_settled(self.members):
                     return
@@ -135,19 +137,19 @@ class LocalSwarm:
     @property
     def honest(self) -> list[int]:
         """The members that do not cheat in this epoch. The first of them asks."""
-        return [row for row in self.members if not self.standings[row].is_cheating]
+        return [row for row in self.members if not self.snapshots[row].is_cheating]
 
     async def connect(self) -> None:
         members = self.members
-        round_ = self._settings.shape, self.standings[self.honest[0]].cluster or 0
+        round_ = self._settings.shape, self.snapshots[self.honest[0]].cluster or 0
         for first in range(0, len(members), _CONNECT_ROWS):
             self._progress("Connecting", f"{first} of {len(members)} peers")
             rows = members[first : first + _CONNECT_ROWS]
-            await self.fleet.each(Crew.connect, dict.fromkeys(rows, round_))
+            await self.pool.each(PeerGroup.connect, dict.fromkeys(rows, round_))
         self._progress("Connecting", f"{len(members)} of {len(members)} peers")
 
     async def look(self) -> None:
-        await self._look(self.standings)
+        await self._look(self.snapshots)
 
     @contextmanager
     def patience(self, what: str) -> Iterator[None]:
@@ -163,13 +165,13 @@ class LocalSwarm:
         count = min(2 * self._settings.cluster_size, len(members))
         return self._random.sample(members, count)
 
-    def _briefing(self, row: int, *known: int) -> Briefing:
+    def _setup(self, row: int, *known: int) -> PeerSetup:
         # Founders are ranked by their tickets, so the seed fixes who sits with whom at first.
         ticket = Identity(self._random.randbytes(KEY_BYTES))
         contacts = [self._contacts[each] for each in known]
         invite = Invite.issue(self.charter, self._authority, 4 * _FOR_EVER, contacts, ticket)
         adversary = self._adversary if self._settings.byzantine else None
-        return Briefing(invite, self._answers[row], adversary=adversary, dealt=self._dealt)
+        return PeerSetup(invite, self._answers[row], adversary=adversary, dealt=self._dealt)
 
     def _first_root_size(self) -> int:
         peers = len(self._founders)
@@ -178,7 +180,7 @@ class LocalSwarm:
 
     def _choose_leavers(self) -> list[int]:
         """At random, but holders last, and never half of them."""
-        holders = [row for row, standing in self.standings.items() if standing.is_holder]
+        holders = [row for row, snapshot in self.snapshots.items() if snapshot.is_holder]
         others = [row for row in range(len(self._answers)) if row not in holders]
         able = self._random.sample(others, len(others)) + sorted(holders)[: (len(holders) - 1) // 2]
         if self._settings.leaves > len(able):
@@ -189,37 +191,37 @@ class LocalSwarm:
 
     async def _release(self, leavers: Iterable[int]) -> None:
         """Let fewer than half of a cluster be on their way out at a time, but one at least."""
-        sizes = Counter((each.header, each.cluster) for each in self.standings.values())
+        sizes = Counter((each.header, each.cluster) for each in self.snapshots.values())
         going: Counter[object] = Counter()
         released = []
         for row in sorted(leavers, key=lambda row: row not in self._released):
-            standing = self.standings[row]
-            place = standing.header, standing.cluster
-            if standing.state is State.READY and going[place] < max((sizes[place] - 1) // 2, 1):
+            snapshot = self.snapshots[row]
+            place = snapshot.header, snapshot.cluster
+            if snapshot.state is State.READY and going[place] < max((sizes[place] - 1) // 2, 1):
                 going[place] += 1
                 released += [row] * (row not in self._released)
         self._released.update(released)
-        await self.fleet.each(Crew.leave, dict.fromkeys(released))
+        await self.pool.each(PeerGroup.leave, dict.fromkeys(released))
 
     async def _look(self, rows: Iterable[int]) -> None:
-        self.standings = await self.fleet.each(Crew.standings, dict.fromkeys(rows))
+        self.snapshots = await self.pool.each(PeerGroup.snapshots, dict.fromkeys(rows))
 
     def _is_settled(self, rows: Sequence[int]) -> bool:
-        standings = [self.standings[row] for row in rows]
-        if any(each.is_restless for each in standings):
+        snapshots = [self.snapshots[row] for row in rows]
+        if any(each.is_restless for each in snapshots):
             return False
-        header = standings[0].header
-        is_ready = all(each.state is State.READY and each.header == header for each in standings)
+        header = snapshots[0].header
+        is_ready = all(each.state is State.READY and each.header == header for each in snapshots)
         return is_ready and header is not None and header.peers == len(rows)
 
     def _show_founding(self) -> None:
-        honest = (each for each in self.standings.values() if not each.is_cheating)
+        honest = (each for each in self.snapshots.values() if not each.is_cheating)
         if step := next((each.progress for each in honest if each.progress), None):
             self._progress(f"Making a {self._settings.key_bits}-bit key with no dealer", step)
 
     def _show_churn(self, leaves: int) -> None:
         waiting = State.FORMING, State.JOINING
-        joined = sum(self.standings[row].state not in waiting for row in self._joiners)
-        epoch = max(each.header.number for each in self.standings.values() if each.header)
+        joined = sum(self.snapshots[row].state not in waiting for row in self._joiners)
+        epoch = max(each.header.number for each in self.snapshots.values() if each.header)
         counts = f"{joined} of {len(self._joiners)} joined, {len(self.left)} of {leaves} left"
         self._progress("Joining and leaving", f"epoch {epoch}, {counts}")

@@ -29,7 +29,7 @@ from tallyring.rounds.result import Result
 from tallyring.storage.journal import Journal
 from tallyring.transport.interface import Contact, Traffic, Transport
 from tallyring_testnet.behaviours import Coalition
-from tallyring_testnet.behaviours.adversary import Adversary, Puppet
+from tallyring_testnet.behaviours.adversary import Adversary, CorruptiblePeer
 from tallyring_testnet.report.transport_tap import Sent, Tap
 from tallyring_testnet.runner.trusted_dealer import Dealer, Dealt
 
@@ -37,7 +37,7 @@ Network = Callable[[Identity], AbstractAsyncContextManager[Transport]]
 
 
 @dataclass(frozen=True)
-class Briefing:
+class PeerSetup:
     """All that the testnet tells one peer."""
 
     invite: Invite
@@ -48,7 +48,7 @@ class Briefing:
 
 
 @dataclass(frozen=True)
-class Standing:
+class PeerSnapshot:
     """What the testnet sees of one peer. It tells no peer."""
 
     state: State
@@ -64,7 +64,7 @@ class Standing:
 
 
 @dataclass(frozen=True)
-class Ending:
+class PeerResult:
     """What one peer knows after a round."""
 
     result: Result | None
@@ -72,12 +72,12 @@ class Ending:
 
 
 @dataclass(frozen=True)
-class Meter:
+class ResourceUse:
     cpu_seconds: float
     traffic: dict[int, Traffic]
 
 
-class Crew:
+class PeerGroup:
     """The testnet's remote control. Its methods take and give values by row."""
 
     def __init__(
@@ -91,7 +91,7 @@ class Crew:
         self._identities: dict[int, Identity] = {}
         self._transports: dict[int, Transport] = {}
         self._taps: dict[int, Tap] = {}
-        self._puppets: dict[int, Puppet] = {}
+        self._corruptibles: dict[int, CorruptiblePeer] = {}
         self._lives: dict[int, trio.CancelScope] = {}
         self._dealer: Dealer | None = None
         self._coalition = Coalition(nursery)
@@ -103,18 +103,18 @@ class Crew:
             self._transports[row] = await self._nursery.start(_hold, self._network(identity))
         return {row: self._transports[row].contact for row in rows}
 
-    async def start(self, briefings: Mapping[int, Briefing]) -> dict[int, None]:
-        for row, briefing in briefings.items():
-            invite, self._lives[row] = briefing.invite, trio.CancelScope()
+    async def start(self, setups: Mapping[int, PeerSetup]) -> dict[int, None]:
+        for row, setup in setups.items():
+            invite, self._lives[row] = setup.invite, trio.CancelScope()
             admission = invite.claim(self._identities[row].peer)
             membership = Membership(invite.charter, admission, invite.contacts)
-            peer = open_peer(self._parts(row, briefing), membership, briefing.founding)
+            peer = open_peer(self._parts(row, setup), membership, setup.founding)
             self.peers[row] = await self._nursery.start(_hold, peer, self._lives[row])
-        return dict.fromkeys(briefings)
+        return dict.fromkeys(setups)
 
     async def corrupt(self, adversaries: Mapping[int, Adversary]) -> dict[int, None]:
         for row, adversary in adversaries.items():
-            self._puppets[row].obey(adversary)
+            self._corruptibles[row].obey(adversary)
         return dict.fromkeys(adversaries)
 
     async def leave(self, rows: Mapping[int, None]) -> dict[int, None]:
@@ -126,8 +126,8 @@ class Crew:
             self._nursery.start_soon(leave, row)
         return dict(rows)
 
-    async def standings(self, rows: Mapping[int, None]) -> dict[int, Standing]:
-        return {row: self._standing(row) for row in rows}
+    async def snapshots(self, rows: Mapping[int, None]) -> dict[int, PeerSnapshot]:
+        return {row: self._snapshot(row) for row in rows}
 
     async def connect(self, rounds: Mapping[int, tuple[Shape, int]]) -> dict[int, None]:
         """Open the links of a round with this schedule, asked in this cluster.
@@ -155,13 +155,11 @@ class Crew:
         return questions
 
     async def have_results(self, question_ids: Mapping[int, str]) -> dict[int, bool]:
-        return {
-            row: bool(self.peers[row].conductor.result(each)) for row, each in question_ids.items()
-        }
+        return {row: bool(self.peers[row].steps.result(each)) for row, each in question_ids.items()}
 
-    async def endings(self, question_ids: Mapping[int, str]) -> dict[int, Ending]:
+    async def peer_results(self, question_ids: Mapping[int, str]) -> dict[int, PeerResult]:
         return {
-            row: Ending(self.peers[row].conductor.result(each), tuple(self.peers[row].faults))
+            row: PeerResult(self.peers[row].steps.result(each), tuple(self.peers[row].faults))
             for row, each in question_ids.items()
         }
 
@@ -176,56 +174,62 @@ class Crew:
     async def stop_taps(self, rows: Mapping[int, None]) -> dict[int, list[Sent]]:
         return {row: self._taps[row].stop() for row in rows}
 
-    async def meter(self) -> Meter:
+    async def meter(self) -> ResourceUse:
         traffic = {row: replace(each.traffic) for row, each in self._transports.items()}
-        return Meter(time.process_time(), traffic)
+        return ResourceUse(time.process_time(), traffic)
 
-    def _parts(self, row: int, briefing: Briefing) -> Parts:
+    def _parts(self, row: int, setup: PeerSetup) -> Parts:
         async def answer(question: Question) -> str | None:
-            return briefing.answer
+            return setup.answer
 
         identity, transport = self._identities[row], self._transports[row]
         transport = self._taps[row] = Tap(transport, identity.peer, self._clock)
         ceremony: CeremonyFactory = Ceremony
-        if briefing.dealt is not None:
-            self._dealer = self._dealer or Dealer(briefing.dealt)
+        if setup.dealt is not None:
+            self._dealer = self._dealer or Dealer(setup.dealt)
             ceremony = self._dealer.ceremony
-        if briefing.adversary is not None:
-            transport = self._puppets[row] = Puppet(
+        if setup.adversary is not None:
+            transport = self._corruptibles[row] = CorruptiblePeer(
                 transport,
                 identity,
-                briefing.invite,
-                briefing.adversary,
+                setup.invite,
+                setup.adversary,
                 self._coalition,
                 lambda: self.peers.get(row),
                 ceremony,
             )
-            ceremony = self._puppets[row].ceremony
+            ceremony = self._corruptibles[row].ceremony
         return Parts(identity, transport, Journal(), answer, self._compute, self._clock, ceremony)
 
-    def _standing(self, row: int) -> Standing:
-        peer, puppet = self.peers[row], self._puppets.get(row)
-        if peer.seats.refusal is not None:
-            raise peer.seats.refusal
-        tenure, progress = peer.seats.current, peer.seats.keeper.progress
-        holders = tenure.key.holders if tenure and tenure.key else ()
-        return Standing(
+    def _snapshot(self, row: int) -> PeerSnapshot:
+        peer, corruptible = self.peers[row], self._corruptibles.get(row)
+        if peer.lifecycle.refusal is not None:
+            raise peer.lifecycle.refusal
+        session, progress = peer.lifecycle.current, peer.lifecycle.ceremonies.progress
+        holders = session.key.holders if session and session.key else ()
+        return PeerSnapshot(
             state=peer.state,
-            header=peer.seats.follower.header,
-            cluster=tenure.epoch.cluster if tenure else None,
+            header=peer.lifecycle.chain_sync.header,
+            cluster=session.epoch.cluster if session else None,
             holders=len(holders),
             is_holder=self._identities[row].peer in holders,
             progress=str(progress) if progress else None,
-            is_cheating=bool(tenure and puppet and puppet.behaviour(tenure.epoch.number)),
-            has_cheated=bool(puppet and puppet.has_cheated),
-            is_restless=bool(puppet and puppet.colluder and puppet.colluder.is_restless),
+            is_cheating=bool(
+                session and corruptible and corruptible.behaviour(session.epoch.number)
+            ),
+            has_cheated=bool(corruptible and corruptible.has_cheated),
+            is_restless=bool(
+                corruptible and corruptible.colluder and corruptible.colluder.is_restless
+            ),
         )
 
 
 @asynccontextmanager
-async def open_crew(network: Network, compute: Compute, clock: Clock) -> AsyncIterator[Crew]:
+async def open_peer_group(
+    network: Network, compute: Compute, clock: Clock
+) -> AsyncIterator[PeerGroup]:
     async with open_background() as nursery:
-        yield Crew(nursery, network, compute, clock)
+        yield PeerGroup(nursery, network, compute, clock)
 
 
 def _hop_to_root(origin: int, here: int, clusters: int) -> list[int]:

@@ -17,10 +17,10 @@ from tallyring.plugin.error_handling import contained
 from tallyring.ring.cuckoo_placement import cluster_count
 from tallyring_testnet.report.round_trace import read_trace
 from tallyring_testnet.report.summary import Report, RoundCost, summarise
-from tallyring_testnet.runner.local_swarm import POLL_SECONDS, LocalSwarm, Progress
-from tallyring_testnet.runner.peer_group import Crew, Ending
+from tallyring_testnet.runner.local_swarm import POLL_SECONDS, LocalSwarm, ShowProgress
+from tallyring_testnet.runner.peer_group import PeerGroup, PeerResult
 from tallyring_testnet.runner.settings import Settings
-from tallyring_testnet.runner.worker_pool import libp2p_fleet, process_count, simulated_fleet
+from tallyring_testnet.runner.worker_pool import libp2p_pool, process_count, simulated_pool
 from tallyring_testnet.runner.workload import Workload, plain_tally
 
 T = TypeVar("T")
@@ -30,7 +30,7 @@ ROUND_PHASE = "Running the round"
 
 
 def run_testnet(
-    workload: Workload, settings: Settings, progress: Progress = lambda *_: None
+    workload: Workload, settings: Settings, progress: ShowProgress = lambda *_: None
 ) -> Report:
     peers = len(workload.answers)
     if not settings.is_simulated and peers > MAX_LIBP2P_PEERS:
@@ -50,20 +50,20 @@ def run_testnet(
             plain_tally(workload, range(peers))
 
     async def run() -> Report:
-        fleets = simulated_fleet(settings.seed) if settings.is_simulated else libp2p_fleet(peers)
-        async with fleets as fleet:
+        fleets = simulated_pool(settings.seed) if settings.is_simulated else libp2p_pool(peers)
+        async with fleets as pool:
             delta = settings.delta or _delta_for(workload, settings)
-            swarm = LocalSwarm(fleet, settings, workload.answers, delta, progress)
+            swarm = LocalSwarm(pool, settings, workload.answers, delta, progress)
             await swarm.found()
             if settings.joins or settings.leaves:
                 await swarm.churn()
             await swarm.connect()
-            tapped = {row: swarm.standings[row] for row in swarm.members if settings.trace}
-            await fleet.each(Crew.start_taps, dict.fromkeys(tapped))
-            endings, cost = await hold_round(swarm, workload, settings, progress)
-            logs = await fleet.each(Crew.stop_taps, dict.fromkeys(tapped))
+            tapped = {row: swarm.snapshots[row] for row in swarm.members if settings.trace}
+            await pool.each(PeerGroup.start_taps, dict.fromkeys(tapped))
+            peer_results, cost = await hold_round(swarm, workload, settings, progress)
+            logs = await pool.each(PeerGroup.stop_taps, dict.fromkeys(tapped))
             await swarm.look()
-            report = await summarise(workload, settings, swarm, endings, cost)
+            report = await summarise(workload, settings, swarm, peer_results, cost)
             return replace(report, trace=read_trace(tapped, logs)) if tapped else report
 
     return run_on_clock(run, virtual=settings.is_simulated)
@@ -78,28 +78,28 @@ def run_on_clock(task: Callable[[], Awaitable[T]], *, virtual: bool) -> T:
 
 
 async def hold_round(
-    swarm: LocalSwarm, workload: Workload, settings: Settings, progress: Progress
-) -> tuple[dict[int, Ending], RoundCost]:
+    swarm: LocalSwarm, workload: Workload, settings: Settings, progress: ShowProgress
+) -> tuple[dict[int, PeerResult], RoundCost]:
     """What the peers that are honest in this epoch know at the end, and what it cost."""
-    fleet, plugin, phase = swarm.fleet, workload.plugin, ROUND_PHASE
+    pool, plugin, phase = swarm.pool, workload.plugin, ROUND_PHASE
     honest = swarm.honest
-    before, began, began_on_clock = await fleet.meter(), time.monotonic(), trio.current_time()
+    before, began, began_on_clock = await pool.meter(), time.monotonic(), trio.current_time()
     progress(phase, "announcing the question")
     with swarm.patience("the round"):
         ask = plugin.name, plugin.parameters_json(), workload.title, settings.shape
-        [question] = (await fleet.each(Crew.ask, {honest[0]: ask})).values()
+        [question] = (await pool.each(PeerGroup.ask, {honest[0]: ask})).values()
         waiting = honest
         while waiting:
             await trio.sleep(POLL_SECONDS)
-            done = await fleet.each(Crew.have_results, dict.fromkeys(waiting, question.id))
+            done = await pool.each(PeerGroup.have_results, dict.fromkeys(waiting, question.id))
             waiting = [row for row in waiting if not done[row]]
             finished = len(honest) - len(waiting)
             progress(phase, f"{finished} of {len(honest)} honest peers have the result")
     seconds, on_clock = time.monotonic() - began, trio.current_time() - began_on_clock
     cost = RoundCost.between(
-        before, await fleet.meter(), swarm.members, seconds, on_clock, swarm.delta
+        before, await pool.meter(), swarm.members, seconds, on_clock, swarm.delta
     )
-    return await fleet.each(Crew.endings, dict.fromkeys(honest, question.id)), cost
+    return await pool.each(PeerGroup.peer_results, dict.fromkeys(honest, question.id)), cost
 
 
 def _delta_for(workload: Workload, settings: Settings) -> float:

@@ -18,7 +18,7 @@ from tallyring.crypto import integer_sharing
 from tallyring.crypto.arithmetic import power, random_unit
 from tallyring.crypto.paillier import PublicKey, check_key_bits
 from tallyring.crypto.threshold import KeyShare, ThresholdKey, exponent_bits
-from tallyring.keys.ceremony.protocol import NewKey, Progress
+from tallyring.keys.ceremony.protocol import CeremonyProgress, NewKey
 
 
 def deal(bits: int, holders: int) -> tuple[ThresholdKey, tuple[KeyShare, ...]]:
@@ -73,17 +73,19 @@ class Dealer:
         self._first = first
         self._dealt: dict[str, Dealt] = {}
 
-    def ceremony(self, channel: Channel, bits: int, report: Callable[[Progress], None]) -> Handout:
-        roster = channel.seat.roster
+    def ceremony(
+        self, channel: Channel, bits: int, report: Callable[[CeremonyProgress], None]
+    ) -> DealtKeyMaker:
+        roster = channel.context.roster
         if channel.topic not in self._dealt:
             first, self._first = self._first, None
             self._dealt[channel.topic] = first or deal(bits, len(roster))
         key, shares = self._dealt[channel.topic]
-        return Handout(NewKey(key, roster.members, shares[channel.seat.index]))
+        return DealtKeyMaker(NewKey(key, roster.members, shares[channel.context.index]))
 
 
 @dataclass(frozen=True)
-class Handout:
+class DealtKeyMaker:
     new: NewKey
 
     async def run(self, skew: float) -> NewKey:

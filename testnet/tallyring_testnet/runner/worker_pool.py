@@ -13,7 +13,7 @@ import trio
 
 from tallyring.cluster.compute_threads import inline
 from tallyring.errors import TallyringError
-from tallyring_testnet.runner.peer_group import Crew, Meter, open_crew
+from tallyring_testnet.runner.peer_group import PeerGroup, ResourceUse, open_peer_group
 from tallyring_testnet.runner.worker_pipe import Pipe
 from tallyring_testnet.simnet import open_simnet
 
@@ -26,31 +26,33 @@ Caller = Callable[..., Awaitable[Any]]
 _MIN_PEERS_PER_PROCESS = 4
 
 
-class Fleet:
-    def __init__(self, crews: Sequence[Caller]) -> None:
-        self._crews = crews
+class WorkerPool:
+    def __init__(self, groups: Sequence[Caller]) -> None:
+        self._groups = groups
 
     async def each(
         self,
-        method: Callable[[Crew, Mapping[int, A]], Awaitable[dict[int, R]]],
+        method: Callable[[PeerGroup, Mapping[int, A]], Awaitable[dict[int, R]]],
         by_row: Mapping[int, A],
     ) -> dict[int, R]:
         """Call a method on every crew at once, handing each the values for its own rows alone."""
-        count, replies = len(self._crews), {}
+        count, replies = len(self._groups), {}
 
         async def call(index: int) -> None:
             ours = {row: value for row, value in by_row.items() if row % count == index}
-            replies.update(await self._crews[index](method.__name__, ours))
+            replies.update(await self._groups[index](method.__name__, ours))
 
         async with trio.open_nursery() as nursery:
             for index in range(count):
                 nursery.start_soon(call, index)
         return replies
 
-    async def meter(self) -> Meter:
-        meters: list[Meter] = [await crew(Crew.meter.__name__) for crew in self._crews]
+    async def meter(self) -> ResourceUse:
+        meters: list[ResourceUse] = [
+            await group(PeerGroup.meter.__name__) for group in self._groups
+        ]
         traffic = {row: each for meter in meters for row, each in meter.traffic.items()}
-        return Meter(sum(meter.cpu_seconds for meter in meters), traffic)
+        return ResourceUse(sum(meter.cpu_seconds for meter in meters), traffic)
 
 
 def process_count(peers: int) -> int:
@@ -59,19 +61,21 @@ def process_count(peers: int) -> int:
 
 
 @asynccontextmanager
-async def simulated_fleet(seed: int) -> AsyncIterator[Fleet]:
+async def simulated_pool(seed: int) -> AsyncIterator[WorkerPool]:
     """Needs a trio clock that jumps ahead whenever every task waits."""
     async with (
         open_simnet(seed) as network,
-        open_crew(lambda own: nullcontext(network.attach(own)), inline, trio.current_time) as crew,
+        open_peer_group(
+            lambda own: nullcontext(network.attach(own)), inline, trio.current_time
+        ) as group,
     ):
-        yield Fleet([lambda method, *arguments: getattr(crew, method)(*arguments)])
+        yield WorkerPool([lambda method, *arguments: getattr(group, method)(*arguments)])
 
 
 @asynccontextmanager
-async def libp2p_fleet(peers: int) -> AsyncIterator[Fleet]:
+async def libp2p_pool(peers: int) -> AsyncIterator[WorkerPool]:
     async with AsyncExitStack() as stack:
-        yield Fleet(
+        yield WorkerPool(
             [await stack.enter_async_context(_worker()) for _ in range(process_count(peers))]
         )
 

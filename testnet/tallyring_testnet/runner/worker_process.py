@@ -21,7 +21,7 @@ import trio
 from tallyring.cluster.compute_threads import Threads
 from tallyring.errors import TallyringError
 from tallyring.transport.libp2p import open_libp2p
-from tallyring_testnet.runner.peer_group import Crew, open_crew
+from tallyring_testnet.runner.peer_group import PeerGroup, open_peer_group
 from tallyring_testnet.runner.worker_pipe import Pipe
 
 LOOPBACK = "/ip4/127.0.0.1/tcp/0"
@@ -30,16 +30,19 @@ LOOPBACK = "/ip4/127.0.0.1/tcp/0"
 async def serve(pipe: Pipe) -> None:
     network = partial(open_libp2p, listen=[LOOPBACK])
     # One thread for the whole crew: more would only take the interpreter from the event loop.
-    async with open_crew(network, Threads(1), time.time) as crew, trio.open_nursery() as requests:
+    async with (
+        open_peer_group(network, Threads(1), time.time) as group,
+        trio.open_nursery() as requests,
+    ):
         with suppress(EOFError):
             while True:
-                requests.start_soon(_obey, crew, pipe, *await pipe.receive())
+                requests.start_soon(_obey, group, pipe, *await pipe.receive())
         os._exit(0)
 
 
-async def _obey(crew: Crew, pipe: Pipe, method: str, arguments: tuple[object, ...]) -> None:
+async def _obey(group: PeerGroup, pipe: Pipe, method: str, arguments: tuple[object, ...]) -> None:
     try:
-        reply = await getattr(crew, method)(*arguments)
+        reply = await getattr(group, method)(*arguments)
     except TallyringError as error:
         reply = error
     with suppress(EOFError):

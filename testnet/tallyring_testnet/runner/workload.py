@@ -13,7 +13,7 @@ from random import Random
 from tallyring.errors import InputError
 from tallyring.plugin import Plugin, Result, Sample
 from tallyring.plugin.error_handling import contained, time_limit
-from tallyring.plugin.step_replay import rehearse
+from tallyring.plugin.step_replay import dry_run
 from tallyring_testnet.inputs import MAX_PEERS, InputFile, Wanted, bad_entry, read_input
 from tallyring_testnet.inputs.numbers import looks_numeric
 
@@ -92,7 +92,7 @@ def plain_tally(workload: Workload, rows: Iterable[int]) -> Result:
     """
     plugin = workload.plugin
     answers = (workload.answers[row] for row in rows)
-    record, _ = rehearse(plugin, [answer for answer in answers if answer is not None])
+    record, _ = dry_run(plugin, [answer for answer in answers if answer is not None])
     return record.result(plugin)
 
 

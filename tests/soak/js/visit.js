@@ -16,9 +16,9 @@ const [protoDir, address] = process.argv.slice(2)
 const schema = new protobuf.Root()
 schema.resolvePath = (_, file) => join(protoDir, file)
 schema.loadSync('tallyring/wire/v1/frame.proto')
-const [Frame, Query, Links, Header, Seating] = ['Frame', 'Query', 'Links', 'Header', 'Seating'].map(
-  name => schema.lookupType(`tallyring.v1.${name}`)
-)
+const [Frame, ChainQuery, ChainPage, Header, Seating] = [
+  'Frame', 'ChainQuery', 'ChainPage', 'Header', 'Seating'
+].map(name => schema.lookupType(`tallyring.v1.${name}`))
 
 // Each frame on a stream, without its length. A heartbeat is an empty one.
 async function * framesOf (stream) {
@@ -38,7 +38,7 @@ async function * framesOf (stream) {
 async function fetchLatestLink (connection) {
   const stream = await connection.newStream(PROTOCOL)
   const frames = framesOf(stream)
-  const key = Query.encode(Query.fromObject({ subject: 'SUBJECT_LATEST' })).finish()
+  const key = ChainQuery.encode(ChainQuery.fromObject({ kind: 'QUERY_KIND_LATEST' })).finish()
   const { promise: accepted, resolve: accept } = Promise.withResolvers()
   const { promise: answered, resolve: answer } = Promise.withResolvers()
 
@@ -46,16 +46,16 @@ async function fetchLatestLink (connection) {
   stream.sink((async function * () {
     yield HEARTBEAT
     await accepted
-    yield Frame.encodeDelimited({ topic: 'lobby', want: { key } }).finish()
+    yield Frame.encodeDelimited({ topic: 'lobby', fetchRequest: { key } }).finish()
     await answered
   })())
 
   for await (const bytes of frames) {
     accept()
-    const { parcel } = Frame.decode(bytes)
-    if (parcel && Buffer.from(key).equals(parcel.key)) {
+    const { fetchReply: reply } = Frame.decode(bytes)
+    if (reply && Buffer.from(key).equals(reply.key)) {
       answer()
-      return Links.decode(parcel.data).links[0]
+      return ChainPage.decode(reply.data).links[0]
     }
   }
   throw new Error('the peer hung up')

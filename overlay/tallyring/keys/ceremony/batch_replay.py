@@ -19,18 +19,18 @@ from typing import Any
 from tallyring.cluster.faults import Offence
 from tallyring.consensus.messages import Item
 from tallyring.crypto.identity import PeerKey, is_signed_by
-from tallyring.keys.ceremony.member_secrets import Hand, Step
+from tallyring.keys.ceremony.member_secrets import CeremonyStep, MemberSecrets
 from tallyring.keys.ceremony.messages import Disclosure, Publication
-from tallyring.keys.ceremony.parameters import Plan
+from tallyring.keys.ceremony.parameters import CeremonyParameters
 from tallyring.wire.codec import encode
 from tallyring.wire.statement import Signed, Statement, digest_of
 
 
 @dataclass(repr=False)
-class Minutes:
+class StepTranscript:
     """What all members know of one step."""
 
-    step: Step[Any]
+    step: CeremonyStep[Any]
     slots: Sequence[Statement]
     """For each place, the slot in which a deal to it is signed."""
     published: Sequence[Item] = ()
@@ -41,91 +41,99 @@ class Minutes:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class ProvenOffence:
     place: int
     offence: Offence
     evidence: object
     """The culprit's signed message, to be held against the seed that it disclosed."""
 
 
-class Inquest:
+class BatchReplay:
     def __init__(
         self,
-        plan: Plan,
+        params: CeremonyParameters,
         peers: Sequence[PeerKey],
-        pledges: Sequence[bytes],
-        minutes: Sequence[Minutes],
+        commitments: Sequence[bytes],
+        transcript: Sequence[StepTranscript],
         disclosures: Mapping[int, Disclosure],
     ) -> None:
-        self._plan = plan
+        self._params = params
         self._peers = peers
-        self._minutes = minutes
+        self._transcript = transcript
         self._disclosures = disclosures
-        self._pledges = pledges
-        self._is_whole = len(disclosures) == plan.members
+        self._commitments = commitments
+        self._is_whole = len(disclosures) == params.members
 
     def is_needed(self) -> bool:
         """Whether any result is in doubt. Computing in the clear costs far less than a replay."""
-        if any(minutes.is_spoiled for minutes in self._minutes):
+        if any(transcript.is_spoiled for transcript in self._transcript):
             return True
         if not self._is_whole:
             return False
-        hands, secrets = self._hands().values(), {}
-        for minutes in self._minutes:
-            for hand in hands:
-                hand.contribute(minutes.step)
-            for lot in minutes.step.lots:
-                columns = zip(*(hand.own[lot.name] for hand in hands), strict=True)
-                secrets[lot.name] = [sum(column) for column in columns]
-            if not minutes.step.stands(minutes.result, secrets):
+        members, secrets = self._members().values(), {}
+        for transcript in self._transcript:
+            for member in members:
+                member.contribute(transcript.step)
+            for group in transcript.step.groups:
+                columns = zip(*(member.own[group.name] for member in members), strict=True)
+                secrets[group.name] = [sum(column) for column in columns]
+            if not transcript.step.stands(transcript.result, secrets):
                 return True
         return False
 
-    def replay(self) -> Iterator[Verdict]:
-        hands, misled = self._hands(), set[int]()
-        for number, minutes in enumerate(self._minutes):
-            if minutes.step.lots:
-                yield from self._replay_deals(number, hands, misled)
-            for place, hand in hands.items():
-                if minutes.step.uses_shares and (place in misled or not self._is_whole):
+    def replay(self) -> Iterator[ProvenOffence]:
+        members, misled = self._members(), set[int]()
+        for number, transcript in enumerate(self._transcript):
+            if transcript.step.groups:
+                yield from self._replay_deals(number, members, misled)
+            for place, member in members.items():
+                if transcript.step.uses_shares and (place in misled or not self._is_whole):
                     continue
-                item = minutes.published[place]
-                if item.body != encode(Publication.of(hand.publish(minutes.step))):
-                    yield Verdict(place, Offence.BAD_KEY_STEP, item)
+                item = transcript.published[place]
+                if item.body != encode(Publication.of(member.publish(transcript.step))):
+                    yield ProvenOffence(place, Offence.BAD_KEY_STEP, item)
 
     def _replay_deals(
-        self, number: int, hands: Mapping[int, Hand], misled: set[int]
-    ) -> Iterator[Verdict]:
-        minutes = self._minutes[number]
-        receipts = {
-            place: {each.dealer: each.signed for each in disclosure.receipts if each.step == number}
+        self, number: int, members: Mapping[int, MemberSecrets], misled: set[int]
+    ) -> Iterator[ProvenOffence]:
+        transcript = self._transcript[number]
+        deal_signatures = {
+            place: {
+                each.dealer: each.signed
+                for each in disclosure.deal_signatures
+                if each.step == number
+            }
             for place, disclosure in self._disclosures.items()
         }
-        for dealer, hand in hands.items():
-            for receiver, deal in enumerate(hand.deal(minutes.step)):
+        for dealer, member in members.items():
+            for receiver, deal in enumerate(member.deal(transcript.step)):
                 if self._is_whole:
-                    hands[receiver].take(minutes.step, dealer, deal)
-                sent = self._sent(minutes, dealer, receiver, receipts.get(receiver, {}))
+                    members[receiver].take(transcript.step, dealer, deal)
+                sent = self._sent(transcript, dealer, receiver, deal_signatures.get(receiver, {}))
                 if sent is not None and sent[0] != digest_of(deal):
                     misled.add(receiver)
-                    yield Verdict(dealer, Offence.BAD_DEAL, sent[1])
+                    yield ProvenOffence(dealer, Offence.BAD_DEAL, sent[1])
 
     def _sent(
-        self, minutes: Minutes, dealer: int, receiver: int, receipts: Mapping[int, Signed]
+        self,
+        transcript: StepTranscript,
+        dealer: int,
+        receiver: int,
+        deal_signatures: Mapping[int, Signed],
     ) -> tuple[bytes, object] | None:
         """The digest of the deal and the proof of it. Without proof, the deal counts as true."""
-        if (dealer, receiver) in minutes.redealt:
-            deal, item = minutes.redealt[dealer, receiver]
+        if (dealer, receiver) in transcript.redealt:
+            deal, item = transcript.redealt[dealer, receiver]
             return digest_of(deal), item
-        signed = receipts.get(dealer)
-        if signed is None or signed.statement.slot != minutes.slots[receiver]:
+        signed = deal_signatures.get(dealer)
+        if signed is None or signed.statement.slot != transcript.slots[receiver]:
             return None
         if not is_signed_by(self._peers[dealer], signed.statement.signed_bytes, signed.signature):
             return None
         return signed.statement.digest, signed
 
-    def _hands(self) -> dict[int, Hand]:
+    def _members(self) -> dict[int, MemberSecrets]:
         return {
-            place: Hand(self._plan, place, each.seed, self._pledges)
+            place: MemberSecrets(self._params, place, each.seed, self._commitments)
             for place, each in self._disclosures.items()
         }

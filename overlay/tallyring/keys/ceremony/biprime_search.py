@@ -18,10 +18,10 @@ from itertools import count
 import gmpy2
 
 from tallyring.crypto.arithmetic import product, secret_power
-from tallyring.keys.ceremony.member_secrets import Hand, Secrets, Step
-from tallyring.keys.ceremony.parameters import Plan
-from tallyring.keys.ceremony.seeded_random import Dice
-from tallyring.keys.ceremony.shared_arithmetic import Lot, Rows, check
+from tallyring.keys.ceremony.member_secrets import CeremonyStep, MemberSecrets, Secrets
+from tallyring.keys.ceremony.parameters import CeremonyParameters
+from tallyring.keys.ceremony.seeded_random import SeededRandom
+from tallyring.keys.ceremony.shared_arithmetic import Rows, SecretGroup, check
 
 Recipe = dict[int, int]
 """Weights by draw. Modulo each sieve prime one weight is 1, and the others are 0."""
@@ -44,29 +44,31 @@ def mix(recipe: Recipe, draws: Sequence[int]) -> int:
     return sum(weight * draws[draw] for draw, weight in recipe.items())
 
 
-def factors(plan: Plan, u: int, v: int, unit: int = 1) -> tuple[int, int]:
+def factors(params: CeremonyParameters, u: int, v: int, unit: int = 1) -> tuple[int, int]:
     """p and q from u and v, or shares of them from shares, for which ``unit`` is Δ."""
-    return unit * plan.floors[0] + 4 * u, unit * plan.floors[1] + 4 * v
+    return unit * params.floors[0] + 4 * u, unit * params.floors[1] + 4 * v
 
 
-def _products(plan: Plan, secrets: Secrets, lots: tuple[str, str], unit: int = 1) -> list[int]:
-    pairs = zip(secrets[lots[0]], secrets[lots[1]], strict=True)
-    return [math.prod(factors(plan, u, v, unit)) for u, v in pairs]
+def _products(
+    params: CeremonyParameters, secrets: Secrets, groups: tuple[str, str], unit: int = 1
+) -> list[int]:
+    pairs = zip(secrets[groups[0]], secrets[groups[1]], strict=True)
+    return [math.prod(factors(params, u, v, unit)) for u, v in pairs]
 
 
 def bases(n: int, label: str) -> Iterator[int]:
     """Random units of Jacobi symbol 1, in which nobody has a say."""
-    dice = Dice(n).fork(label)
-    throws = (dice.fork("base", k).one_below(n) for k in count())
+    rng = SeededRandom(n).fork(label)
+    throws = (rng.fork("base", k).one_below(n) for k in count())
     return (base for base in throws if gmpy2.jacobi(base, n) == 1)
 
 
-def totient_ceiling(plan: Plan, n: int) -> int:
+def totient_ceiling(params: CeremonyParameters, n: int) -> int:
     """The public T for which φ(N)/4 = T - (u + v), if N is a biprime."""
-    return (n + 1 - sum(plan.floors)) // 4
+    return (n + 1 - sum(params.floors)) // 4
 
 
-class Sieve(Step[Sieved]):
+class Sieve(CeremonyStep[Sieved]):
     """Draw residues of u and v, and open the residues of N that they would give.
 
     0 is unfit, as the prime would divide N. So is 1, as it might divide both p - 1 and q - 1.
@@ -75,34 +77,34 @@ class Sieve(Step[Sieved]):
 
     name = "sieve"
 
-    def __init__(self, plan: Plan) -> None:
-        spares = {r: _spares(r, plan.batch) for r in plan.sieve_primes}
-        self.moduli = [plan.sieve_modulus] * plan.batch
+    def __init__(self, params: CeremonyParameters) -> None:
+        spares = {r: _spares(r, params.batch) for r in params.sieve_primes}
+        self.moduli = [params.sieve_modulus] * params.batch
         for last in sorted(set(spares.values())):
             modulus = math.prod(r for r, needed in spares.items() if needed >= last)
-            self.moduli += [modulus] * (plan.batch + last - len(self.moduli))
+            self.moduli += [modulus] * (params.batch + last - len(self.moduli))
         bits = tuple(modulus.bit_length() for modulus in self.moduli)
-        lots = [Lot(name, bits, plan.scheme.factor_degree) for name in DRAWS]
-        super().__init__(plan, lots, [len(self.moduli)])
+        groups = [SecretGroup(name, bits, params.scheme.factor_degree) for name in DRAWS]
+        super().__init__(params, groups, [len(self.moduli)])
 
-    def contribute(self, hand: Hand) -> Secrets:
-        return {name: hand.dice.fork(name).below(self.moduli) for name in DRAWS}
+    def contribute(self, member: MemberSecrets) -> Secrets:
+        return {name: member.rng.fork(name).below(self.moduli) for name in DRAWS}
 
-    def publish(self, hand: Hand) -> Sequence[Sequence[int]]:
-        products = _products(self.plan, hand.shares, DRAWS, self.plan.scheme.delta)
-        return [hand.parts(self.name, products, self.moduli)]
+    def publish(self, member: MemberSecrets) -> Sequence[Sequence[int]]:
+        products = _products(self.params, member.shares, DRAWS, self.params.scheme.delta)
+        return [member.parts(self.name, products, self.moduli)]
 
     def read(self, sections: Sequence[Rows]) -> Sieved:
-        return self._select(self.plan.scheme.add_up(sections[0], self.moduli))
+        return self._select(self.params.scheme.add_up(sections[0], self.moduli))
 
     def stands(self, result: Sieved, secrets: Secrets) -> bool:
-        return result == self._select(_products(self.plan, secrets, DRAWS))
+        return result == self._select(_products(self.params, secrets, DRAWS))
 
     def _select(self, products: Sequence[int]) -> Sieved:
         """As many candidates as the spares are enough for. No residue serves twice."""
-        size, whole = self.plan.batch, self.plan.sieve_modulus
+        size, whole = self.params.batch, self.params.sieve_modulus
         recipes = [{draw: 1} for draw in range(size)]
-        for r in self.plan.sieve_primes:
+        for r in self.params.sieve_primes:
             only_r = whole // r * pow(whole // r, -1, r)
             unfit = [draw for draw in range(len(recipes)) if products[draw] % r < 2]
             spares = [d for d in range(size, size + _spares(r, size)) if products[d] % r >= 2]
@@ -122,63 +124,63 @@ def _spares(r: int, candidates: int) -> int:
     return math.ceil((unfit + 2 * math.sqrt(2 * unfit)) / fit)
 
 
-class Multiply(Step[list[Candidate]]):
+class Multiply(CeremonyStep[list[Candidate]]):
     """Share contributions that have the sieved residues, open N, and divide it by small primes."""
 
     name = "multiply"
 
-    def __init__(self, plan: Plan, sieved: Sieved) -> None:
+    def __init__(self, params: CeremonyParameters, sieved: Sieved) -> None:
         self.recipes = recipes = [recipe for recipe, _ in sieved]
         self._residues = [residue for _, residue in sieved]
-        self._moduli = [1 << plan.bits] * len(recipes)
-        bits = (plan.contribution_bound.bit_length(),) * len(recipes)
-        lots = [Lot(name, bits, plan.scheme.factor_degree) for name in OFFSETS]
-        super().__init__(plan, lots, [len(recipes)])
+        self._moduli = [1 << params.bits] * len(recipes)
+        bits = (params.contribution_bound.bit_length(),) * len(recipes)
+        groups = [SecretGroup(name, bits, params.scheme.factor_degree) for name in OFFSETS]
+        super().__init__(params, groups, [len(recipes)])
 
-    def contribute(self, hand: Hand) -> Secrets:
-        whole, contributions = self.plan.sieve_modulus, {}
+    def contribute(self, member: MemberSecrets) -> Secrets:
+        whole, contributions = self.params.sieve_modulus, {}
         for name, draws in zip(OFFSETS, DRAWS, strict=True):
-            lifts = hand.dice.fork(name).below([self.plan.lifts] * len(self.recipes))
+            lifts = member.rng.fork(name).below([self.params.lifts] * len(self.recipes))
             contributions[name] = [
-                mix(recipe, hand.own[draws]) % whole + lift * whole
+                mix(recipe, member.own[draws]) % whole + lift * whole
                 for recipe, lift in zip(self.recipes, lifts, strict=True)
             ]
         return contributions
 
-    def publish(self, hand: Hand) -> Sequence[Sequence[int]]:
-        products = _products(self.plan, hand.shares, OFFSETS, self.plan.scheme.delta)
-        return [hand.parts(self.name, products, self._moduli)]
+    def publish(self, member: MemberSecrets) -> Sequence[Sequence[int]]:
+        products = _products(self.params, member.shares, OFFSETS, self.params.scheme.delta)
+        return [member.parts(self.name, products, self._moduli)]
 
     def read(self, sections: Sequence[Rows]) -> list[Candidate]:
-        products = self.plan.scheme.add_up(sections[0], self._moduli)
-        residues = [n % self.plan.sieve_modulus for n in products]
+        products = self.params.scheme.add_up(sections[0], self._moduli)
+        residues = [n % self.params.sieve_modulus for n in products]
         check(residues == self._residues, "a modulus does not have the sieve's residues")
         return self._survivors(products)
 
     def stands(self, result: list[Candidate], secrets: Secrets) -> bool:
-        return result == self._survivors(_products(self.plan, secrets, OFFSETS))
+        return result == self._survivors(_products(self.params, secrets, OFFSETS))
 
     def _survivors(self, products: Sequence[int]) -> list[Candidate]:
         with gmpy2.context(allow_release_gil=False):
             return [
                 Candidate(number, self.recipes[number], n)
                 for number, n in enumerate(products)
-                if self.plan.fits(n) and int(gmpy2.gcd(self.plan.small_primes, n)) == 1
+                if self.params.fits(n) and int(gmpy2.gcd(self.params.small_primes, n)) == 1
             ]
 
 
-class Screen(Step[Candidate | None]):
+class Screen(CeremonyStep[Candidate | None]):
     """One round of the biprimality test, without proof: γ^(φ(N)/4) = ±1 if N is a biprime."""
 
     name = "screen"
     uses_shares = False
 
-    def __init__(self, plan: Plan, candidates: Sequence[Candidate]) -> None:
+    def __init__(self, params: CeremonyParameters, candidates: Sequence[Candidate]) -> None:
         self.candidates = candidates
-        super().__init__(plan, [], [len(candidates)])
+        super().__init__(params, [], [len(candidates)])
 
-    def publish(self, hand: Hand) -> Sequence[Sequence[int]]:
-        return [[self._power(hand, candidate) for candidate in self.candidates]]
+    def publish(self, member: MemberSecrets) -> Sequence[Sequence[int]]:
+        return [[self._power(member, candidate) for candidate in self.candidates]]
 
     def read(self, sections: Sequence[Rows]) -> Candidate | None:
         for candidate, powers in zip(self.candidates, zip(*sections[0], strict=True), strict=True):
@@ -188,12 +190,12 @@ class Screen(Step[Candidate | None]):
 
     def stands(self, result: Candidate | None, secrets: Secrets) -> bool:
         u, v = (secrets[name] for name in OFFSETS)
-        pairs = (factors(self.plan, u[each.number], v[each.number]) for each in self.candidates)
+        pairs = (factors(self.params, u[each.number], v[each.number]) for each in self.candidates)
         return result is None and not any(all(map(gmpy2.is_prime, pair)) for pair in pairs)
 
-    def _power(self, hand: Hand, candidate: Candidate) -> int:
-        exponent = sum(hand.own[name][candidate.number] for name in OFFSETS)
+    def _power(self, member: MemberSecrets, candidate: Candidate) -> int:
+        exponent = sum(member.own[name][candidate.number] for name in OFFSETS)
         # The public part doubles the exponent's length, so the members take it in turns.
-        if candidate.number % self.plan.members == hand.place:
-            exponent -= totient_ceiling(self.plan, candidate.n)
+        if candidate.number % self.params.members == member.place:
+            exponent -= totient_ceiling(self.params, candidate.n)
         return secret_power(next(bases(candidate.n, self.name)), exponent, candidate.n)

@@ -19,9 +19,9 @@ from tallyring.crypto.arithmetic import power, product, secret_power
 from tallyring.crypto.fiat_shamir import CHALLENGE_BITS, CHALLENGE_BOUND
 from tallyring.crypto.integer_sharing import STATISTICAL_BITS
 from tallyring.keys.ceremony.biprime_search import bases
-from tallyring.keys.ceremony.member_secrets import Hand
-from tallyring.keys.ceremony.seeded_random import Dice
-from tallyring.keys.ceremony.shared_arithmetic import Lot, Rows, Scheme, check
+from tallyring.keys.ceremony.member_secrets import MemberSecrets
+from tallyring.keys.ceremony.seeded_random import SeededRandom
+from tallyring.keys.ceremony.shared_arithmetic import Rows, SecretGroup, SharingScheme, check
 
 BIPRIMALITY_ROUNDS = 309
 """A false claim passes a round with probability 3/4 at most, and (3/4)^309 < 2^-128."""
@@ -31,24 +31,28 @@ def _mask_bits(secret_bits: int, uses: int) -> int:
     return secret_bits + STATISTICAL_BITS + uses.bit_length()
 
 
-class Vetting:
+class SharingProof:
     """That sharings have the right degree, and share integers below 2^``reach`` in magnitude.
 
     Each round opens a mask plus a random subset of the secrets. Two subsets that differ in one bad
     sharing cannot both pass, since the difference of their openings is that sharing.
     """
 
-    def __init__(self, name: str, scheme: Scheme, count: int, bits: int, degree: int) -> None:
+    def __init__(
+        self, name: str, scheme: SharingScheme, count: int, bits: int, degree: int
+    ) -> None:
         """For ``count`` secrets whose honest contributions have at most ``bits`` bits."""
         mask_bits = _mask_bits(bits + scheme.sum_bits + count.bit_length(), CHALLENGE_BITS)
-        self.masks = Lot(f"masks of {name}", (mask_bits,) * CHALLENGE_BITS, degree)
+        self.masks = SecretGroup(f"masks of {name}", (mask_bits,) * CHALLENGE_BITS, degree)
         self.reach = mask_bits + scheme.sum_bits
         self._name = name
         self._scheme = scheme
 
-    def respond(self, hand: Hand, shares: Sequence[int], challenge: Dice) -> list[int]:
+    def respond(
+        self, member: MemberSecrets, shares: Sequence[int], challenge: SeededRandom
+    ) -> list[int]:
         responses = []
-        for number, mask in enumerate(hand.shares[self.masks.name]):
+        for number, mask in enumerate(member.shares[self.masks.name]):
             subset = [byte & 1 for byte in challenge.fork(self._name, number).stream(len(shares))]
             responses.append(mask + sum(compress(shares, subset)))
         return responses
@@ -58,7 +62,7 @@ class Vetting:
         check(all(0 <= z < 1 << self.reach for z in opened), f"the {self._name} are too large")
 
 
-class Biprimality:
+class BiprimalityProof:
     """That γ^x = ±γ^T modulo N, for a shared x, a public T and every γ of Jacobi symbol 1.
 
     This is Boneh and Franklin's test, with a Schnorr proof of one bit for each base. The members
@@ -66,23 +70,25 @@ class Biprimality:
     Unless the claim is true, half of the bases fail it for at least one of the two challenges.
     """
 
-    def __init__(self, scheme: Scheme, n: int, target: int, bits: int) -> None:
+    def __init__(self, scheme: SharingScheme, n: int, target: int, bits: int) -> None:
         mask_bits = _mask_bits(bits, BIPRIMALITY_ROUNDS)
-        self.masks = Lot("exponent masks", (mask_bits,) * BIPRIMALITY_ROUNDS, scheme.key_degree)
+        self.masks = SecretGroup(
+            "exponent masks", (mask_bits,) * BIPRIMALITY_ROUNDS, scheme.key_degree
+        )
         self._scheme = scheme
         self._n = n
         self._target = target
         self._bases = list(islice(bases(n, "biprimality"), BIPRIMALITY_ROUNDS))
 
-    def announce(self, hand: Hand) -> list[int]:
-        masks = zip(self._bases, hand.own[self.masks.name], strict=True)
+    def announce(self, member: MemberSecrets) -> list[int]:
+        masks = zip(self._bases, member.own[self.masks.name], strict=True)
         return [secret_power(base, mask, self._n) for base, mask in masks]
 
-    def respond(self, hand: Hand, share: int, challenge: Dice) -> list[int]:
-        masks = zip(hand.shares[self.masks.name], self._bits(challenge), strict=True)
+    def respond(self, member: MemberSecrets, share: int, challenge: SeededRandom) -> list[int]:
+        masks = zip(member.shares[self.masks.name], self._bits(challenge), strict=True)
         return [mask + e * share for mask, e in masks]
 
-    def verify(self, announcements: Rows, challenge: Dice, responses: Rows) -> None:
+    def verify(self, announcements: Rows, challenge: SeededRandom, responses: Rows) -> None:
         n, opened = self._n, self._scheme.open(responses, self.masks.degree)
         rounds = zip(self._bases, self._bits(challenge), opened, *announcements, strict=True)
         for base, e, z, *powers in rounds:
@@ -90,7 +96,7 @@ class Biprimality:
             holds = power(base, z - e * self._target, n) in (announced, n - announced)
             check(holds, "the modulus is not a product of two primes")
 
-    def _bits(self, challenge: Dice) -> list[int]:
+    def _bits(self, challenge: SeededRandom) -> list[int]:
         return challenge.fork("biprimality").below([2] * BIPRIMALITY_ROUNDS)
 
 
@@ -101,12 +107,12 @@ class Quadratic:
     products: Sequence[tuple[int, int]]
     linear: int
 
-    def share(self, scheme: Scheme) -> int:
+    def share(self, scheme: SharingScheme) -> int:
         """A share of Δ² times the whole, at twice the degree."""
         return sum(a * b for a, b in self.products) + scheme.delta * self.linear
 
 
-class Equations:
+class EquationProof:
     """That quadratics in vetted secrets have the claimed values, over the integers.
 
     For Σ a·b + c = y, the members first add up w = Σ α·b + ρ, with masks α and ρ. They then open
@@ -114,26 +120,30 @@ class Equations:
     but it would have to be e times the error in y, and e is not yet known.
     """
 
-    def __init__(self, scheme: Scheme, terms: Sequence[int], left: int, rest: int) -> None:
+    def __init__(self, scheme: SharingScheme, terms: Sequence[int], left: int, rest: int) -> None:
         """For quadratics of so many ``terms``, each a of ``left`` bits, each b or c of ``rest``."""
         count = sum(terms)
         alpha_bits = _mask_bits(left + CHALLENGE_BITS, count)
         self._z_bits = alpha_bits + scheme.sum_bits
         rho_bits = _mask_bits(self._z_bits + rest + (count + 1).bit_length(), len(terms))
-        self.alphas = Lot("alphas", (alpha_bits,) * count, scheme.factor_degree)
-        self.rhos = Lot("rhos", (rho_bits,) * len(terms), scheme.key_degree)
+        self.alphas = SecretGroup("alphas", (alpha_bits,) * count, scheme.factor_degree)
+        self.rhos = SecretGroup("rhos", (rho_bits,) * len(terms), scheme.key_degree)
         self._moduli = [1 << (rho_bits + scheme.sum_bits)] * len(terms)
         self._scheme = scheme
 
-    def announce(self, hand: Hand, quadratics: Sequence[Quadratic]) -> list[int]:
-        crossed = _substitute(quadratics, hand.shares[self.alphas.name])
-        rhos = zip(crossed, hand.shares[self.rhos.name], strict=True)
+    def announce(self, member: MemberSecrets, quadratics: Sequence[Quadratic]) -> list[int]:
+        crossed = _substitute(quadratics, member.shares[self.alphas.name])
+        rhos = zip(crossed, member.shares[self.rhos.name], strict=True)
         shares = [each + self._scheme.delta * rho for each, rho in rhos]
-        return hand.parts("equations", shares, self._moduli)
+        return member.parts("equations", shares, self._moduli)
 
-    def respond(self, hand: Hand, quadratics: Sequence[Quadratic], challenge: Dice) -> list[int]:
+    def respond(
+        self, member: MemberSecrets, quadratics: Sequence[Quadratic], challenge: SeededRandom
+    ) -> list[int]:
         e, left = _scalar(challenge), (a for each in quadratics for a, _ in each.products)
-        return [alpha + e * a for alpha, a in zip(hand.shares[self.alphas.name], left, strict=True)]
+        return [
+            alpha + e * a for alpha, a in zip(member.shares[self.alphas.name], left, strict=True)
+        ]
 
     def open(self, responses: Rows) -> list[int]:
         opened = self._scheme.open(responses, self.alphas.degree)
@@ -141,14 +151,18 @@ class Equations:
         return opened
 
     def conclude(
-        self, hand: Hand, quadratics: Sequence[Quadratic], challenge: Dice, opened: Sequence[int]
+        self,
+        member: MemberSecrets,
+        quadratics: Sequence[Quadratic],
+        challenge: SeededRandom,
+        opened: Sequence[int],
     ) -> list[int]:
-        e, rhos = _scalar(challenge), hand.shares[self.rhos.name]
+        e, rhos = _scalar(challenge), member.shares[self.rhos.name]
         terms = zip(_substitute(quadratics, opened), quadratics, rhos, strict=True)
         return [crossed + e * each.linear + rho for crossed, each, rho in terms]
 
     def holding(
-        self, values: Sequence[int], announcements: Rows, challenge: Dice, conclusions: Rows
+        self, values: Sequence[int], announcements: Rows, challenge: SeededRandom, conclusions: Rows
     ) -> list[bool]:
         announced = self._scheme.add_up(announcements, self._moduli)
         opened = self._scheme.open(conclusions, self.rhos.degree)
@@ -162,5 +176,5 @@ def _substitute(quadratics: Sequence[Quadratic], left: Sequence[int]) -> list[in
     return [sum(next(stand_ins) * b for _, b in each.products) for each in quadratics]
 
 
-def _scalar(challenge: Dice) -> int:
+def _scalar(challenge: SeededRandom) -> int:
     return challenge.fork("equations").one_below(CHALLENGE_BOUND)

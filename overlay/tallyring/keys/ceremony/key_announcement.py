@@ -11,12 +11,12 @@ from collections.abc import Iterable
 
 import trio
 
-from tallyring.cluster.certificate import Poll
+from tallyring.cluster.certificate import QuorumCollector
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.messages import Attested, Note
 from tallyring.crypto.identity import PeerKey
 from tallyring.crypto.threshold import ThresholdKey
-from tallyring.keys.ceremony.messages import Proclamation
+from tallyring.keys.ceremony.messages import AnnouncedKey
 from tallyring.transport.interface import Contact
 from tallyring.wire.bitmap import from_bitmap, to_bitmap
 from tallyring.wire.codec import decode, encode, require
@@ -26,13 +26,15 @@ from tallyring.wire.statement import Kind, digest_of
 HEARTBEAT_DELTAS = 8
 
 
-class Herald:
+class KeyAnnouncement:
     def __init__(self, channel: Channel) -> None:
         self._channel = channel
         self._pulse = channel.child("pulse")
-        self._roster = channel.seat.roster
-        self._period = HEARTBEAT_DELTAS * channel.seat.timing.delta
-        self._poll = Poll(channel.statement(Kind.NOTE), self._roster, channel.seat.faults)
+        self._roster = channel.context.roster
+        self._period = HEARTBEAT_DELTAS * channel.context.timing.delta
+        self._collector = QuorumCollector(
+            channel.statement(Kind.NOTE), self._roster, channel.context.faults
+        )
         self._heard: dict[PeerKey, float] = {}
         self._certified: Attested | None = None
         channel.on(Note, self._on_signature)
@@ -46,9 +48,9 @@ class Herald:
                 self._pulse.send_once(member.peer, note)
             await trio.sleep(self._period)
 
-    def proclaim(self, key: ThresholdKey, holders: Iterable[Contact]) -> None:
+    def announce(self, key: ThresholdKey, holders: Iterable[Contact]) -> None:
         indices = (self._roster.index(holder.peer) for holder in holders)
-        body = encode(Proclamation(encode_key(key), to_bitmap(indices)))
+        body = encode(AnnouncedKey(encode_key(key), to_bitmap(indices)))
         self._channel.send_all(Note(self._channel.sign(Kind.NOTE, digest_of(body)), body))
 
     async def wait(self, lag: float) -> tuple[ThresholdKey, tuple[Contact, ...]] | None:
@@ -61,7 +63,7 @@ class Herald:
                 return None
         # We may now leave, so the others get all the signatures and need nothing more from us.
         self._channel.send_all(self._certified)
-        said = decode(Proclamation, self._certified.body)
+        said = decode(AnnouncedKey, self._certified.body)
         indices = from_bitmap(said.holders, len(self._roster))
         return decode_key(said.key), tuple(self._roster[index] for index in indices)
 
@@ -70,14 +72,16 @@ class Herald:
         self._heard[sender] = trio.current_time()
 
     def _on_signature(self, sender: PeerKey, note: Note) -> None:
-        self._poll.add(sender, note.signed)
+        self._collector.add(sender, note.signed)
         self._hear(sender)
-        certificate = self._poll.certificate
+        certificate = self._collector.certificate
         if certificate is not None and certificate.statement == note.signed.statement:
             self._certified = self._certified or Attested(certificate, note.body)
 
     def _on_certified(self, _: PeerKey, attested: Attested) -> None:
         if self._certified is None:
-            require(attested.statement.slot == self._poll.slot, "a certificate is for another slot")
+            require(
+                attested.statement.slot == self._collector.slot, "a certificate is for another slot"
+            )
             attested.certificate.check(self._roster)
             self._certified = attested

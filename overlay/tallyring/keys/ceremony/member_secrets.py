@@ -14,9 +14,9 @@ from collections.abc import Mapping, Sequence
 from typing import ClassVar, Generic, TypeVar
 
 from tallyring.crypto import curve
-from tallyring.keys.ceremony.parameters import Plan
-from tallyring.keys.ceremony.seeded_random import Dice, cut, wide
-from tallyring.keys.ceremony.shared_arithmetic import Lot, Rows
+from tallyring.keys.ceremony.parameters import CeremonyParameters
+from tallyring.keys.ceremony.seeded_random import SeededRandom, cut, wide
+from tallyring.keys.ceremony.shared_arithmetic import Rows, SecretGroup
 
 SEED_BYTES = 32
 
@@ -25,27 +25,29 @@ Secrets = Mapping[str, Sequence[int]]
 """Contributions, shares or whole secrets, by the name of their lot."""
 
 
-class Step(ABC, Generic[T]):
+class CeremonyStep(ABC, Generic[T]):
     """A step holds public values alone, so one object can be played with every member's hand."""
 
     name: ClassVar[str]
     uses_shares: ClassVar[bool] = True
     """If not, a member's numbers follow from its own seed alone."""
 
-    def __init__(self, plan: Plan, lots: Sequence[Lot], shape: Sequence[int]) -> None:
-        self.plan = plan
-        self.lots = lots
+    def __init__(
+        self, params: CeremonyParameters, groups: Sequence[SecretGroup], shape: Sequence[int]
+    ) -> None:
+        self.params = params
+        self.groups = groups
         self.shape = list(shape)
         """How many numbers a member publishes in each section."""
-        self.widths = [plan.scheme.share_widths(lot) for lot in lots]
+        self.widths = [params.scheme.share_widths(group) for group in groups]
         self.deal_bytes = sum(map(sum, self.widths))
 
-    def contribute(self, hand: Hand) -> Secrets:
+    def contribute(self, member: MemberSecrets) -> Secrets:
         """A member's contributions. Those to any lot that is left out are uniform."""
         return {}
 
     @abstractmethod
-    def publish(self, hand: Hand) -> Sequence[Sequence[int]]:
+    def publish(self, member: MemberSecrets) -> Sequence[Sequence[int]]:
         """A member's numbers, in sections."""
 
     @abstractmethod
@@ -57,57 +59,63 @@ class Step(ABC, Generic[T]):
         return False
 
 
-def pledge_of(seed: bytes) -> bytes:
+def commitment_to(seed: bytes) -> bytes:
     """A public key that binds its owner to the seed."""
     return curve.serialize(curve.times_g(_private_key(seed)))
 
 
 def _private_key(seed: bytes) -> int:
-    return 1 + Dice(seed).fork("private key").one_below(curve.ORDER - 1)
+    return 1 + SeededRandom(seed).fork("private key").one_below(curve.ORDER - 1)
 
 
-class Hand:
-    def __init__(self, plan: Plan, place: int, seed: bytes, pledges: Sequence[bytes]) -> None:
+class MemberSecrets:
+    def __init__(
+        self, params: CeremonyParameters, place: int, seed: bytes, commitments: Sequence[bytes]
+    ) -> None:
         self.place = place
-        self.dice = Dice(seed, place)
+        self.rng = SeededRandom(seed, place)
         self.own: dict[str, Sequence[int]] = {}
         """This member's contributions."""
         self.shares: dict[str, Sequence[int]] = {}
         """Its shares of the sums of all members' contributions."""
-        self._scheme = plan.scheme
+        self._scheme = params.scheme
         key = _private_key(seed)
         self._pairs = [
-            Dice(curve.serialize(curve.times(key, curve.parse(pledge))), sorted((place, other)))
-            for other, pledge in enumerate(pledges)
+            SeededRandom(
+                curve.serialize(curve.times(key, curve.parse(commitment))), sorted((place, other))
+            )
+            for other, commitment in enumerate(commitments)
         ]
 
-    def contribute(self, step: Step[T]) -> None:
+    def contribute(self, step: CeremonyStep[T]) -> None:
         chosen = step.contribute(self)
-        for lot in step.lots:
-            self.own[lot.name] = chosen[lot.name] if lot.name in chosen else self._uniform(lot)
+        for group in step.groups:
+            self.own[group.name] = (
+                chosen[group.name] if group.name in chosen else self._uniform(group)
+            )
 
-    def deal(self, step: Step[T]) -> list[bytes]:
+    def deal(self, step: CeremonyStep[T]) -> list[bytes]:
         """A sealed deal for each member."""
         self.contribute(step)
         deals = [bytearray() for _ in self._pairs]
-        for lot, widths in zip(step.lots, step.widths, strict=True):
-            for deal, shares in zip(deals, self.split(lot), strict=True):
+        for group, widths in zip(step.groups, step.widths, strict=True):
+            for deal, shares in zip(deals, self.split(group), strict=True):
                 deal += b"".join(map(int.to_bytes, shares, widths))
         return [self._seal(step, bytes(deal), self.place, to) for to, deal in enumerate(deals)]
 
-    def split(self, lot: Lot) -> Rows:
-        dice = self.dice.fork("split").fork(lot.name)
-        return list(self._scheme.split(lot, self.own[lot.name], dice))
+    def split(self, group: SecretGroup) -> Rows:
+        rng = self.rng.fork("split").fork(group.name)
+        return list(self._scheme.split(group, self.own[group.name], rng))
 
-    def take(self, step: Step[T], dealer: int, deal: bytes) -> None:
+    def take(self, step: CeremonyStep[T], dealer: int, deal: bytes) -> None:
         """Add a deal to our shares. Any bytes of the right length are a deal."""
         data = self._seal(step, deal, dealer, dealer)
-        for lot, widths in zip(step.lots, step.widths, strict=True):
-            held = self.shares.get(lot.name, [0] * len(lot))
-            self.shares[lot.name] = [a + b for a, b in zip(held, cut(data, widths), strict=True)]
+        for group, widths in zip(step.groups, step.widths, strict=True):
+            held = self.shares.get(group.name, [0] * len(group))
+            self.shares[group.name] = [a + b for a, b in zip(held, cut(data, widths), strict=True)]
             data = data[sum(widths) :]
 
-    def publish(self, step: Step[T]) -> Sequence[Sequence[int]]:
+    def publish(self, step: CeremonyStep[T]) -> Sequence[Sequence[int]]:
         return step.publish(self)
 
     def parts(self, label: str, products: Sequence[int], moduli: Sequence[int]) -> list[int]:
@@ -125,10 +133,10 @@ class Hand:
                 parts = [part + sign * pad for part, pad in zip(parts, pads, strict=True)]
         return [part % modulus for part, modulus in zip(parts, moduli, strict=True)]
 
-    def _uniform(self, lot: Lot) -> list[int]:
-        return self.dice.fork("uniform").fork(lot.name).below([1 << bits for bits in lot.bits])
+    def _uniform(self, group: SecretGroup) -> list[int]:
+        return self.rng.fork("uniform").fork(group.name).below([1 << bits for bits in group.bits])
 
-    def _seal(self, step: Step[T], data: bytes, dealer: int, other: int) -> bytes:
+    def _seal(self, step: CeremonyStep[T], data: bytes, dealer: int, other: int) -> bytes:
         """Encrypt or decrypt. A deal is signed, so it needs no tag of its own."""
         stream = self._pairs[other].fork("seal").fork(step.name, dealer).stream(len(data))
         return (int.from_bytes(data) ^ int.from_bytes(stream)).to_bytes(len(data))

@@ -8,11 +8,11 @@ from typing import cast
 
 from tallyring.wire.codec import from_proto, message, parse, require
 from tallyring.wire.statement import Signed
-from tallyring.wire.v1 import keygen_pb2 as pb
+from tallyring.wire.v1 import ceremony_pb2 as pb
 
 MAX_NUMBER_BYTES = 1 << 14
 """Holds any number of the largest committee's ceremony for the largest key."""
-MAX_RECEIPT_BYTES = 512
+MAX_DEAL_SIGNATURE_BYTES = 512
 """Holds a signed statement with the longest instance, or else a seed."""
 
 
@@ -59,9 +59,9 @@ class Redeal:
     deals: tuple[bytes, ...]
 
 
-@message(pb.Receipt)
+@message(pb.DealSignature)
 @dataclass(frozen=True)
-class Receipt:
+class DealSignature:
     step: int
     dealer: int
     signed: Signed
@@ -71,12 +71,12 @@ class Receipt:
 @dataclass(frozen=True)
 class Disclosure:
     seed: bytes = field(repr=False)
-    receipts: tuple[Receipt, ...]
+    deal_signatures: tuple[DealSignature, ...]
 
 
-@message(pb.Proclamation)
+@message(pb.AnnouncedKey)
 @dataclass(frozen=True)
-class Proclamation:
+class AnnouncedKey:
     key: bytes
     holders: bytes
 

@@ -25,10 +25,15 @@ from tallyring.keys.ceremony.biprime_search import (
     mix,
     totient_ceiling,
 )
-from tallyring.keys.ceremony.distributed_proofs import Biprimality, Equations, Quadratic, Vetting
-from tallyring.keys.ceremony.member_secrets import Hand, Secrets
-from tallyring.keys.ceremony.parameters import Plan
-from tallyring.keys.ceremony.shared_arithmetic import Lot
+from tallyring.keys.ceremony.distributed_proofs import (
+    BiprimalityProof,
+    EquationProof,
+    Quadratic,
+    SharingProof,
+)
+from tallyring.keys.ceremony.member_secrets import MemberSecrets, Secrets
+from tallyring.keys.ceremony.parameters import CeremonyParameters
+from tallyring.keys.ceremony.shared_arithmetic import SecretGroup
 
 FAILURES = (
     "the modulus is not the product of the shared factors",
@@ -42,58 +47,58 @@ FAILURES = (
 """What it means if each of the equations fails."""
 
 
-class Claim:
+class ModulusClaim:
     """The lots, the equations and the proofs for one winner."""
 
-    def __init__(self, plan: Plan, winner: Candidate) -> None:
-        self.plan, self.winner, self.n = plan, winner, winner.n
-        scheme, half, draws = plan.scheme, plan.factor_bits[1], len(winner.recipe)
-        low, high, roots = scheme.factor_degree, scheme.key_degree, 2 * plan.members
+    def __init__(self, params: CeremonyParameters, winner: Candidate) -> None:
+        self.params, self.winner, self.n = params, winner, winner.n
+        scheme, half, draws = params.scheme, params.factor_bits[1], len(winner.recipe)
+        low, high, roots = scheme.factor_degree, scheme.key_degree, 2 * params.members
         self.test_moduli = (winner.n, _odd_part(winner.n - 1))
 
-        factor_vetting = Vetting("factors", scheme, 4 + 2 * draws + 2 * roots, plan.bits, low)
+        factor_proof = SharingProof("factors", scheme, 4 + 2 * draws + 2 * roots, params.bits, low)
         # A cover hides the quotient of a product by its modulus, however large a cheater's β is.
-        product_bits = half + 1 + factor_vetting.reach
+        product_bits = half + 1 + factor_proof.reach
         covers = [product_bits - m.bit_length() + 1 + STATISTICAL_BITS for m in self.test_moduli]
         # In an even committee β has a lower degree than the key, so R alone has to hide β + R.
-        covers[0] = max(covers[0], plan.bits + scheme.sum_bits)
+        covers[0] = max(covers[0], params.bits + scheme.sum_bits)
         quotient_bits = half + draws.bit_length()
-        self.vettings = (
-            factor_vetting,
-            Vetting("remainders", scheme, 2, half // 4 + 3, low),
-            Vetting("covers", scheme, 4, max(*covers, quotient_bits), high),
+        self.sharing_proofs = (
+            factor_proof,
+            SharingProof("remainders", scheme, 2, half // 4 + 3, low),
+            SharingProof("covers", scheme, 4, max(*covers, quotient_bits), high),
         )
         self.opening_moduli = [
             modulus << (bits + scheme.sum_bits)
             for modulus, bits in zip(self.test_moduli, covers, strict=True)
         ]
-        longest = max(factor_vetting.reach, plan.bits + self.vettings[2].reach) + plan.bits
-        self.equations = Equations(scheme, [1, 1, 1, roots, roots, 0, 0], half + 1, longest)
-        self.biprimality = Biprimality(scheme, self.n, totient_ceiling(plan, self.n), half)
-        self.lots = [
-            Lot("blinds", (plan.bits,) * 2, low),
-            Lot("covers", tuple(covers), high),
-            Lot("roots", (half // 2 + 1,) * 2 * roots, low),
-            Lot("remainders", (half // 4 + 3,) * 2, low),
-            Lot("quotients", (quotient_bits,) * 2, high),
-            *(vetting.masks for vetting in self.vettings),
+        longest = max(factor_proof.reach, params.bits + self.sharing_proofs[2].reach) + params.bits
+        self.equations = EquationProof(scheme, [1, 1, 1, roots, roots, 0, 0], half + 1, longest)
+        self.biprimality = BiprimalityProof(scheme, self.n, totient_ceiling(params, self.n), half)
+        self.groups = [
+            SecretGroup("blinds", (params.bits,) * 2, low),
+            SecretGroup("covers", tuple(covers), high),
+            SecretGroup("roots", (half // 2 + 1,) * 2 * roots, low),
+            SecretGroup("remainders", (half // 4 + 3,) * 2, low),
+            SecretGroup("quotients", (quotient_bits,) * 2, high),
+            *(sharing_proof.masks for sharing_proof in self.sharing_proofs),
             self.biprimality.masks,
             self.equations.alphas,
             self.equations.rhos,
         ]
 
-    def witness(self, hand: Hand) -> Secrets:
+    def witness(self, member: MemberSecrets) -> Secrets:
         """A member's contributions, which satisfy the last four equations by themselves."""
-        plan, roots, remainders, quotients = self.plan, [], [], []
-        for offset, draws in zip(self._offsets(hand.own), DRAWS, strict=True):
+        params, roots, remainders, quotients = self.params, [], [], []
+        for offset, draws in zip(self._offsets(member.own), DRAWS, strict=True):
             x, y, remainder = two_squares(offset)
-            roots += [0, 0] * hand.place + [x, y] + [0, 0] * (plan.members - 1 - hand.place)
+            roots += [0, 0] * member.place + [x, y] + [0, 0] * (params.members - 1 - member.place)
             remainders.append(remainder)
             # The added constant keeps the quotient positive.
-            mixed = mix(self.winner.recipe, hand.own[draws])
-            quotients.append((mixed - offset) // plan.sieve_modulus + plan.lifts)
+            mixed = mix(self.winner.recipe, member.own[draws])
+            quotients.append((mixed - offset) // params.sieve_modulus + params.lifts)
         return {
-            "blinds": hand.dice.fork("blinds").below(self.test_moduli),
+            "blinds": member.rng.fork("blinds").below(self.test_moduli),
             "roots": roots,
             "remainders": remainders,
             "quotients": quotients,
@@ -110,9 +115,9 @@ class Claim:
 
     def quadratics(self, shares: Secrets) -> list[Quadratic]:
         """The left sides of the equations."""
-        plan, one, count = self.plan, self.plan.scheme.delta, 2 * self.plan.members
+        params, one, count = self.params, self.params.scheme.delta, 2 * self.params.members
         offsets = self._offsets(shares)
-        p, q = factors(plan, offsets[0], offsets[1], one)
+        p, q = factors(params, offsets[0], offsets[1], one)
         tested = zip((p + q - one, p - one), shares["blinds"], strict=True)
         covers = zip(self.test_moduli, shares["covers"], strict=True)
         roots = shares["roots"][:count], shares["roots"][count:]
@@ -124,14 +129,14 @@ class Claim:
                 for xs, r, u in zip(roots, shares["remainders"], offsets, strict=True)
             ),
             *(
-                Quadratic([], mix(self.winner.recipe, shares[name]) - u - plan.sieve_modulus * k)
+                Quadratic([], mix(self.winner.recipe, shares[name]) - u - params.sieve_modulus * k)
                 for name, u, k in zip(DRAWS, offsets, shares["quotients"], strict=True)
             ),
         ]
 
     def values(self, opened: Sequence[int]) -> list[int]:
         """The right sides of the equations, given E and E'."""
-        constant = -self.plan.members * self.plan.lifts * self.plan.sieve_modulus
+        constant = -self.params.members * self.params.lifts * self.params.sieve_modulus
         return [self.n, *opened, 0, 0, constant, constant]
 
     def exponent_share(self, shares: Secrets) -> int:
@@ -141,7 +146,7 @@ class Claim:
     def key_share(self, shares: Secrets, masked: int) -> int:
         """A share of d, given E."""
         return (
-            self.n * (shares["blinds"][0] + shares["covers"][0]) - self.plan.scheme.delta * masked
+            self.n * (shares["blinds"][0] + shares["covers"][0]) - self.params.scheme.delta * masked
         )
 
     def _offsets(self, secrets: Secrets) -> list[int]:

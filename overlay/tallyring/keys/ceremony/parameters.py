@@ -16,7 +16,7 @@ import gmpy2
 
 from tallyring.crypto.integer_sharing import coefficient_bits
 from tallyring.keys.ceremony.seeded_random import bytes_for
-from tallyring.keys.ceremony.shared_arithmetic import Scheme
+from tallyring.keys.ceremony.shared_arithmetic import SharingScheme
 
 MAX_MEMBERS = 256
 """Shares grow with the committee. Up to here, every deal and publication fits into a frame."""
@@ -29,13 +29,13 @@ _SHARE_SECONDS = 3e-6
 
 
 @dataclass(frozen=True)
-class Plan:
+class CeremonyParameters:
     bits: int
     members: int
 
     @cached_property
-    def scheme(self) -> Scheme:
-        return Scheme(self.members)
+    def scheme(self) -> SharingScheme:
+        return SharingScheme(self.members)
 
     @property
     def factor_bits(self) -> tuple[int, int]:

@@ -22,20 +22,20 @@ from typing import ClassVar, TypeVar, TypeVarTuple
 
 import trio
 
-from tallyring.cluster.channel import Channel, Seat
+from tallyring.cluster.channel import Channel, ClusterContext
 from tallyring.cluster.faults import Offence
 from tallyring.cluster.roster import Roster
 from tallyring.crypto.paillier import check_key_bits
 from tallyring.crypto.threshold import KeyShare, ThresholdKey
 from tallyring.errors import TallyringError
-from tallyring.keys.ceremony.batch_exchange import CutOff, Dropped, Table
+from tallyring.keys.ceremony.batch_exchange import BatchExchange, CutOff, Dropped
 from tallyring.keys.ceremony.biprime_search import Candidate, Multiply, Screen, Sieve
-from tallyring.keys.ceremony.key_announcement import Herald
-from tallyring.keys.ceremony.member_secrets import Step
+from tallyring.keys.ceremony.key_announcement import KeyAnnouncement
+from tallyring.keys.ceremony.member_secrets import CeremonyStep
 from tallyring.keys.ceremony.modulus_certification import Announce, Conclude, Respond
-from tallyring.keys.ceremony.parameters import MAX_MEMBERS, Plan
+from tallyring.keys.ceremony.parameters import MAX_MEMBERS, CeremonyParameters
 from tallyring.keys.ceremony.shared_arithmetic import Spoiled
-from tallyring.keys.ceremony.trial_decryption import Trial
+from tallyring.keys.ceremony.trial_decryption import TrialDecryption
 from tallyring.transport.interface import Contact
 
 logger = logging.getLogger(__name__)
@@ -60,7 +60,7 @@ class NewKey:
 
 
 @dataclass(frozen=True)
-class Progress:
+class CeremonyProgress:
     phase: str
     tried: int
     expected: int
@@ -71,87 +71,96 @@ class Progress:
 
 
 class Ceremony:
-    table_type: ClassVar[type[Table]] = Table
+    exchange_type: ClassVar[type[BatchExchange]] = BatchExchange
 
     def __init__(
-        self, channel: Channel, bits: int, on_progress: Callable[[Progress], None]
+        self, channel: Channel, bits: int, on_progress: Callable[[CeremonyProgress], None]
     ) -> None:
         check_key_bits(bits)
         self._channel = channel
-        self._seat = channel.seat
+        self._context = channel.context
         self._on_progress = on_progress
-        self._plan = Plan(bits, len(channel.seat.roster))
+        self._params = CeremonyParameters(bits, len(channel.context.roster))
         self._tried = 0
         self._shares: dict[bytes, KeyShare] = {}
         self._cause = "no majority of the cluster is taking part"
 
     async def run(self, skew: float) -> NewKey:
         """Make a key. Another honest member may call this up to ``skew`` later."""
-        if len(self._seat.roster) > MAX_MEMBERS:
+        if len(self._context.roster) > MAX_MEMBERS:
             raise CeremonyFailed(f"a cluster of more than {MAX_MEMBERS} members cannot make a key")
-        lag = max(skew, self._seat.timing.decision_skew + self._plan.step_seconds)
-        async with self._seat.open(self._channel.child("ceremony").topic) as channel:
-            herald = Herald(channel)
+        lag = max(skew, self._context.timing.decision_skew + self._params.step_seconds)
+        async with self._context.open(self._channel.child("ceremony").topic) as channel:
+            announcement = KeyAnnouncement(channel)
             # Secrets do not outlive a restart, so a second run only listens, and signs nothing.
-            if self._seat.journal.get(channel.key("begun")) is None:
-                self._seat.journal.put(channel.key("begun"), b"yes")
-                channel.spawn(self._take_part, channel, herald, skew)
+            if self._context.journal.get(channel.key("begun")) is None:
+                self._context.journal.put(channel.key("begun"), b"yes")
+                channel.spawn(self._take_part, channel, announcement, skew)
             else:
                 self._report("waiting for the others")
-            made = await herald.wait(lag)
+            made = await announcement.wait(lag)
         if made is None:
             raise CeremonyFailed(f"the cluster could not make a key: {self._cause}")
         self._report("done")
         return NewKey(*made, self._shares.get(made[0].digest))
 
-    async def batch(self, table: Table) -> ThresholdKey | None:
+    async def batch(self, exchange: BatchExchange) -> ThresholdKey | None:
         """The phases, from a fresh seed to a key or to the batch's disclosure."""
         self._report("roll call")
-        await table.call_roll()
+        await exchange.commit_seeds()
         try:
-            if winner := await self._search(table):
-                key, share = await self._certify(table, winner)
-                await self._try_out(table, key, share)
+            if winner := await self._search(exchange):
+                key, share = await self._certify(exchange, winner)
+                await self._try_out(exchange, key, share)
                 return key
         except Spoiled as error:
             logger.info("a batch of the key ceremony is given up: %s", error)
         self._report("auditing")
-        await table.disclose()
+        await exchange.disclose()
         return None
 
-    async def _search(self, table: Table) -> Candidate | None:
+    async def _search(self, exchange: BatchExchange) -> Candidate | None:
         self._report("sieving")
-        sieved = await self._play(table, Sieve)
+        sieved = await self._run_step(exchange, Sieve)
         self._report("multiplying")
-        candidates = await self._play(table, Multiply, sieved)
+        candidates = await self._run_step(exchange, Multiply, sieved)
         self._tried += len(sieved)
         self._report("screening")
-        return await self._play(table, Screen, candidates)
+        return await self._run_step(exchange, Screen, candidates)
 
-    async def _certify(self, table: Table, winner: Candidate) -> tuple[ThresholdKey, KeyShare]:
+    async def _certify(
+        self, exchange: BatchExchange, winner: Candidate
+    ) -> tuple[ThresholdKey, KeyShare]:
         self._report("certifying")
-        announced = await self._play(table, Announce, winner)
-        answered = await self._play(table, Respond, announced)
-        conclusion = Conclude(table.plan, answered)
-        return await table.play(conclusion), conclusion.key_share(table.hand)
+        announced = await self._run_step(exchange, Announce, winner)
+        answered = await self._run_step(exchange, Respond, announced)
+        conclusion = Conclude(exchange.params, answered)
+        return await exchange.run_step(conclusion), conclusion.key_share(exchange.member)
 
-    async def _try_out(self, table: Table, key: ThresholdKey, share: KeyShare) -> None:
+    async def _try_out(self, exchange: BatchExchange, key: ThresholdKey, share: KeyShare) -> None:
         """Have every holder show that its share works, by the code that rounds use."""
         self._report("trial decryption")
         self._shares[key.digest] = share
-        trial = await self._seat.compute(Trial, key)
-        items = await table.exchange("trial", await self._seat.compute(trial.share, share))
-        valid = await self._seat.compute(trial.verify, [item.body for item in items])
-        trial.check(table.parse(items, valid, Offence.BAD_SHARE))
+        trial = await self._context.compute(TrialDecryption, key)
+        items = await exchange.broadcast("trial", await self._context.compute(trial.share, share))
+        valid = await self._context.compute(trial.verify, [item.body for item in items])
+        trial.check(exchange.parse(items, valid, Offence.BAD_SHARE))
 
-    async def _play(self, table: Table, step: Callable[[Plan, *Args], Step[T]], *args: *Args) -> T:
-        return await table.play(await self._seat.compute(step, table.plan, *args))
+    async def _run_step(
+        self,
+        exchange: BatchExchange,
+        step: Callable[[CeremonyParameters, *Args], CeremonyStep[T]],
+        *args: *Args,
+    ) -> T:
+        return await exchange.run_step(await self._context.compute(step, exchange.params, *args))
 
-    async def _take_part(self, channel: Channel, herald: Herald, skew: float) -> None:
+    async def _take_part(
+        self, channel: Channel, announcement: KeyAnnouncement, skew: float
+    ) -> None:
         async with trio.open_nursery() as nursery:
-            nursery.start_soon(herald.beat)
+            nursery.start_soon(announcement.beat)
             try:
-                herald.proclaim(*await self._run_batches(channel, skew))
+                announcement.announce(*await self._run_batches(channel, skew))
             except (CeremonyFailed, CutOff) as error:
                 self._cause = str(error)
                 self._report("waiting for the others")
@@ -159,42 +168,48 @@ class Ceremony:
 
     async def _run_batches(self, channel: Channel, lag: float) -> tuple[ThresholdKey, Roster]:
         """Each batch ends in a key, a smaller committee, or a share of the search's patience."""
-        committee, number, tables = self._seat.roster, 0, deque[trio.CancelScope]()
-        while number < PATIENCE * -(-self._plan.expected // self._plan.batch) + len(committee):
-            timing = replace(self._seat.timing, members=len(committee))
-            seat = replace(self._seat, roster=committee, timing=timing)
-            tables.append(trio.CancelScope())
-            opened = await channel.start(_keep_open, seat, f"{channel.topic}/{number}", tables[-1])
-            table = self.table_type(opened, self._plan, lag)
+        committee, number, exchanges = self._context.roster, 0, deque[trio.CancelScope]()
+        while number < PATIENCE * -(-self._params.expected // self._params.batch) + len(committee):
+            timing = replace(self._context.timing, members=len(committee))
+            context = replace(self._context, roster=committee, timing=timing)
+            exchanges.append(trio.CancelScope())
+            opened = await channel.start(
+                _keep_open, context, f"{channel.topic}/{number}", exchanges[-1]
+            )
+            exchange = self.exchange_type(opened, self._params, lag)
             try:
-                if key := await self.batch(table):
+                if key := await self.batch(exchange):
                     return key, committee
             except Dropped as dropped:
                 committee = self._without(committee, dropped)
-                self._plan = Plan(self._plan.bits, len(committee))
+                self._params = CeremonyParameters(self._params.bits, len(committee))
             # All who remain have spoken in this batch, so none needs help with the one before.
-            if len(tables) > 1:
-                tables.popleft().cancel()
-            number, lag = number + 1, table.lag
+            if len(exchanges) > 1:
+                exchanges.popleft().cancel()
+            number, lag = number + 1, exchange.lag
         raise CeremonyFailed(f"none of {self._tried:,} candidates was a product of two primes")
 
     def _without(self, committee: Roster, dropped: Dropped) -> Roster:
         left = tuple(member for member in committee if member.peer not in dropped.peers)
-        roster = self._seat.roster
+        roster = self._context.roster
         if len(left) < roster.quorum:
             raise CeremonyFailed(f"only {len(left)} of its {len(roster)} members are left")
-        if self._seat.signer.peer in dropped.peers:
+        if self._context.signer.peer in dropped.peers:
             raise CeremonyFailed("this peer was left out, and the others fell silent")
         return Roster(committee.cluster, left)
 
     def _report(self, phase: str) -> None:
-        self._on_progress(Progress(phase, self._tried, self._plan.expected))
+        self._on_progress(CeremonyProgress(phase, self._tried, self._params.expected))
 
 
 async def _keep_open(
-    seat: Seat, topic: str, scope: trio.CancelScope, *, task_status: trio.TaskStatus[Channel]
+    context: ClusterContext,
+    topic: str,
+    scope: trio.CancelScope,
+    *,
+    task_status: trio.TaskStatus[Channel],
 ) -> None:
     with scope:
-        async with seat.open(topic) as channel:
+        async with context.open(topic) as channel:
             task_status.started(channel)
             await trio.sleep_forever()

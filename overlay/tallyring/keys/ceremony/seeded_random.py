@@ -29,14 +29,14 @@ def wide(bounds: Sequence[int]) -> list[int]:
     return [bytes_for(bound.bit_length() + STATISTICAL_BITS) for bound in bounds]
 
 
-class Dice:
+class SeededRandom:
     """Good for one throw. Fork it for each use."""
 
     def __init__(self, *seed: Item) -> None:
         self._key = digest(b"ceremony dice", *seed)
 
-    def fork(self, name: str, *numbers: int) -> Dice:
-        return Dice(self._key, name.encode(), *numbers)
+    def fork(self, name: str, *numbers: int) -> SeededRandom:
+        return SeededRandom(self._key, name.encode(), *numbers)
 
     def stream(self, length: int) -> bytes:
         return hashlib.shake_256(self._key).digest(length)

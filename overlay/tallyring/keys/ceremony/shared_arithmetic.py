@@ -5,8 +5,8 @@ f(j), and f(0) = Δ·secret for Δ = members!. Products follow Ben-Or, Goldwasse
 Boneh and Franklin use them. Integer shares serve every modulus, also one below the committee's
 size, where a field has too few points.
 
-Guarantee: cheaters can make :meth:`Scheme.open` fail, but cannot change what it gives. They can
-add what they like to the result of :meth:`Scheme.add_up`, which has to be proved afterwards.
+Guarantee: cheaters can make :meth:`SharingScheme.open` fail, but cannot change what it gives. They can
+add what they like to the result of :meth:`SharingScheme.add_up`, which has to be proved afterwards.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from tallyring.crypto.arithmetic import is_unit, product_of_powers
 from tallyring.crypto.batch_verification import same_square
 from tallyring.crypto.integer_sharing import coefficient_bits
 from tallyring.errors import TallyringError
-from tallyring.keys.ceremony.seeded_random import Dice, bytes_for
+from tallyring.keys.ceremony.seeded_random import SeededRandom, bytes_for
 
 Rows = Sequence[Sequence[int]]
 """A row of numbers from each member, in the order of their places."""
@@ -37,7 +37,7 @@ def check(condition: object, failure: str) -> None:
 
 
 @dataclass(frozen=True)
-class Lot:
+class SecretGroup:
     """Secrets that are dealt together. Each is the sum of one contribution from every member."""
 
     name: str
@@ -50,7 +50,7 @@ class Lot:
 
 
 @dataclass(frozen=True)
-class Scheme:
+class SharingScheme:
     members: int
 
     @cached_property
@@ -72,14 +72,16 @@ class Scheme:
         """How much longer a sum over the members is than its terms."""
         return self.members.bit_length()
 
-    def share_widths(self, lot: Lot) -> list[int]:
-        growth = bytes_for((2 * self.members**lot.degree).bit_length())
-        return [width + growth for width in self._coefficient_widths(lot)]
+    def share_widths(self, group: SecretGroup) -> list[int]:
+        growth = bytes_for((2 * self.members**group.degree).bit_length())
+        return [width + growth for width in self._coefficient_widths(group)]
 
-    def split(self, lot: Lot, secrets: Sequence[int], dice: Dice) -> Iterator[list[int]]:
+    def split(
+        self, group: SecretGroup, secrets: Sequence[int], rng: SeededRandom
+    ) -> Iterator[list[int]]:
         """The shares of each member in turn."""
-        widths = self._coefficient_widths(lot)
-        highest_first = [dice.fork("coefficient", k).numbers(widths) for k in range(lot.degree)]
+        widths = self._coefficient_widths(group)
+        highest_first = [rng.fork("coefficient", k).numbers(widths) for k in range(group.degree)]
         highest_first.append([self.delta * secret for secret in secrets])
         for x in range(1, self.members + 1):
             values = highest_first[0]
@@ -113,9 +115,9 @@ class Scheme:
         sums = map(sum, zip(*parts, strict=True))
         return _divide([s % (scale * m) for s, m in zip(sums, moduli, strict=True)], scale)
 
-    def _coefficient_widths(self, lot: Lot) -> list[int]:
-        width = {bits: bytes_for(coefficient_bits(bits, self.members)) for bits in set(lot.bits)}
-        return [width[bits] for bits in lot.bits]
+    def _coefficient_widths(self, group: SecretGroup) -> list[int]:
+        width = {bits: bytes_for(coefficient_bits(bits, self.members)) for bits in set(group.bits)}
+        return [width[bits] for bits in group.bits]
 
 
 def _difference(order: int) -> list[int]:

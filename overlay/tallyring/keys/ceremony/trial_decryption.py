@@ -14,7 +14,7 @@ from tallyring.crypto.threshold import (
     verify_shares,
 )
 from tallyring.errors import Malformed
-from tallyring.keys.ceremony.seeded_random import Dice
+from tallyring.keys.ceremony.seeded_random import SeededRandom
 from tallyring.keys.ceremony.shared_arithmetic import Spoiled, check
 from tallyring.wire.codec import require
 from tallyring.wire.crypto import decode_share, encode_share
@@ -22,12 +22,14 @@ from tallyring.wire.crypto import decode_share, encode_share
 _CONTEXT = b"trial decryption"
 
 
-class Trial:
+class TrialDecryption:
     """The ciphertext comes from a hash of the key, so its plaintext is nobody's secret."""
 
     def __init__(self, key: ThresholdKey) -> None:
         self._key = key
-        self._plaintext, randomness = Dice(key.digest).fork("trial").below([key.public.n] * 2)
+        self._plaintext, randomness = (
+            SeededRandom(key.digest).fork("trial").below([key.public.n] * 2)
+        )
         self._ciphertexts = [key.public.encrypt_with(self._plaintext, randomness)]
 
     def share(self, key_share: KeyShare) -> bytes:

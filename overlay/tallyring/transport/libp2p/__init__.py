@@ -1,6 +1,6 @@
 """The transport of a real peer: TCP, Noise and yamux, on py-libp2p.
 
-From the socket up: ``tcp`` and ``raw``, ``yamux``, ``host`` (handshakes) with its ``door`` (who
+From the socket up: ``tcp`` and ``raw``, ``yamux``, ``host`` (handshakes) with its ``inbound`` (who
 keeps a connection), ``link`` (one stream's reader and writer), ``channel`` (one peer's queue and
 dialling), ``transport``. Beside the links: ``circuit`` and ``relay``, ``dial_back``, and
 ``courtesies`` (identify and ping).

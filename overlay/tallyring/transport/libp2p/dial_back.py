@@ -47,7 +47,7 @@ class Reachability:
     """What was tried, and what to do about it."""
 
 
-class Helper:
+class DialBackServer:
     """Dials back those who ask."""
 
     def __init__(self, host: Host) -> None:
@@ -111,7 +111,7 @@ class Helper:
         return pb.FINDING_FAILED
 
 
-class Asker:
+class DialBackClient:
     """Finds out whether the addresses that we publish lead to us."""
 
     def __init__(

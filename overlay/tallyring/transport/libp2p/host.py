@@ -39,7 +39,7 @@ from tallyring.crypto.identity import Identity, PeerKey
 from tallyring.errors import Malformed, TallyringError
 from tallyring.transport.addresses import Endpoint, id_bytes, key_in
 from tallyring.transport.libp2p import tcp
-from tallyring.transport.libp2p.inbound_limits import Door, source_of
+from tallyring.transport.libp2p.inbound_limits import InboundLimiter, source_of
 from tallyring.transport.libp2p.raw_connection import RawConnection
 from tallyring.transport.libp2p.yamux import BoundedYamux, Stream
 from tallyring.transport.limits import Limits
@@ -93,7 +93,7 @@ class _Upgrader(TransportUpgrader):
         return BoundedYamux(conn, peer_id)
 
 
-class _Swarm(Swarm):
+class _Libp2pSwarm(Swarm):
     """libp2p's table of connections, with no resource manager and our own life cycle for each."""
 
     def __init__(self, identity: Identity, limits: Limits, nursery: trio.Nursery) -> None:
@@ -144,8 +144,8 @@ class Host:
     def __init__(self, identity: Identity, limits: Limits, nursery: trio.Nursery) -> None:
         self.me = identity.peer
         self.limits = limits
-        self.door = Door(limits)
-        self.swarm = _Swarm(identity, limits, nursery)
+        self.inbound = InboundLimiter(limits)
+        self.swarm = _Libp2pSwarm(identity, limits, nursery)
         self._nursery = nursery
         self._host = BasicHost(self.swarm)
         # The default protocols keep state for every stranger who speaks them.
@@ -179,11 +179,11 @@ class Host:
         """Run an inbound connection to its end."""
         try:
             with suppress(Exception):
-                with self.door.handshakes.holding(raw, source):
+                with self.inbound.handshakes.holding(raw, source):
                     muxed = await self.swarm.upgrade_inbound_raw_conn(raw, _UNNAMED)
                 raw.end_handshake()
                 connection = cast(BoundedYamux, muxed)
-                with self.door.admitting(connection, key_in(muxed.peer_id.to_bytes()), source):
+                with self.inbound.admitting(connection, key_in(muxed.peer_id.to_bytes()), source):
                     await connection.event_closed.wait()
         finally:
             raw.abort()

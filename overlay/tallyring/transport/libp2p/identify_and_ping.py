@@ -23,7 +23,7 @@ PING_BYTES = 32
 PINGS_PER_STREAM = 64
 
 
-def serve_courtesies(host: Host, routes: Sequence[Route]) -> None:
+def serve_identify_and_ping(host: Host, routes: Sequence[Route]) -> None:
     host.handle(IDENTIFY_ID, partial(_identify, host, routes))
     host.handle(PING_ID, partial(_echo, host.limits.handshake_seconds))
 

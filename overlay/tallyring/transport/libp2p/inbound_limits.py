@@ -16,7 +16,7 @@ from tallyring.crypto.identity import PeerKey
 from tallyring.transport.limits import Limits
 
 
-class Occupant(Protocol):
+class Abortable(Protocol):
     def abort(self) -> None: ...
 
 
@@ -25,18 +25,18 @@ def source_of(ip: str) -> str:
     return str(ipaddress.ip_network((ip, 64), strict=False)) if ":" in ip else ip
 
 
-class Room:
+class FairSlots:
     """Over its capacity, it aborts the oldest occupant of the party that has the most."""
 
     def __init__(self, capacity: int) -> None:
         self._capacity = capacity
-        self._party_of: dict[Occupant, Hashable] = {}
-        self._parties: dict[Hashable, dict[Occupant, None]] = {}
+        self._party_of: dict[Abortable, Hashable] = {}
+        self._parties: dict[Hashable, dict[Abortable, None]] = {}
 
     def __len__(self) -> int:
         return len(self._party_of)
 
-    def add(self, occupant: Occupant, party: Hashable) -> None:
+    def add(self, occupant: Abortable, party: Hashable) -> None:
         self._party_of[occupant] = party
         self._parties.setdefault(party, {})[occupant] = None
         if len(self) > self._capacity:
@@ -45,7 +45,7 @@ class Room:
             self.discard(oldest)
             oldest.abort()
 
-    def discard(self, occupant: Occupant) -> None:
+    def discard(self, occupant: Abortable) -> None:
         if occupant in self._party_of:
             party = self._party_of.pop(occupant)
             del self._parties[party][occupant]
@@ -53,7 +53,7 @@ class Room:
                 del self._parties[party]
 
     @contextmanager
-    def holding(self, occupant: Occupant, party: Hashable) -> Iterator[None]:
+    def holding(self, occupant: Abortable, party: Hashable) -> Iterator[None]:
         self.add(occupant, party)
         try:
             yield
@@ -61,74 +61,76 @@ class Room:
             self.discard(occupant)
 
 
-class Door:
+class InboundLimiter:
     """Three rooms for inbound connections: handshakes, neighbours and strangers."""
 
     def __init__(self, limits: Limits) -> None:
-        self.handshakes = Room(limits.handshakes)
+        self.handshakes = FairSlots(limits.handshakes)
         self._limits = limits
         self._favoured: frozenset[PeerKey] = frozenset()
-        self._neighbours = Room(limits.inbound_connections)
-        self._strangers = Room(limits.inbound_connections)
-        self._guests: dict[Occupant, tuple[PeerKey | None, Hashable]] = {}
-        self._excuses: Counter[Occupant] = Counter()
+        self._neighbours = FairSlots(limits.inbound_connections)
+        self._strangers = FairSlots(limits.inbound_connections)
+        self._connections: dict[Abortable, tuple[PeerKey | None, Hashable]] = {}
+        self._excuses: Counter[Abortable] = Counter()
 
     def favour(self, peers: Collection[PeerKey]) -> None:
         self._favoured = frozenset(peers)
-        self._neighbours = Room(self._limits.inbound_connections)
-        self._strangers = Room(self._limits.stranger_connections)
-        for guest in self._guests:
-            self._seat(guest)
+        self._neighbours = FairSlots(self._limits.inbound_connections)
+        self._strangers = FairSlots(self._limits.stranger_connections)
+        for connection in self._connections:
+            self._count(connection)
 
     def is_neighbour(self, peer: PeerKey | None) -> bool:
         return peer in self._favoured
 
     @contextmanager
-    def admitting(self, guest: Occupant, peer: PeerKey | None, source: Hashable) -> Iterator[None]:
+    def admitting(
+        self, connection: Abortable, peer: PeerKey | None, source: Hashable
+    ) -> Iterator[None]:
         """Count a connection that has finished its handshake."""
-        self._guests[guest] = peer, source
-        self._seat(guest)
+        self._connections[connection] = peer, source
+        self._count(connection)
         try:
             yield
         finally:
-            del self._guests[guest]
-            self._unseat(guest)
+            del self._connections[connection]
+            self._uncount(connection)
 
     @contextmanager
-    def excusing(self, guest: Occupant) -> Iterator[None]:
+    def excusing(self, connection: Abortable) -> Iterator[None]:
         """Leave a connection out of the count while the relay's own bounds cover it."""
-        self._excuses[guest] += 1
-        self._unseat(guest)
+        self._excuses[connection] += 1
+        self._uncount(connection)
         try:
             yield
         finally:
-            self._excuses[guest] -= 1
-            if not self._excuses[guest]:
-                del self._excuses[guest]
-                self._seat(guest)
+            self._excuses[connection] -= 1
+            if not self._excuses[connection]:
+                del self._excuses[connection]
+                self._count(connection)
 
-    def _seat(self, guest: Occupant) -> None:
-        if guest in self._guests and guest not in self._excuses:
-            peer, source = self._guests[guest]
+    def _count(self, connection: Abortable) -> None:
+        if connection in self._connections and connection not in self._excuses:
+            peer, source = self._connections[connection]
             if self.is_neighbour(peer):
-                self._neighbours.add(guest, peer)
+                self._neighbours.add(connection, peer)
             else:
-                self._strangers.add(guest, source)
+                self._strangers.add(connection, source)
 
-    def _unseat(self, guest: Occupant) -> None:
-        self._neighbours.discard(guest)
-        self._strangers.discard(guest)
+    def _uncount(self, connection: Abortable) -> None:
+        self._neighbours.discard(connection)
+        self._strangers.discard(connection)
 
 
-class Tab:
+class UnfinishedFrames:
     """What strangers owe us in frames begun and not finished. The largest debtor is cut off."""
 
     def __init__(self, capacity: int) -> None:
         self._capacity = capacity
-        self._debts: dict[Occupant, int] = {}
+        self._debts: dict[Abortable, int] = {}
         self._total = 0
 
-    def note(self, debtor: Occupant, size: int) -> None:
+    def note(self, debtor: Abortable, size: int) -> None:
         self._total += size - self._debts.pop(debtor, 0)
         if size:
             self._debts[debtor] = size

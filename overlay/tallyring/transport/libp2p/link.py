@@ -11,7 +11,7 @@ from tallyring.crypto.identity import PeerKey
 from tallyring.errors import Malformed
 from tallyring.transport.inbox import Inbox
 from tallyring.transport.interface import Traffic
-from tallyring.transport.libp2p.inbound_limits import Tab
+from tallyring.transport.libp2p.inbound_limits import UnfinishedFrames
 from tallyring.transport.libp2p.yamux import Stream
 from tallyring.transport.outbox import Outbox
 from tallyring.wire.framing import HEARTBEAT, FrameDecoder, framed_size
@@ -29,14 +29,14 @@ class Link:
         outbox: Outbox,
         inbox: Inbox,
         traffic: Traffic,
-        tab: Tab,
+        unfinished: UnfinishedFrames,
     ) -> None:
         self._peer = peer
         self._stream = stream
         self._outbox = outbox
         self._inbox = inbox
         self._traffic = traffic
-        self._tab = tab
+        self._unfinished = unfinished
         self._scope = trio.CancelScope()
         # The end that was dialled accepts the link by its first heartbeat.
         self._owes_heartbeat = not stream.connection.is_initiator
@@ -57,7 +57,7 @@ class Link:
             async with trio.open_nursery() as nursery:
                 nursery.start_soon(self._write)
                 await self._read()
-        self._tab.note(self, 0)
+        self._unfinished.note(self, 0)
 
     def abort(self) -> None:
         self._scope.cancel()
@@ -107,7 +107,9 @@ class Link:
                     self._traffic.frames_received += 1
                     self._traffic.bytes_received += framed_size(frame)
                     self._inbox.put(self._peer, frame)
-                self._tab.note(self, unfinished if self._inbox.is_stranger(self._peer) else 0)
+                self._unfinished.note(
+                    self, unfinished if self._inbox.is_stranger(self._peer) else 0
+                )
         self.abort()
 
     async def _write(self) -> None:

@@ -35,7 +35,7 @@ _LONGEST_PAUSE_SECONDS = 5.0
 _log = logging.getLogger(__name__)
 
 
-class Refused(TallyringError):
+class CircuitRefused(TallyringError):
     """A relay's answer other than OK."""
 
     def __init__(self, status: pb.Status.ValueType) -> None:
@@ -97,7 +97,7 @@ async def _ask(stream: Stream, request: pb.HopMessage) -> pb.HopMessage:
     await write_message(stream, request)
     answer = await read_message(stream, pb.HopMessage)
     if answer.status != pb.OK:
-        raise Refused(answer.status)
+        raise CircuitRefused(answer.status)
     return answer
 
 
@@ -187,7 +187,7 @@ def serve_circuits(host: Host, reservations: Sequence[Reservation]) -> None:
             return
         # We cannot see where a relayed caller is, so we go by whom the relay says it is.
         caller = request.peer.id
-        source = caller if host.door.is_neighbour(key_in(caller)) else stream.connection
+        source = caller if host.inbound.is_neighbour(key_in(caller)) else stream.connection
         await host.serve_connection(Circuit(stream, is_initiator=False), source)
 
     host.handle(STOP_ID, answer)

@@ -18,20 +18,20 @@ from libp2p.stream_muxer.exceptions import MuxedStreamError
 from tallyring.crypto.identity import PeerKey
 from tallyring.transport.addresses import Route, id_bytes, id_text, key_in
 from tallyring.transport.libp2p.host import Host, peer_of
-from tallyring.transport.libp2p.inbound_limits import Room, source_of
+from tallyring.transport.libp2p.inbound_limits import FairSlots, source_of
 from tallyring.transport.libp2p.protobuf_io import packed, read_message, write_message
-from tallyring.transport.libp2p.relay_client import HOP_ID, STOP_ID, Circuit, Refused
+from tallyring.transport.libp2p.relay_client import HOP_ID, STOP_ID, Circuit, CircuitRefused
 from tallyring.transport.libp2p.yamux import MAX_READ, BoundedYamux, Stream
 
 
 @dataclass(frozen=True)
-class _Place:
+class _HeldReservation:
     connection: BoundedYamux
     source: str
     term: trio.CancelScope
 
 
-class _Span:
+class _RelayedCircuit:
     """The life of one circuit, from the request on."""
 
     def __init__(self, near: Stream, idle_seconds: float) -> None:
@@ -55,8 +55,8 @@ class Relay:
         self._idle_seconds = 2 * limits.heartbeat_seconds * limits.missed_heartbeats
         direct = (route for route in routes if route.relay is None)
         self._addresses = list(packed(f"{route}/p2p/{id_text(host.me)}" for route in direct))
-        self._places: dict[PeerKey, _Place] = {}
-        self._circuits = Room(limits.relay_circuits)
+        self._places: dict[PeerKey, _HeldReservation] = {}
+        self._circuits = FairSlots(limits.relay_circuits)
         host.handle(HOP_ID, self._on_hop)
 
     async def dial_client(self, peer: PeerKey) -> Circuit:
@@ -69,14 +69,14 @@ class Relay:
         try:
             remote = stream.get_remote_address()
             if remote is None:
-                raise Refused(pb.PERMISSION_DENIED)  # Circuits do not nest.
+                raise CircuitRefused(pb.PERMISSION_DENIED)  # Circuits do not nest.
             if request.type == pb.HopMessage.RESERVE:
                 await self._reserve(stream, source_of(remote[0]))
             elif request.type == pb.HopMessage.CONNECT:
                 await self._connect(stream, source_of(remote[0]), key_in(request.peer.id))
             else:
-                raise Refused(pb.UNEXPECTED_MESSAGE)
-        except Refused as refusal:
+                raise CircuitRefused(pb.UNEXPECTED_MESSAGE)
+        except CircuitRefused as refusal:
             await self._answer(stream, refusal.status)
             await stream.close()
 
@@ -87,11 +87,13 @@ class Relay:
         if old := self._places.get(peer):
             old.term.cancel()
         elif not self._has_place_for(peer, source):
-            raise Refused(pb.RESERVATION_REFUSED)
-        place = self._places[peer] = _Place(connection, source, trio.move_on_after(seconds))
+            raise CircuitRefused(pb.RESERVATION_REFUSED)
+        place = self._places[peer] = _HeldReservation(
+            connection, source, trio.move_on_after(seconds)
+        )
         connection.keep_for(seconds)
         try:
-            with place.term, self._host.door.excusing(connection):
+            with place.term, self._host.inbound.excusing(connection):
                 granted = pb.Reservation(expire=int(time.time() + seconds), addrs=self._addresses)
                 await self._answer(stream, pb.OK, granted)
                 await stream.close()
@@ -102,7 +104,7 @@ class Relay:
                 del self._places[peer]
 
     def _has_place_for(self, peer: PeerKey, source: str) -> bool:
-        is_neighbour = self._host.door.is_neighbour
+        is_neighbour = self._host.inbound.is_neighbour
         taken = [place.source for each, place in self._places.items() if not is_neighbour(each)]
         return is_neighbour(peer) or (
             len(taken) < self._limits.reservations
@@ -110,12 +112,12 @@ class Relay:
         )
 
     async def _connect(self, near: Stream, source: str, target: PeerKey | None) -> None:
-        door, caller = self._host.door, near.connection.peer_id.to_bytes()
+        inbound, caller = self._host.inbound, near.connection.peer_id.to_bytes()
         if target is None or target not in self._places:
-            raise Refused(pb.NO_RESERVATION)
-        party = caller if door.is_neighbour(key_in(caller)) else source
-        span = _Span(near, self._idle_seconds)
-        with span.scope, self._circuits.holding(span, party), door.excusing(near.connection):
+            raise CircuitRefused(pb.NO_RESERVATION)
+        party = caller if inbound.is_neighbour(key_in(caller)) else source
+        span = _RelayedCircuit(near, self._idle_seconds)
+        with span.scope, self._circuits.holding(span, party), inbound.excusing(near.connection):
             far = await self._call(caller, target)
             try:
                 await self._answer(near, pb.OK)
@@ -134,13 +136,13 @@ class Relay:
                 await write_message(stream, request)
                 if (await read_message(stream, pb.StopMessage)).status == pb.OK:
                     return stream
-                raise Refused(pb.CONNECTION_FAILED)
+                raise CircuitRefused(pb.CONNECTION_FAILED)
             except BaseException:
                 stream.abort()
                 raise
-        raise Refused(pb.CONNECTION_FAILED)
+        raise CircuitRefused(pb.CONNECTION_FAILED)
 
-    async def _pump(self, source: Stream, sink: Stream, span: _Span) -> None:
+    async def _pump(self, source: Stream, sink: Stream, span: _RelayedCircuit) -> None:
         """Only the end of its input ends a circuit, so that the last bytes are passed on."""
         while True:
             try:

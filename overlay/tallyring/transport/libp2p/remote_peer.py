@@ -28,7 +28,7 @@ from tallyring.transport.addresses import Route
 from tallyring.transport.inbox import Inbox
 from tallyring.transport.interface import Traffic
 from tallyring.transport.libp2p.host import PROTOCOL_ID, Host
-from tallyring.transport.libp2p.inbound_limits import Tab
+from tallyring.transport.libp2p.inbound_limits import UnfinishedFrames
 from tallyring.transport.libp2p.link import Link
 from tallyring.transport.libp2p.tcp import STAGGER_SECONDS
 from tallyring.transport.libp2p.yamux import BoundedYamux, Stream
@@ -72,7 +72,7 @@ async def _turn_to_dial() -> AsyncIterator[None]:
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class TransportContext:
     """What the channels of one transport share."""
 
     me: PeerKey
@@ -80,16 +80,16 @@ class Surroundings:
     host: Host
     dial: Callable[[PeerKey, Route], Awaitable[BoundedYamux]]
     inbox: Inbox
-    tab: Tab
+    unfinished: UnfinishedFrames
     traffic: Traffic
     nursery: trio.Nursery
     forget: Callable[[PeerKey], object]
 
 
-class Channel:
+class RemotePeer:
     """Lives while there is a link, a dial or an offer to answer, and then has itself forgotten."""
 
-    def __init__(self, peer: PeerKey, around: Surroundings) -> None:
+    def __init__(self, peer: PeerKey, around: TransportContext) -> None:
         self.link: Link | None = None
         self.outbox = Outbox(around.traffic)
         self._peer = peer
@@ -160,7 +160,9 @@ class Channel:
         if self._dial is not None:
             self._dial.cancel()
         around = self._around
-        self.link = Link(self._peer, stream, self.outbox, around.inbox, around.traffic, around.tab)
+        self.link = Link(
+            self._peer, stream, self.outbox, around.inbox, around.traffic, around.unfinished
+        )
         return self.link
 
     async def _run(self, link: Link) -> None:

@@ -13,14 +13,14 @@ from tallyring.errors import InputError
 from tallyring.transport.addresses import Route, expand_wildcards, parse_announced, parse_relays
 from tallyring.transport.inbox import Inbox
 from tallyring.transport.interface import Contact, Traffic
-from tallyring.transport.libp2p.dial_back import Asker, Helper, Reachability
+from tallyring.transport.libp2p.dial_back import DialBackClient, DialBackServer, Reachability
 from tallyring.transport.libp2p.host import PROTOCOL_ID, Host, peer_of
-from tallyring.transport.libp2p.identify_and_ping import serve_courtesies
-from tallyring.transport.libp2p.inbound_limits import Tab
+from tallyring.transport.libp2p.identify_and_ping import serve_identify_and_ping
+from tallyring.transport.libp2p.inbound_limits import UnfinishedFrames
 from tallyring.transport.libp2p.link import Link
 from tallyring.transport.libp2p.relay_client import Reservation, dial_circuit, serve_circuits
 from tallyring.transport.libp2p.relay_server import Relay
-from tallyring.transport.libp2p.remote_peer import Channel, Surroundings
+from tallyring.transport.libp2p.remote_peer import RemotePeer, TransportContext
 from tallyring.transport.libp2p.tcp import Listener
 from tallyring.transport.libp2p.yamux import BoundedYamux, Stream
 from tallyring.transport.limits import Limits
@@ -46,19 +46,19 @@ class Libp2pTransport:
         self.host = host
         self._limits = limits = host.limits
         self._relay = relay
-        self._asker = Asker(host, self._dial, routes, reservations)
+        self._asker = DialBackClient(host, self._dial, routes, reservations)
         self._inbox = Inbox(limits.inbox_bytes, limits.stranger_bytes)
-        self._channels: dict[PeerKey, Channel] = {}
-        self._around = Surroundings(
+        self._remotes: dict[PeerKey, RemotePeer] = {}
+        self._around = TransportContext(
             me=host.me,
             limits=limits,
             host=host,
             dial=self._dial,
             inbox=self._inbox,
-            tab=Tab(limits.stranger_bytes),
+            unfinished=UnfinishedFrames(limits.stranger_bytes),
             traffic=self.traffic,
             nursery=nursery,
-            forget=self._channels.pop,
+            forget=self._remotes.pop,
         )
         self._closed = False
         host.handle(PROTOCOL_ID, self._answer)
@@ -75,8 +75,8 @@ class Libp2pTransport:
             to.peer, self._limits.outbox_bytes
         ):
             self._inbox.put(to.peer, frame)
-        elif channel := self._channel_to(to):
-            channel.send(frame)
+        elif remote := self._channel_to(to):
+            remote.send(frame)
         else:
             self.traffic.frames_dropped += 1
 
@@ -85,13 +85,13 @@ class Libp2pTransport:
 
     async def connect(self, to: Contact) -> bool:
         await trio.lowlevel.checkpoint()
-        if channel := self._channel_to(to):
-            return await channel.connect()
+        if remote := self._channel_to(to):
+            return await remote.connect()
         return to.peer == self.contact.peer
 
     def favour(self, peers: Collection[PeerKey]) -> None:
         self._inbox.favour({self.contact.peer, *peers})
-        self.host.door.favour(peers)
+        self.host.inbound.favour(peers)
 
     async def dial_back(self, helper: Contact) -> Reachability:
         """Have another peer dial our addresses, within a bounded time. Nothing is an error."""
@@ -106,23 +106,23 @@ class Libp2pTransport:
     def close(self) -> None:
         """From here on frames are dropped. The tasks end with their nursery."""
         self._closed = True
-        for channel in self._channels.values():
-            channel.outbox.drop_oldest(len(channel.outbox))
+        for remote in self._remotes.values():
+            remote.outbox.drop_oldest(len(remote.outbox))
 
-    def _channel_to(self, to: Contact) -> Channel | None:
-        if to.addresses and (channel := self._find_or_add(to.peer)):
-            channel.learn(to.addresses)
-            return channel
-        return None if self._closed else self._channels.get(to.peer)
+    def _channel_to(self, to: Contact) -> RemotePeer | None:
+        if to.addresses and (remote := self._find_or_add(to.peer)):
+            remote.learn(to.addresses)
+            return remote
+        return None if self._closed else self._remotes.get(to.peer)
 
-    def _find_or_add(self, peer: PeerKey) -> Channel | None:
+    def _find_or_add(self, peer: PeerKey) -> RemotePeer | None:
         if self._closed or peer == self.contact.peer:
             return None
-        if peer not in self._channels and (
-            len(self._channels) < self._limits.peers or self.host.door.is_neighbour(peer)
+        if peer not in self._remotes and (
+            len(self._remotes) < self._limits.peers or self.host.inbound.is_neighbour(peer)
         ):
-            self._channels[peer] = Channel(peer, self._around)
-        return self._channels.get(peer)
+            self._remotes[peer] = RemotePeer(peer, self._around)
+        return self._remotes.get(peer)
 
     async def _dial(self, peer: PeerKey, route: Route) -> BoundedYamux:
         if route.relay is None:
@@ -138,21 +138,21 @@ class Libp2pTransport:
         peer = peer_of(stream.connection)
         with trio.fail_after(self._limits.handshake_seconds):
             offer = await stream.read(1)
-        if offer == HEARTBEAT and (channel := self._find_or_add(peer)):
-            await channel.answer(stream)
+        if offer == HEARTBEAT and (remote := self._find_or_add(peer)):
+            await remote.answer(stream)
 
     def _is_flushed(self) -> bool:
         return all(link.is_flushed for link in self._open_links()) and self.host.is_flushed
 
     def _open_links(self) -> list[Link]:
-        return [c.link for c in self._channels.values() if c.link and c.link.is_open]
+        return [c.link for c in self._remotes.values() if c.link and c.link.is_open]
 
     async def _beat(self) -> None:
         while True:
             await trio.sleep(self._limits.heartbeat_seconds)
-            for channel in self._channels.values():
-                if channel.link:
-                    channel.link.beat(self._limits.missed_heartbeats)
+            for remote in self._remotes.values():
+                if remote.link:
+                    remote.link.beat(self._limits.missed_heartbeats)
 
 
 @asynccontextmanager
@@ -189,8 +189,8 @@ async def open_libp2p(
             host = Host(identity, limits, nursery)
             reservations = [Reservation(host, circuit) for circuit in circuits]
             relay = Relay(host, routes) if serve_relay else None
-            serve_courtesies(host, routes)
-            Helper(host)
+            serve_identify_and_ping(host, routes)
+            DialBackServer(host)
             with closing(Libp2pTransport(host, routes, reservations, relay, nursery)) as transport:
                 for listener in listeners:
                     nursery.start_soon(host.serve, listener)

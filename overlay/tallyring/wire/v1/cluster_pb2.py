@@ -25,55 +25,21 @@ _sym_db = _symbol_database.Default()
 from tallyring.wire.v1 import statement_pb2 as tallyring_dot_wire_dot_v1_dot_statement__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ftallyring/wire/v1/cluster.proto\x12\x0ctallyring.v1\x1a!tallyring/wire/v1/statement.proto\"h\n\x08Proposal\x12$\n\x06signed\x18\x01 \x01(\x0b\x32\x14.tallyring.v1.Signed\x12\r\n\x05value\x18\x02 \x01(\x0c\x12\'\n\x04lock\x18\x03 \x01(\x0b\x32\x19.tallyring.v1.Certificate\"T\n\x04Vote\x12$\n\x06signed\x18\x01 \x01(\x0b\x32\x14.tallyring.v1.Signed\x12&\n\x08proposal\x18\x02 \x01(\x0b\x32\x14.tallyring.v1.Signed\".\n\x06\x43ommit\x12$\n\x06signed\x18\x01 \x01(\x0b\x32\x14.tallyring.v1.Signed\"V\n\x05\x42lame\x12$\n\x06signed\x18\x01 \x01(\x0b\x32\x14.tallyring.v1.Signed\x12\'\n\tproposals\x18\x02 \x03(\x0b\x32\x14.tallyring.v1.Signed\"$\n\x06Status\x12\x0c\n\x04view\x18\x01 \x01(\r\x12\x0c\n\x04rank\x18\x02 \x01(\r\"\t\n\x07\x44\x65\x63ided\";\n\tCertified\x12.\n\x0b\x63\x65rtificate\x18\x01 \x01(\x0b\x32\x19.tallyring.v1.Certificate\"1\n\x04Item\x12\x0c\n\x04slot\x18\x01 \x01(\r\x12\x0c\n\x04\x62ody\x18\x02 \x01(\x0c\x12\r\n\x05proof\x18\x03 \x01(\x0c\"%\n\x05\x45ntry\x12\x0c\n\x04slot\x18\x01 \x01(\r\x12\x0e\n\x06\x64igest\x18\x02 \x01(\x0c\"-\n\x05Table\x12$\n\x07\x65ntries\x18\x01 \x03(\x0b\x32\x13.tallyring.v1.Entry\"=\n\x06Report\x12$\n\x06signed\x18\x01 \x01(\x0b\x32\x14.tallyring.v1.Signed\x12\r\n\x05table\x18\x02 \x01(\x0c\";\n\x05Marks\x12\x0e\n\x06member\x18\x01 \x01(\r\x12\x0f\n\x07\x65ntries\x18\x02 \x01(\x0c\x12\x11\n\tsignature\x18\x03 \x01(\x0c\"a\n\x05Union\x12\"\n\x05table\x18\x01 \x01(\x0b\x32\x13.tallyring.v1.Table\x12$\n\x07reports\x18\x02 \x03(\x0b\x32\x13.tallyring.v1.Marks\x12\x0e\n\x06\x63hosen\x18\x03 \x01(\x0c\":\n\x04Note\x12$\n\x06signed\x18\x01 \x01(\x0b\x32\x14.tallyring.v1.Signed\x12\x0c\n\x04\x62ody\x18\x02 \x01(\x0c\"+\n\nCheckpoint\x12\x0e\n\x06number\x18\x01 \x01(\x04\x12\r\n\x05state\x18\x02 \x01(\x0c\"<\n\x06\x41ttest\x12$\n\x06signed\x18\x01 \x01(\x0b\x32\x14.tallyring.v1.Signed\x12\x0c\n\x04\x62ody\x18\x02 \x01(\x0c\"H\n\x08\x41ttested\x12.\n\x0b\x63\x65rtificate\x18\x01 \x01(\x0b\x32\x19.tallyring.v1.Certificate\x12\x0c\n\x04\x62ody\x18\x02 \x01(\x0c\"\x13\n\x04Want\x12\x0b\n\x03key\x18\x01 \x01(\x0c\"#\n\x06Parcel\x12\x0b\n\x03key\x18\x01 \x01(\x0c\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\"\x18\n\x08Manifest\x12\x0c\n\x04tags\x18\x01 \x03(\x0c\"+\n\x07\x43onfirm\x12\x10\n\x08received\x18\x01 \x03(\x0c\x12\x0e\n\x06missed\x18\x02 \x03(\x0c\"\x0b\n\tRestartedb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ftallyring/wire/v1/cluster.proto\x12\x0ctallyring.v1\x1a!tallyring/wire/v1/statement.proto\":\n\x04Note\x12$\n\x06signed\x18\x01 \x01(\x0b\x32\x14.tallyring.v1.Signed\x12\x0c\n\x04\x62ody\x18\x02 \x01(\x0c\"<\n\x06\x41ttest\x12$\n\x06signed\x18\x01 \x01(\x0b\x32\x14.tallyring.v1.Signed\x12\x0c\n\x04\x62ody\x18\x02 \x01(\x0c\"H\n\x08\x41ttested\x12.\n\x0b\x63\x65rtificate\x18\x01 \x01(\x0b\x32\x19.tallyring.v1.Certificate\x12\x0c\n\x04\x62ody\x18\x02 \x01(\x0c\"\x1b\n\x0c\x46\x65tchRequest\x12\x0b\n\x03key\x18\x01 \x01(\x0c\"\'\n\nFetchReply\x12\x0b\n\x03key\x18\x01 \x01(\x0c\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'tallyring.wire.v1.cluster_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_PROPOSAL']._serialized_start=84
-  _globals['_PROPOSAL']._serialized_end=188
-  _globals['_VOTE']._serialized_start=190
-  _globals['_VOTE']._serialized_end=274
-  _globals['_COMMIT']._serialized_start=276
-  _globals['_COMMIT']._serialized_end=322
-  _globals['_BLAME']._serialized_start=324
-  _globals['_BLAME']._serialized_end=410
-  _globals['_STATUS']._serialized_start=412
-  _globals['_STATUS']._serialized_end=448
-  _globals['_DECIDED']._serialized_start=450
-  _globals['_DECIDED']._serialized_end=459
-  _globals['_CERTIFIED']._serialized_start=461
-  _globals['_CERTIFIED']._serialized_end=520
-  _globals['_ITEM']._serialized_start=522
-  _globals['_ITEM']._serialized_end=571
-  _globals['_ENTRY']._serialized_start=573
-  _globals['_ENTRY']._serialized_end=610
-  _globals['_TABLE']._serialized_start=612
-  _globals['_TABLE']._serialized_end=657
-  _globals['_REPORT']._serialized_start=659
-  _globals['_REPORT']._serialized_end=720
-  _globals['_MARKS']._serialized_start=722
-  _globals['_MARKS']._serialized_end=781
-  _globals['_UNION']._serialized_start=783
-  _globals['_UNION']._serialized_end=880
-  _globals['_NOTE']._serialized_start=882
-  _globals['_NOTE']._serialized_end=940
-  _globals['_CHECKPOINT']._serialized_start=942
-  _globals['_CHECKPOINT']._serialized_end=985
-  _globals['_ATTEST']._serialized_start=987
-  _globals['_ATTEST']._serialized_end=1047
-  _globals['_ATTESTED']._serialized_start=1049
-  _globals['_ATTESTED']._serialized_end=1121
-  _globals['_WANT']._serialized_start=1123
-  _globals['_WANT']._serialized_end=1142
-  _globals['_PARCEL']._serialized_start=1144
-  _globals['_PARCEL']._serialized_end=1179
-  _globals['_MANIFEST']._serialized_start=1181
-  _globals['_MANIFEST']._serialized_end=1205
-  _globals['_CONFIRM']._serialized_start=1207
-  _globals['_CONFIRM']._serialized_end=1250
-  _globals['_RESTARTED']._serialized_start=1252
-  _globals['_RESTARTED']._serialized_end=1263
+  _globals['_NOTE']._serialized_start=84
+  _globals['_NOTE']._serialized_end=142
+  _globals['_ATTEST']._serialized_start=144
+  _globals['_ATTEST']._serialized_end=204
+  _globals['_ATTESTED']._serialized_start=206
+  _globals['_ATTESTED']._serialized_end=278
+  _globals['_FETCHREQUEST']._serialized_start=280
+  _globals['_FETCHREQUEST']._serialized_end=307
+  _globals['_FETCHREPLY']._serialized_start=309
+  _globals['_FETCHREPLY']._serialized_end=348
 # @@protoc_insertion_point(module_scope)

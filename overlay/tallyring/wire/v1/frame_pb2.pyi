@@ -1,9 +1,12 @@
-from tallyring.wire.v1 import change_pb2 as _change_pb2
 from tallyring.wire.v1 import cluster_pb2 as _cluster_pb2
-from tallyring.wire.v1 import peer_pb2 as _peer_pb2
-from tallyring.wire.v1 import ring_pb2 as _ring_pb2
-from tallyring.wire.v1 import round_pb2 as _round_pb2
-from tallyring.wire.v1 import swarm_pb2 as _swarm_pb2
+from tallyring.wire.v1 import consensus_pb2 as _consensus_pb2
+from tallyring.wire.v1 import epochs_pb2 as _epochs_pb2
+from tallyring.wire.v1 import keys_pb2 as _keys_pb2
+from tallyring.wire.v1 import membership_pb2 as _membership_pb2
+from tallyring.wire.v1 import messaging_pb2 as _messaging_pb2
+from tallyring.wire.v1 import node_pb2 as _node_pb2
+from tallyring.wire.v1 import questions_pb2 as _questions_pb2
+from tallyring.wire.v1 import routing_pb2 as _routing_pb2
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from collections.abc import Mapping as _Mapping
@@ -12,7 +15,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Frame(_message.Message):
-    __slots__ = ("epoch", "topic", "proposal", "vote", "commit", "blame", "status", "decided", "certified", "item", "report", "attest", "attested", "want", "parcel", "manifest", "confirm", "restarted", "heard", "note", "head", "application", "refusal", "leaving", "roll_call", "present", "checkpoint", "recap_request", "recap", "revocation", "moving", "enrol", "enrolment")
+    __slots__ = ("epoch", "topic", "proposal", "vote", "commit", "blame", "status", "decided", "certified", "item", "item_report", "attest", "attested", "fetch_request", "fetch_reply", "ack_request", "ack", "restarted", "hop_ack", "note", "chain_head", "application", "refusal", "leave_request", "probe_request", "probe_reply", "checkpoint", "catch_up_request", "catch_up_summary", "revocation", "address_change", "enrol", "enrolment")
     EPOCH_FIELD_NUMBER: _ClassVar[int]
     TOPIC_FIELD_NUMBER: _ClassVar[int]
     PROPOSAL_FIELD_NUMBER: _ClassVar[int]
@@ -23,60 +26,60 @@ class Frame(_message.Message):
     DECIDED_FIELD_NUMBER: _ClassVar[int]
     CERTIFIED_FIELD_NUMBER: _ClassVar[int]
     ITEM_FIELD_NUMBER: _ClassVar[int]
-    REPORT_FIELD_NUMBER: _ClassVar[int]
+    ITEM_REPORT_FIELD_NUMBER: _ClassVar[int]
     ATTEST_FIELD_NUMBER: _ClassVar[int]
     ATTESTED_FIELD_NUMBER: _ClassVar[int]
-    WANT_FIELD_NUMBER: _ClassVar[int]
-    PARCEL_FIELD_NUMBER: _ClassVar[int]
-    MANIFEST_FIELD_NUMBER: _ClassVar[int]
-    CONFIRM_FIELD_NUMBER: _ClassVar[int]
+    FETCH_REQUEST_FIELD_NUMBER: _ClassVar[int]
+    FETCH_REPLY_FIELD_NUMBER: _ClassVar[int]
+    ACK_REQUEST_FIELD_NUMBER: _ClassVar[int]
+    ACK_FIELD_NUMBER: _ClassVar[int]
     RESTARTED_FIELD_NUMBER: _ClassVar[int]
-    HEARD_FIELD_NUMBER: _ClassVar[int]
+    HOP_ACK_FIELD_NUMBER: _ClassVar[int]
     NOTE_FIELD_NUMBER: _ClassVar[int]
-    HEAD_FIELD_NUMBER: _ClassVar[int]
+    CHAIN_HEAD_FIELD_NUMBER: _ClassVar[int]
     APPLICATION_FIELD_NUMBER: _ClassVar[int]
     REFUSAL_FIELD_NUMBER: _ClassVar[int]
-    LEAVING_FIELD_NUMBER: _ClassVar[int]
-    ROLL_CALL_FIELD_NUMBER: _ClassVar[int]
-    PRESENT_FIELD_NUMBER: _ClassVar[int]
+    LEAVE_REQUEST_FIELD_NUMBER: _ClassVar[int]
+    PROBE_REQUEST_FIELD_NUMBER: _ClassVar[int]
+    PROBE_REPLY_FIELD_NUMBER: _ClassVar[int]
     CHECKPOINT_FIELD_NUMBER: _ClassVar[int]
-    RECAP_REQUEST_FIELD_NUMBER: _ClassVar[int]
-    RECAP_FIELD_NUMBER: _ClassVar[int]
+    CATCH_UP_REQUEST_FIELD_NUMBER: _ClassVar[int]
+    CATCH_UP_SUMMARY_FIELD_NUMBER: _ClassVar[int]
     REVOCATION_FIELD_NUMBER: _ClassVar[int]
-    MOVING_FIELD_NUMBER: _ClassVar[int]
+    ADDRESS_CHANGE_FIELD_NUMBER: _ClassVar[int]
     ENROL_FIELD_NUMBER: _ClassVar[int]
     ENROLMENT_FIELD_NUMBER: _ClassVar[int]
     epoch: int
     topic: str
-    proposal: _cluster_pb2.Proposal
-    vote: _cluster_pb2.Vote
-    commit: _cluster_pb2.Commit
-    blame: _cluster_pb2.Blame
-    status: _cluster_pb2.Status
-    decided: _cluster_pb2.Decided
-    certified: _cluster_pb2.Certified
-    item: _cluster_pb2.Item
-    report: _cluster_pb2.Report
+    proposal: _consensus_pb2.Proposal
+    vote: _consensus_pb2.Vote
+    commit: _consensus_pb2.Commit
+    blame: _consensus_pb2.Blame
+    status: _consensus_pb2.Status
+    decided: _consensus_pb2.Decided
+    certified: _consensus_pb2.Certified
+    item: _consensus_pb2.Item
+    item_report: _consensus_pb2.ItemReport
     attest: _cluster_pb2.Attest
     attested: _cluster_pb2.Attested
-    want: _cluster_pb2.Want
-    parcel: _cluster_pb2.Parcel
-    manifest: _cluster_pb2.Manifest
-    confirm: _cluster_pb2.Confirm
-    restarted: _cluster_pb2.Restarted
-    heard: _ring_pb2.Heard
+    fetch_request: _cluster_pb2.FetchRequest
+    fetch_reply: _cluster_pb2.FetchReply
+    ack_request: _messaging_pb2.AckRequest
+    ack: _messaging_pb2.Ack
+    restarted: _messaging_pb2.Restarted
+    hop_ack: _routing_pb2.HopAck
     note: _cluster_pb2.Note
-    head: _swarm_pb2.Head
-    application: _swarm_pb2.Application
-    refusal: _swarm_pb2.Refusal
-    leaving: _change_pb2.Leaving
-    roll_call: _round_pb2.RollCall
-    present: _round_pb2.Present
-    checkpoint: _cluster_pb2.Checkpoint
-    recap_request: _peer_pb2.RecapRequest
-    recap: _peer_pb2.Recap
-    revocation: _swarm_pb2.Revocation
-    moving: _change_pb2.Moving
-    enrol: _peer_pb2.Enrol
-    enrolment: _peer_pb2.Enrolment
-    def __init__(self, epoch: _Optional[int] = ..., topic: _Optional[str] = ..., proposal: _Optional[_Union[_cluster_pb2.Proposal, _Mapping]] = ..., vote: _Optional[_Union[_cluster_pb2.Vote, _Mapping]] = ..., commit: _Optional[_Union[_cluster_pb2.Commit, _Mapping]] = ..., blame: _Optional[_Union[_cluster_pb2.Blame, _Mapping]] = ..., status: _Optional[_Union[_cluster_pb2.Status, _Mapping]] = ..., decided: _Optional[_Union[_cluster_pb2.Decided, _Mapping]] = ..., certified: _Optional[_Union[_cluster_pb2.Certified, _Mapping]] = ..., item: _Optional[_Union[_cluster_pb2.Item, _Mapping]] = ..., report: _Optional[_Union[_cluster_pb2.Report, _Mapping]] = ..., attest: _Optional[_Union[_cluster_pb2.Attest, _Mapping]] = ..., attested: _Optional[_Union[_cluster_pb2.Attested, _Mapping]] = ..., want: _Optional[_Union[_cluster_pb2.Want, _Mapping]] = ..., parcel: _Optional[_Union[_cluster_pb2.Parcel, _Mapping]] = ..., manifest: _Optional[_Union[_cluster_pb2.Manifest, _Mapping]] = ..., confirm: _Optional[_Union[_cluster_pb2.Confirm, _Mapping]] = ..., restarted: _Optional[_Union[_cluster_pb2.Restarted, _Mapping]] = ..., heard: _Optional[_Union[_ring_pb2.Heard, _Mapping]] = ..., note: _Optional[_Union[_cluster_pb2.Note, _Mapping]] = ..., head: _Optional[_Union[_swarm_pb2.Head, _Mapping]] = ..., application: _Optional[_Union[_swarm_pb2.Application, _Mapping]] = ..., refusal: _Optional[_Union[_swarm_pb2.Refusal, _Mapping]] = ..., leaving: _Optional[_Union[_change_pb2.Leaving, _Mapping]] = ..., roll_call: _Optional[_Union[_round_pb2.RollCall, _Mapping]] = ..., present: _Optional[_Union[_round_pb2.Present, _Mapping]] = ..., checkpoint: _Optional[_Union[_cluster_pb2.Checkpoint, _Mapping]] = ..., recap_request: _Optional[_Union[_peer_pb2.RecapRequest, _Mapping]] = ..., recap: _Optional[_Union[_peer_pb2.Recap, _Mapping]] = ..., revocation: _Optional[_Union[_swarm_pb2.Revocation, _Mapping]] = ..., moving: _Optional[_Union[_change_pb2.Moving, _Mapping]] = ..., enrol: _Optional[_Union[_peer_pb2.Enrol, _Mapping]] = ..., enrolment: _Optional[_Union[_peer_pb2.Enrolment, _Mapping]] = ...) -> None: ...
+    chain_head: _membership_pb2.ChainHead
+    application: _membership_pb2.Application
+    refusal: _membership_pb2.Refusal
+    leave_request: _epochs_pb2.LeaveRequest
+    probe_request: _keys_pb2.ProbeRequest
+    probe_reply: _keys_pb2.ProbeReply
+    checkpoint: _consensus_pb2.Checkpoint
+    catch_up_request: _questions_pb2.CatchUpRequest
+    catch_up_summary: _questions_pb2.CatchUpSummary
+    revocation: _membership_pb2.Revocation
+    address_change: _epochs_pb2.AddressChange
+    enrol: _node_pb2.Enrol
+    enrolment: _node_pb2.Enrolment
+    def __init__(self, epoch: _Optional[int] = ..., topic: _Optional[str] = ..., proposal: _Optional[_Union[_consensus_pb2.Proposal, _Mapping]] = ..., vote: _Optional[_Union[_consensus_pb2.Vote, _Mapping]] = ..., commit: _Optional[_Union[_consensus_pb2.Commit, _Mapping]] = ..., blame: _Optional[_Union[_consensus_pb2.Blame, _Mapping]] = ..., status: _Optional[_Union[_consensus_pb2.Status, _Mapping]] = ..., decided: _Optional[_Union[_consensus_pb2.Decided, _Mapping]] = ..., certified: _Optional[_Union[_consensus_pb2.Certified, _Mapping]] = ..., item: _Optional[_Union[_consensus_pb2.Item, _Mapping]] = ..., item_report: _Optional[_Union[_consensus_pb2.ItemReport, _Mapping]] = ..., attest: _Optional[_Union[_cluster_pb2.Attest, _Mapping]] = ..., attested: _Optional[_Union[_cluster_pb2.Attested, _Mapping]] = ..., fetch_request: _Optional[_Union[_cluster_pb2.FetchRequest, _Mapping]] = ..., fetch_reply: _Optional[_Union[_cluster_pb2.FetchReply, _Mapping]] = ..., ack_request: _Optional[_Union[_messaging_pb2.AckRequest, _Mapping]] = ..., ack: _Optional[_Union[_messaging_pb2.Ack, _Mapping]] = ..., restarted: _Optional[_Union[_messaging_pb2.Restarted, _Mapping]] = ..., hop_ack: _Optional[_Union[_routing_pb2.HopAck, _Mapping]] = ..., note: _Optional[_Union[_cluster_pb2.Note, _Mapping]] = ..., chain_head: _Optional[_Union[_membership_pb2.ChainHead, _Mapping]] = ..., application: _Optional[_Union[_membership_pb2.Application, _Mapping]] = ..., refusal: _Optional[_Union[_membership_pb2.Refusal, _Mapping]] = ..., leave_request: _Optional[_Union[_epochs_pb2.LeaveRequest, _Mapping]] = ..., probe_request: _Optional[_Union[_keys_pb2.ProbeRequest, _Mapping]] = ..., probe_reply: _Optional[_Union[_keys_pb2.ProbeReply, _Mapping]] = ..., checkpoint: _Optional[_Union[_consensus_pb2.Checkpoint, _Mapping]] = ..., catch_up_request: _Optional[_Union[_questions_pb2.CatchUpRequest, _Mapping]] = ..., catch_up_summary: _Optional[_Union[_questions_pb2.CatchUpSummary, _Mapping]] = ..., revocation: _Optional[_Union[_membership_pb2.Revocation, _Mapping]] = ..., address_change: _Optional[_Union[_epochs_pb2.AddressChange, _Mapping]] = ..., enrol: _Optional[_Union[_node_pb2.Enrol, _Mapping]] = ..., enrolment: _Optional[_Union[_node_pb2.Enrolment, _Mapping]] = ...) -> None: ...

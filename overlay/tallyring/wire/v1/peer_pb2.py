@@ -22,33 +22,16 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
-from tallyring.wire.v1 import round_pb2 as tallyring_dot_wire_dot_v1_dot_round__pb2
-from tallyring.wire.v1 import swarm_pb2 as tallyring_dot_wire_dot_v1_dot_swarm__pb2
+from tallyring.wire.v1 import membership_pb2 as tallyring_dot_wire_dot_v1_dot_membership__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ctallyring/wire/v1/peer.proto\x12\x0ctallyring.v1\x1a\x1dtallyring/wire/v1/round.proto\x1a\x1dtallyring/wire/v1/swarm.proto\"q\n\nMembership\x12\x0f\n\x07\x63harter\x18\x01 \x01(\x0c\x12*\n\tadmission\x18\x02 \x01(\x0b\x32\x17.tallyring.v1.Admission\x12&\n\x08\x63ontacts\x18\x03 \x03(\x0b\x32\x14.tallyring.v1.Member\"N\n\x05Reach\x12\x0e\n\x06listen\x18\x01 \x03(\t\x12\x10\n\x08\x61nnounce\x18\x02 \x03(\t\x12\x0e\n\x06relays\x18\x03 \x03(\t\x12\x13\n\x0bserve_relay\x18\x04 \x01(\x08\"w\n\x07Pending\x12\x10\n\x08question\x18\x01 \x01(\x0c\x12\x11\n\tcloses_at\x18\x02 \x01(\x04\x12\x10\n\x08\x64\x65\x61\x64line\x18\x03 \x01(\x04\x12\r\n\x05\x65poch\x18\x04 \x01(\x04\x12\x11\n\tis_closed\x18\x05 \x01(\x08\x12\x13\n\x0bis_presumed\x18\x06 \x01(\x08\"\xd4\x01\n\nConclusion\x12\x10\n\x08question\x18\x01 \x01(\x0c\x12\r\n\x05\x65poch\x18\x02 \x01(\x04\x12\x0e\n\x06totals\x18\x03 \x03(\t\x12\x0f\n\x07\x66\x61ilure\x18\x04 \x01(\t\x12\x14\n\x0c\x63ontributors\x18\x05 \x01(\r\x12\x0e\n\x06\x61\x62sent\x18\x06 \x01(\r\x12\x18\n\x10missing_clusters\x18\x07 \x03(\r\x12\x17\n\x0f\x63ontributor_set\x18\x08 \x01(\x0c\x12+\n\x08\x66indings\x18\t \x03(\x0b\x32\x19.tallyring.v1.StepFinding\")\n\x07\x43ounted\x12\x0f\n\x07\x63luster\x18\x01 \x01(\r\x12\r\n\x05peers\x18\x02 \x03(\x0c\"\x1e\n\x0cRecapRequest\x12\x0e\n\x06\x64igest\x18\x01 \x01(\x0c\"=\n\x05Recap\x12\x0f\n\x07notices\x18\x01 \x03(\x0c\x12\x0f\n\x07results\x18\x02 \x03(\t\x12\x12\n\ncalled_off\x18\x03 \x03(\x0c\"\x07\n\x05\x45nrol\"G\n\tEnrolment\x12$\n\x06invite\x18\x01 \x01(\x0b\x32\x14.tallyring.v1.Invite\x12\x14\n\x0cwait_seconds\x18\x02 \x01(\rb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ctallyring/wire/v1/peer.proto\x12\x0ctallyring.v1\x1a\"tallyring/wire/v1/membership.proto\"q\n\nMembership\x12\x0f\n\x07\x63harter\x18\x01 \x01(\x0c\x12*\n\tadmission\x18\x02 \x01(\x0b\x32\x17.tallyring.v1.Admission\x12&\n\x08\x63ontacts\x18\x03 \x03(\x0b\x32\x14.tallyring.v1.Memberb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'tallyring.wire.v1.peer_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_MEMBERSHIP']._serialized_start=108
-  _globals['_MEMBERSHIP']._serialized_end=221
-  _globals['_REACH']._serialized_start=223
-  _globals['_REACH']._serialized_end=301
-  _globals['_PENDING']._serialized_start=303
-  _globals['_PENDING']._serialized_end=422
-  _globals['_CONCLUSION']._serialized_start=425
-  _globals['_CONCLUSION']._serialized_end=637
-  _globals['_COUNTED']._serialized_start=639
-  _globals['_COUNTED']._serialized_end=680
-  _globals['_RECAPREQUEST']._serialized_start=682
-  _globals['_RECAPREQUEST']._serialized_end=712
-  _globals['_RECAP']._serialized_start=714
-  _globals['_RECAP']._serialized_end=775
-  _globals['_ENROL']._serialized_start=777
-  _globals['_ENROL']._serialized_end=784
-  _globals['_ENROLMENT']._serialized_start=786
-  _globals['_ENROLMENT']._serialized_end=857
+  _globals['_MEMBERSHIP']._serialized_start=82
+  _globals['_MEMBERSHIP']._serialized_end=195
 # @@protoc_insertion_point(module_scope)

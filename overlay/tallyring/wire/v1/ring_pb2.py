@@ -24,25 +24,15 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ctallyring/wire/v1/ring.proto\x12\x0ctallyring.v1\"#\n\x04Span\x12\r\n\x05start\x18\x01 \x01(\r\x12\x0c\n\x04stop\x18\x02 \x01(\r\"8\n\x04Wave\x12\"\n\x05shape\x18\x01 \x01(\x0e\x32\x13.tallyring.v1.Shape\x12\x0c\n\x04\x62ody\x18\x02 \x01(\x0c\"\x1a\n\x05Heard\x12\x11\n\tstatement\x18\x01 \x01(\x0c\"C\n\x06Motion\x12(\n\x08\x62usiness\x18\x01 \x01(\x0e\x32\x16.tallyring.v1.Business\x12\x0f\n\x07subject\x18\x02 \x01(\x0c\">\n\x06Stance\x12\r\n\x05\x63lock\x18\x01 \x01(\x04\x12%\n\x07motions\x18\x02 \x03(\x0b\x32\x14.tallyring.v1.Motion*>\n\x05Shape\x12\x15\n\x11SHAPE_UNSPECIFIED\x10\x00\x12\x0e\n\nSHAPE_TREE\x10\x01\x12\x0e\n\nSHAPE_RING\x10\x02*\xb5\x01\n\x08\x42usiness\x12\x18\n\x14\x42USINESS_UNSPECIFIED\x10\x00\x12\x13\n\x0f\x42USINESS_CHANGE\x10\x01\x12\x10\n\x0c\x42USINESS_KEY\x10\x02\x12\x15\n\x11\x42USINESS_CEREMONY\x10\x03\x12\x13\n\x0f\x42USINESS_REVOKE\x10\x04\x12\x12\n\x0e\x42USINESS_CLOSE\x10\x05\x12\x11\n\rBUSINESS_OPEN\x10\x06\x12\x15\n\x11\x42USINESS_CALL_OFF\x10\x07\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ctallyring/wire/v1/ring.proto\x12\x0ctallyring.v1\"+\n\x0c\x43lusterRange\x12\r\n\x05start\x18\x01 \x01(\r\x12\x0c\n\x04stop\x18\x02 \x01(\r*>\n\x05Shape\x12\x15\n\x11SHAPE_UNSPECIFIED\x10\x00\x12\x0e\n\nSHAPE_TREE\x10\x01\x12\x0e\n\nSHAPE_RING\x10\x02\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'tallyring.wire.v1.ring_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_SHAPE']._serialized_start=302
-  _globals['_SHAPE']._serialized_end=364
-  _globals['_BUSINESS']._serialized_start=367
-  _globals['_BUSINESS']._serialized_end=548
-  _globals['_SPAN']._serialized_start=46
-  _globals['_SPAN']._serialized_end=81
-  _globals['_WAVE']._serialized_start=83
-  _globals['_WAVE']._serialized_end=139
-  _globals['_HEARD']._serialized_start=141
-  _globals['_HEARD']._serialized_end=167
-  _globals['_MOTION']._serialized_start=169
-  _globals['_MOTION']._serialized_end=236
-  _globals['_STANCE']._serialized_start=238
-  _globals['_STANCE']._serialized_end=300
+  _globals['_SHAPE']._serialized_start=91
+  _globals['_SHAPE']._serialized_end=153
+  _globals['_CLUSTERRANGE']._serialized_start=46
+  _globals['_CLUSTERRANGE']._serialized_end=89
 # @@protoc_insertion_point(module_scope)

@@ -25,13 +25,13 @@ class Kind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     KIND_RECEIVED: _ClassVar[Kind]
     KIND_TOTAL: _ClassVar[Kind]
     KIND_SHARE: _ClassVar[Kind]
-    KIND_MOTION: _ClassVar[Kind]
+    KIND_COMMAND: _ClassVar[Kind]
     KIND_NOTE: _ClassVar[Kind]
     KIND_KEY: _ClassVar[Kind]
     KIND_PERMIT: _ClassVar[Kind]
     KIND_ADMISSION: _ClassVar[Kind]
     KIND_APPLICATION: _ClassVar[Kind]
-    KIND_WISH: _ClassVar[Kind]
+    KIND_CHANGE_REQUEST: _ClassVar[Kind]
     KIND_ORDER: _ClassVar[Kind]
     KIND_REPLY: _ClassVar[Kind]
     KIND_MOVES: _ClassVar[Kind]
@@ -55,13 +55,13 @@ KIND_RESULT: Kind
 KIND_RECEIVED: Kind
 KIND_TOTAL: Kind
 KIND_SHARE: Kind
-KIND_MOTION: Kind
+KIND_COMMAND: Kind
 KIND_NOTE: Kind
 KIND_KEY: Kind
 KIND_PERMIT: Kind
 KIND_ADMISSION: Kind
 KIND_APPLICATION: Kind
-KIND_WISH: Kind
+KIND_CHANGE_REQUEST: Kind
 KIND_ORDER: Kind
 KIND_REPLY: Kind
 KIND_MOVES: Kind

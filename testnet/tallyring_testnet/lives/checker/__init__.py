@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from tallyring_testnet.lives.checker import liveness, safety
-from tallyring_testnet.lives.checker.frame_log import Wiretap
+from tallyring_testnet.lives.checker.frame_log import FrameLog
 from tallyring_testnet.lives.checker.record import Record
 from tallyring_testnet.lives.checker.tally import Tally
 from tallyring_testnet.lives.checker.threat_model import Finding, Model, Promise, Standing
@@ -28,21 +28,21 @@ class Judgement:
 
 def judge(record: Record) -> Judgement:
     model = Model(record)
-    wiretap = Wiretap(record, model)
-    tally = Tally(record, model, wiretap)
+    frame_log = FrameLog(record, model)
+    tally = Tally(record, model, frame_log)
     findings = [
-        *safety.one_history(record, wiretap),
-        *safety.one_signature(record, wiretap),
+        *safety.one_history(record, frame_log),
+        *safety.one_signature(record, frame_log),
         *safety.one_seat(model),
         *safety.exact_totals(record, tally),
-        *safety.omissions_are_owned(record, model, wiretap, tally),
-        *safety.only_totals_decrypted(record, wiretap, tally),
-        *safety.no_honest_convict(record, model, wiretap),
+        *safety.omissions_are_owned(record, model, frame_log, tally),
+        *safety.only_totals_decrypted(record, frame_log, tally),
+        *safety.no_honest_convict(record, model, frame_log),
         *liveness.rounds_end(record, model, tally),
         *liveness.seats_are_kept(record, model),
         *liveness.recovers(record, model),
     ]
-    forks = (said for said in wiretap.forks() if model.may_fork(said.epoch, said.cluster))
+    forks = (said for said in frame_log.forks() if model.may_fork(said.epoch, said.cluster))
     forked = min((said.epoch for said in forks), default=None)
     lost = {each: model.excuses(each, forked) for each in findings}
     return Judgement(

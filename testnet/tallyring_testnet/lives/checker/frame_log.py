@@ -60,7 +60,7 @@ class Said:
 
 
 @dataclass(frozen=True)
-class Share:
+class SentShare:
     holder: bytes
     time: float
     epoch: int
@@ -69,13 +69,13 @@ class Share:
     value: int
 
 
-class Wiretap:
+class FrameLog:
     def __init__(self, record: Record, model: Model) -> None:
         self.said: dict[bytes, Said] = {}
         self.bodies: dict[bytes, bytes] = {}
         self.ballots: dict[int, tuple[str, bytes]] = {}
         """For each ciphertext, the question and the peer for which it was first cast."""
-        self.shares: list[Share] = []
+        self.shares: list[SentShare] = []
         self._model = model
         for (sender, data), time in record.frames.items():
             with suppress(DecodeError):
@@ -125,7 +125,9 @@ class Wiretap:
             elif step == "shares":
                 share = crypto_pb2.DecryptionShare.FromString(frame.item.body)
                 self.shares += [
-                    Share(sender, time, frame.epoch, question, share.index, int.from_bytes(each))
+                    SentShare(
+                        sender, time, frame.epoch, question, share.index, int.from_bytes(each)
+                    )
                     for each in share.values
                 ]
 

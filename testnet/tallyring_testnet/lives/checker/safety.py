@@ -7,21 +7,21 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
-from tallyring.wire.v1 import statement_pb2, swarm_pb2
-from tallyring_testnet.lives.checker.frame_log import Wiretap
+from tallyring.wire.v1 import membership_pb2, statement_pb2
+from tallyring_testnet.lives.checker.frame_log import FrameLog
 from tallyring_testnet.lives.checker.record import Record, name
 from tallyring_testnet.lives.checker.tally import Tally
 from tallyring_testnet.lives.checker.threat_model import Finding, Model, Promise
 
 
-def one_history(record: Record, wiretap: Wiretap) -> Iterator[Finding]:
+def one_history(record: Record, frame_log: FrameLog) -> Iterator[Finding]:
     """No two decisions, headers, rosters or results, and no header that its root did not sign."""
-    for said in wiretap.forks():
+    for said in frame_log.forks():
         what = f"cluster {said.cluster} certified two values for {said.instance}"
         yield Finding(Promise.AGREED, said.epoch, what)
 
     versions: defaultdict[tuple[int, str], set[object]] = defaultdict(set)
-    headers = wiretap.certified(statement_pb2.KIND_HEADER)
+    headers = frame_log.certified(statement_pb2.KIND_HEADER)
     signed = {(each.epoch + 1, each.digest) for each in headers if each.cluster == 0}
     for seated in record.seatings:
         epoch, digest = seated.epoch, hashlib.sha256(seated.header).digest()
@@ -38,8 +38,8 @@ def one_history(record: Record, wiretap: Wiretap) -> Iterator[Finding]:
             yield Finding(Promise.AGREED, epoch, f"peers hold {len(held)} {subject_name}")
 
 
-def one_signature(record: Record, wiretap: Wiretap) -> Iterator[Finding]:
-    for rivals in wiretap.rivals():
+def one_signature(record: Record, frame_log: FrameLog) -> Iterator[Finding]:
+    for rivals in frame_log.rivals():
         said, signed = rivals[0], Counter(peer for each in rivals for peer in each.signers())
         for peer, count in signed.items():
             if count > 1 and not record.cheats(peer, said.epoch):
@@ -54,7 +54,7 @@ def one_seat(model: Model) -> Iterator[Finding]:
         if max(seats.values(), default=0) > 1:
             yield Finding(Promise.SEATS, epoch, "one admission or one key has two seats")
         if model.is_whole(epoch):
-            counted = swarm_pb2.Header.FromString(clusters[0].header).peers
+            counted = membership_pb2.Header.FromString(clusters[0].header).peers
             if counted != sum(len(each.members) for each in clusters):
                 yield Finding(Promise.SEATS, epoch, "the header miscounts the seats")
 
@@ -82,11 +82,11 @@ def exact_totals(record: Record, tally: Tally) -> Iterator[Finding]:
 
 
 def omissions_are_owned(
-    record: Record, model: Model, wiretap: Wiretap, tally: Tally
+    record: Record, model: Model, frame_log: FrameLog, tally: Tally
 ) -> Iterator[Finding]:
     """An honest ballot that is left out is among the result's absent, or of a missing cluster."""
     for result in record.results:
-        cast = {peer for asked, peer in wiretap.ballots.values() if asked == result.question}
+        cast = {peer for asked, peer in frame_log.ballots.values() if asked == result.question}
         for total in tally.of(result.question):
             if total.inputs is None or total.epoch != result.epoch:
                 continue
@@ -100,10 +100,10 @@ def omissions_are_owned(
                 yield Finding(Promise.EXACT, result.epoch, what)
 
 
-def only_totals_decrypted(record: Record, wiretap: Wiretap, tally: Tally) -> Iterator[Finding]:
+def only_totals_decrypted(record: Record, frame_log: FrameLog, tally: Tally) -> Iterator[Finding]:
     """An honest holder's share is for a question's one total, certified and of enough ballots."""
     opened: defaultdict[str, set[int]] = defaultdict(set)
-    for share in wiretap.shares:
+    for share in frame_log.shares:
         if record.cheats(share.holder, share.epoch):
             continue
         question = share.question
@@ -123,10 +123,10 @@ def only_totals_decrypted(record: Record, wiretap: Wiretap, tally: Tally) -> Ite
             )
 
 
-def no_honest_convict(record: Record, model: Model, wiretap: Wiretap) -> Iterator[Finding]:
+def no_honest_convict(record: Record, model: Model, frame_log: FrameLog) -> Iterator[Finding]:
     """The evidence must be from an epoch in which the convict cheated, since cheaters change."""
     for each in sorted(record.convictions):
-        epochs = (said.epoch for said in wiretap.said.values() if said.encoded in each.evidence)
+        epochs = (said.epoch for said in frame_log.said.values() if said.encoded in each.evidence)
         if not any(record.cheats(each.peer, epoch) for epoch in epochs):
             what = f"{name(each.peer)} is convicted of {each.offence}"
             yield Finding(Promise.JUST, model.last, what)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tallyring.wire.v1 import crypto_pb2, round_pb2, statement_pb2
-from tallyring_testnet.lives.checker.frame_log import Said, Share, Wiretap
+from tallyring_testnet.lives.checker.frame_log import FrameLog, Said, SentShare
 from tallyring_testnet.lives.checker.record import Record
 from tallyring_testnet.lives.checker.threat_model import Model
 from tallyring_testnet.lives.checker.trapdoor import Trapdoor
@@ -30,17 +30,17 @@ class Total:
 
 
 class Tally:
-    def __init__(self, record: Record, model: Model, wiretap: Wiretap) -> None:
+    def __init__(self, record: Record, model: Model, frame_log: FrameLog) -> None:
         self._record = record
         self._model = model
-        self._wiretap = wiretap
-        certified = wiretap.certified(statement_pb2.KIND_TOTAL)
+        self._frame_log = frame_log
+        certified = frame_log.certified(statement_pb2.KIND_TOTAL)
         self.totals = [self._take_apart(each) for each in certified if each.cluster == 0]
 
     def of(self, question: str) -> list[Total]:
         return [each for each in self.totals if each.question == question]
 
-    def opens(self, share: Share, total: Total) -> bool:
+    def opens(self, share: SentShare, total: Total) -> bool:
         return self._trapdoor(share.epoch).share(share.index, total.ciphertext) == share.value
 
     def _trapdoor(self, epoch: int) -> Trapdoor:
@@ -48,18 +48,18 @@ class Tally:
         return Trapdoor(*key, self._record.key_shares[key])
 
     def _take_apart(self, said: Said) -> Total:
-        body = round_pb2.Partial.FromString(self._wiretap.bodies[said.digest])
+        body = round_pb2.PartialTotal.FromString(self._frame_log.bodies[said.digest])
         [ciphertext] = map(int.from_bytes, crypto_pb2.Integers.FromString(body.ciphertexts).values)
         key = self._trapdoor(said.epoch)
         ballots = self._factor(ciphertext, said.instance, key.n**2)
         inputs = None if ballots is None else {peer: key.decrypt(c) for peer, c in ballots}
-        time = self._wiretap.certified_at(said)
+        time = self._frame_log.certified_at(said)
         return Total(said.instance, said.epoch, time, ciphertext, body.contributors, inputs)
 
     def _factor(self, total: int, question: str, modulus: int) -> tuple[_Cast, ...] | None:
         """Meet in the middle: the total over some ballots of one half is a product of the other."""
         cast = defaultdict(list)
-        for ciphertext, (asked, peer) in self._wiretap.ballots.items():
+        for ciphertext, (asked, peer) in self._frame_log.ballots.items():
             if asked == question:
                 cast[peer].append(((peer, ciphertext), ciphertext))
         voters = list(cast.values())

@@ -8,7 +8,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from enum import IntEnum, StrEnum
 
-from tallyring.wire.v1 import swarm_pb2
+from tallyring.wire.v1 import membership_pb2
 from tallyring_testnet.lives.checker.record import Asking, Record, Seated
 
 RECOVERY = 60
@@ -77,7 +77,7 @@ class Model:
     def is_whole(self, epoch: int) -> bool:
         """Whether every cluster has shown its roster."""
         seen = list(self.clusters[epoch].values())
-        return bool(seen) and len(seen) == swarm_pb2.Header.FromString(seen[0].header).clusters
+        return bool(seen) and len(seen) == membership_pb2.Header.FromString(seen[0].header).clusters
 
     def span(self, epoch: int) -> tuple[float, float]:
         return self._began(epoch), self._began(epoch + 1)

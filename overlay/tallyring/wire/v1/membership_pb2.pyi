@@ -1,0 +1,301 @@
+from tallyring.wire.v1 import statement_pb2 as _statement_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class RefusalReason(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    REFUSAL_REASON_UNSPECIFIED: _ClassVar[RefusalReason]
+    REFUSAL_REASON_EXPIRED: _ClassVar[RefusalReason]
+    REFUSAL_REASON_USED: _ClassVar[RefusalReason]
+    REFUSAL_REASON_SEATED: _ClassVar[RefusalReason]
+    REFUSAL_REASON_TOO_SOON: _ClassVar[RefusalReason]
+    REFUSAL_REASON_REVOKED: _ClassVar[RefusalReason]
+
+class QueryKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    QUERY_KIND_UNSPECIFIED: _ClassVar[QueryKind]
+    QUERY_KIND_LINKS: _ClassVar[QueryKind]
+    QUERY_KIND_LATEST: _ClassVar[QueryKind]
+    QUERY_KIND_DOCUMENT: _ClassVar[QueryKind]
+    QUERY_KIND_INCLUSION: _ClassVar[QueryKind]
+    QUERY_KIND_DIRECTIONS: _ClassVar[QueryKind]
+REFUSAL_REASON_UNSPECIFIED: RefusalReason
+REFUSAL_REASON_EXPIRED: RefusalReason
+REFUSAL_REASON_USED: RefusalReason
+REFUSAL_REASON_SEATED: RefusalReason
+REFUSAL_REASON_TOO_SOON: RefusalReason
+REFUSAL_REASON_REVOKED: RefusalReason
+QUERY_KIND_UNSPECIFIED: QueryKind
+QUERY_KIND_LINKS: QueryKind
+QUERY_KIND_LATEST: QueryKind
+QUERY_KIND_DOCUMENT: QueryKind
+QUERY_KIND_INCLUSION: QueryKind
+QUERY_KIND_DIRECTIONS: QueryKind
+
+class Charter(_message.Message):
+    __slots__ = ("version", "authority", "founders", "cluster_size", "delta_ms", "min_contributors", "key_bits", "key_seconds", "grace_seconds", "rejoin_seconds", "asking_needs_leave", "asks_per_hour")
+    VERSION_FIELD_NUMBER: _ClassVar[int]
+    AUTHORITY_FIELD_NUMBER: _ClassVar[int]
+    FOUNDERS_FIELD_NUMBER: _ClassVar[int]
+    CLUSTER_SIZE_FIELD_NUMBER: _ClassVar[int]
+    DELTA_MS_FIELD_NUMBER: _ClassVar[int]
+    MIN_CONTRIBUTORS_FIELD_NUMBER: _ClassVar[int]
+    KEY_BITS_FIELD_NUMBER: _ClassVar[int]
+    KEY_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    GRACE_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    REJOIN_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    ASKING_NEEDS_LEAVE_FIELD_NUMBER: _ClassVar[int]
+    ASKS_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
+    version: int
+    authority: bytes
+    founders: int
+    cluster_size: int
+    delta_ms: int
+    min_contributors: int
+    key_bits: int
+    key_seconds: int
+    grace_seconds: int
+    rejoin_seconds: int
+    asking_needs_leave: bool
+    asks_per_hour: int
+    def __init__(self, version: _Optional[int] = ..., authority: _Optional[bytes] = ..., founders: _Optional[int] = ..., cluster_size: _Optional[int] = ..., delta_ms: _Optional[int] = ..., min_contributors: _Optional[int] = ..., key_bits: _Optional[int] = ..., key_seconds: _Optional[int] = ..., grace_seconds: _Optional[int] = ..., rejoin_seconds: _Optional[int] = ..., asking_needs_leave: _Optional[bool] = ..., asks_per_hour: _Optional[int] = ...) -> None: ...
+
+class Member(_message.Message):
+    __slots__ = ("peer", "addresses", "position", "serial", "silent_since", "may_ask")
+    PEER_FIELD_NUMBER: _ClassVar[int]
+    ADDRESSES_FIELD_NUMBER: _ClassVar[int]
+    POSITION_FIELD_NUMBER: _ClassVar[int]
+    SERIAL_FIELD_NUMBER: _ClassVar[int]
+    SILENT_SINCE_FIELD_NUMBER: _ClassVar[int]
+    MAY_ASK_FIELD_NUMBER: _ClassVar[int]
+    peer: bytes
+    addresses: _containers.RepeatedScalarFieldContainer[str]
+    position: int
+    serial: bytes
+    silent_since: int
+    may_ask: bool
+    def __init__(self, peer: _Optional[bytes] = ..., addresses: _Optional[_Iterable[str]] = ..., position: _Optional[int] = ..., serial: _Optional[bytes] = ..., silent_since: _Optional[int] = ..., may_ask: _Optional[bool] = ...) -> None: ...
+
+class Seating(_message.Message):
+    __slots__ = ("cluster", "members")
+    CLUSTER_FIELD_NUMBER: _ClassVar[int]
+    MEMBERS_FIELD_NUMBER: _ClassVar[int]
+    cluster: int
+    members: _containers.RepeatedCompositeFieldContainer[Member]
+    def __init__(self, cluster: _Optional[int] = ..., members: _Optional[_Iterable[_Union[Member, _Mapping]]] = ...) -> None: ...
+
+class DocumentDigests(_message.Message):
+    __slots__ = ("key", "open_questions", "committee", "revoked", "census")
+    KEY_FIELD_NUMBER: _ClassVar[int]
+    OPEN_QUESTIONS_FIELD_NUMBER: _ClassVar[int]
+    COMMITTEE_FIELD_NUMBER: _ClassVar[int]
+    REVOKED_FIELD_NUMBER: _ClassVar[int]
+    CENSUS_FIELD_NUMBER: _ClassVar[int]
+    key: bytes
+    open_questions: bytes
+    committee: bytes
+    revoked: bytes
+    census: bytes
+    def __init__(self, key: _Optional[bytes] = ..., open_questions: _Optional[bytes] = ..., committee: _Optional[bytes] = ..., revoked: _Optional[bytes] = ..., census: _Optional[bytes] = ...) -> None: ...
+
+class Header(_message.Message):
+    __slots__ = ("number", "previous", "time", "peers", "clusters", "rosters", "root", "joins", "documents")
+    NUMBER_FIELD_NUMBER: _ClassVar[int]
+    PREVIOUS_FIELD_NUMBER: _ClassVar[int]
+    TIME_FIELD_NUMBER: _ClassVar[int]
+    PEERS_FIELD_NUMBER: _ClassVar[int]
+    CLUSTERS_FIELD_NUMBER: _ClassVar[int]
+    ROSTERS_FIELD_NUMBER: _ClassVar[int]
+    ROOT_FIELD_NUMBER: _ClassVar[int]
+    JOINS_FIELD_NUMBER: _ClassVar[int]
+    DOCUMENTS_FIELD_NUMBER: _ClassVar[int]
+    number: int
+    previous: bytes
+    time: int
+    peers: int
+    clusters: int
+    rosters: bytes
+    root: bytes
+    joins: int
+    documents: DocumentDigests
+    def __init__(self, number: _Optional[int] = ..., previous: _Optional[bytes] = ..., time: _Optional[int] = ..., peers: _Optional[int] = ..., clusters: _Optional[int] = ..., rosters: _Optional[bytes] = ..., root: _Optional[bytes] = ..., joins: _Optional[int] = ..., documents: _Optional[_Union[DocumentDigests, _Mapping]] = ...) -> None: ...
+
+class ChainLink(_message.Message):
+    __slots__ = ("header", "root", "certificate")
+    HEADER_FIELD_NUMBER: _ClassVar[int]
+    ROOT_FIELD_NUMBER: _ClassVar[int]
+    CERTIFICATE_FIELD_NUMBER: _ClassVar[int]
+    header: bytes
+    root: bytes
+    certificate: _statement_pb2.Certificate
+    def __init__(self, header: _Optional[bytes] = ..., root: _Optional[bytes] = ..., certificate: _Optional[_Union[_statement_pb2.Certificate, _Mapping]] = ...) -> None: ...
+
+class ChainPage(_message.Message):
+    __slots__ = ("links",)
+    LINKS_FIELD_NUMBER: _ClassVar[int]
+    links: _containers.RepeatedCompositeFieldContainer[ChainLink]
+    def __init__(self, links: _Optional[_Iterable[_Union[ChainLink, _Mapping]]] = ...) -> None: ...
+
+class Leaf(_message.Message):
+    __slots__ = ("cluster", "seating", "registry")
+    CLUSTER_FIELD_NUMBER: _ClassVar[int]
+    SEATING_FIELD_NUMBER: _ClassVar[int]
+    REGISTRY_FIELD_NUMBER: _ClassVar[int]
+    cluster: int
+    seating: bytes
+    registry: bytes
+    def __init__(self, cluster: _Optional[int] = ..., seating: _Optional[bytes] = ..., registry: _Optional[bytes] = ...) -> None: ...
+
+class MerkleNode(_message.Message):
+    __slots__ = ("start", "stop", "digest")
+    START_FIELD_NUMBER: _ClassVar[int]
+    STOP_FIELD_NUMBER: _ClassVar[int]
+    DIGEST_FIELD_NUMBER: _ClassVar[int]
+    start: int
+    stop: int
+    digest: bytes
+    def __init__(self, start: _Optional[int] = ..., stop: _Optional[int] = ..., digest: _Optional[bytes] = ...) -> None: ...
+
+class Branch(_message.Message):
+    __slots__ = ("nodes",)
+    NODES_FIELD_NUMBER: _ClassVar[int]
+    nodes: _containers.RepeatedCompositeFieldContainer[MerkleNode]
+    def __init__(self, nodes: _Optional[_Iterable[_Union[MerkleNode, _Mapping]]] = ...) -> None: ...
+
+class InclusionProof(_message.Message):
+    __slots__ = ("leaf", "path")
+    LEAF_FIELD_NUMBER: _ClassVar[int]
+    PATH_FIELD_NUMBER: _ClassVar[int]
+    leaf: Leaf
+    path: _containers.RepeatedCompositeFieldContainer[Branch]
+    def __init__(self, leaf: _Optional[_Union[Leaf, _Mapping]] = ..., path: _Optional[_Iterable[_Union[Branch, _Mapping]]] = ...) -> None: ...
+
+class Permit(_message.Message):
+    __slots__ = ("serial", "expires", "may_ask")
+    SERIAL_FIELD_NUMBER: _ClassVar[int]
+    EXPIRES_FIELD_NUMBER: _ClassVar[int]
+    MAY_ASK_FIELD_NUMBER: _ClassVar[int]
+    serial: bytes
+    expires: int
+    may_ask: bool
+    def __init__(self, serial: _Optional[bytes] = ..., expires: _Optional[int] = ..., may_ask: _Optional[bool] = ...) -> None: ...
+
+class Revocation(_message.Message):
+    __slots__ = ("serial", "by_authority")
+    SERIAL_FIELD_NUMBER: _ClassVar[int]
+    BY_AUTHORITY_FIELD_NUMBER: _ClassVar[int]
+    serial: bytes
+    by_authority: _statement_pb2.Signed
+    def __init__(self, serial: _Optional[bytes] = ..., by_authority: _Optional[_Union[_statement_pb2.Signed, _Mapping]] = ...) -> None: ...
+
+class Revoked(_message.Message):
+    __slots__ = ("serials",)
+    SERIALS_FIELD_NUMBER: _ClassVar[int]
+    serials: _containers.RepeatedScalarFieldContainer[bytes]
+    def __init__(self, serials: _Optional[_Iterable[bytes]] = ...) -> None: ...
+
+class Admission(_message.Message):
+    __slots__ = ("permit", "by_authority", "peer", "by_serial")
+    PERMIT_FIELD_NUMBER: _ClassVar[int]
+    BY_AUTHORITY_FIELD_NUMBER: _ClassVar[int]
+    PEER_FIELD_NUMBER: _ClassVar[int]
+    BY_SERIAL_FIELD_NUMBER: _ClassVar[int]
+    permit: bytes
+    by_authority: _statement_pb2.Signed
+    peer: bytes
+    by_serial: _statement_pb2.Signed
+    def __init__(self, permit: _Optional[bytes] = ..., by_authority: _Optional[_Union[_statement_pb2.Signed, _Mapping]] = ..., peer: _Optional[bytes] = ..., by_serial: _Optional[_Union[_statement_pb2.Signed, _Mapping]] = ...) -> None: ...
+
+class Invite(_message.Message):
+    __slots__ = ("charter", "ticket", "expires", "by_authority", "contacts", "may_ask")
+    CHARTER_FIELD_NUMBER: _ClassVar[int]
+    TICKET_FIELD_NUMBER: _ClassVar[int]
+    EXPIRES_FIELD_NUMBER: _ClassVar[int]
+    BY_AUTHORITY_FIELD_NUMBER: _ClassVar[int]
+    CONTACTS_FIELD_NUMBER: _ClassVar[int]
+    MAY_ASK_FIELD_NUMBER: _ClassVar[int]
+    charter: bytes
+    ticket: bytes
+    expires: int
+    by_authority: _statement_pb2.Signed
+    contacts: _containers.RepeatedCompositeFieldContainer[Member]
+    may_ask: bool
+    def __init__(self, charter: _Optional[bytes] = ..., ticket: _Optional[bytes] = ..., expires: _Optional[int] = ..., by_authority: _Optional[_Union[_statement_pb2.Signed, _Mapping]] = ..., contacts: _Optional[_Iterable[_Union[Member, _Mapping]]] = ..., may_ask: _Optional[bool] = ...) -> None: ...
+
+class Applicant(_message.Message):
+    __slots__ = ("admission", "addresses")
+    ADMISSION_FIELD_NUMBER: _ClassVar[int]
+    ADDRESSES_FIELD_NUMBER: _ClassVar[int]
+    admission: Admission
+    addresses: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, admission: _Optional[_Union[Admission, _Mapping]] = ..., addresses: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class Application(_message.Message):
+    __slots__ = ("applicant", "signed")
+    APPLICANT_FIELD_NUMBER: _ClassVar[int]
+    SIGNED_FIELD_NUMBER: _ClassVar[int]
+    applicant: bytes
+    signed: _statement_pb2.Signed
+    def __init__(self, applicant: _Optional[bytes] = ..., signed: _Optional[_Union[_statement_pb2.Signed, _Mapping]] = ...) -> None: ...
+
+class Refusal(_message.Message):
+    __slots__ = ("reason",)
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    reason: RefusalReason
+    def __init__(self, reason: _Optional[_Union[RefusalReason, str]] = ...) -> None: ...
+
+class AdmissionRecord(_message.Message):
+    __slots__ = ("serial", "peer", "joined", "seated")
+    SERIAL_FIELD_NUMBER: _ClassVar[int]
+    PEER_FIELD_NUMBER: _ClassVar[int]
+    JOINED_FIELD_NUMBER: _ClassVar[int]
+    SEATED_FIELD_NUMBER: _ClassVar[int]
+    serial: bytes
+    peer: bytes
+    joined: int
+    seated: bool
+    def __init__(self, serial: _Optional[bytes] = ..., peer: _Optional[bytes] = ..., joined: _Optional[int] = ..., seated: _Optional[bool] = ...) -> None: ...
+
+class Registry(_message.Message):
+    __slots__ = ("records",)
+    RECORDS_FIELD_NUMBER: _ClassVar[int]
+    records: _containers.RepeatedCompositeFieldContainer[AdmissionRecord]
+    def __init__(self, records: _Optional[_Iterable[_Union[AdmissionRecord, _Mapping]]] = ...) -> None: ...
+
+class ChainHead(_message.Message):
+    __slots__ = ("links", "seat")
+    LINKS_FIELD_NUMBER: _ClassVar[int]
+    SEAT_FIELD_NUMBER: _ClassVar[int]
+    links: int
+    seat: int
+    def __init__(self, links: _Optional[int] = ..., seat: _Optional[int] = ...) -> None: ...
+
+class ChainQuery(_message.Message):
+    __slots__ = ("kind", "number", "digest")
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    NUMBER_FIELD_NUMBER: _ClassVar[int]
+    DIGEST_FIELD_NUMBER: _ClassVar[int]
+    kind: QueryKind
+    number: int
+    digest: bytes
+    def __init__(self, kind: _Optional[_Union[QueryKind, str]] = ..., number: _Optional[int] = ..., digest: _Optional[bytes] = ...) -> None: ...
+
+class ProvenSeating(_message.Message):
+    __slots__ = ("inclusion", "seating")
+    INCLUSION_FIELD_NUMBER: _ClassVar[int]
+    SEATING_FIELD_NUMBER: _ClassVar[int]
+    inclusion: InclusionProof
+    seating: bytes
+    def __init__(self, inclusion: _Optional[_Union[InclusionProof, _Mapping]] = ..., seating: _Optional[bytes] = ...) -> None: ...
+
+class NearestClusters(_message.Message):
+    __slots__ = ("nearest",)
+    NEAREST_FIELD_NUMBER: _ClassVar[int]
+    nearest: _containers.RepeatedCompositeFieldContainer[ProvenSeating]
+    def __init__(self, nearest: _Optional[_Iterable[_Union[ProvenSeating, _Mapping]]] = ...) -> None: ...

@@ -1,0 +1,32 @@
+from tallyring.wire.v1 import membership_pb2 as _membership_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class Reach(_message.Message):
+    __slots__ = ("listen", "announce", "relays", "serve_relay")
+    LISTEN_FIELD_NUMBER: _ClassVar[int]
+    ANNOUNCE_FIELD_NUMBER: _ClassVar[int]
+    RELAYS_FIELD_NUMBER: _ClassVar[int]
+    SERVE_RELAY_FIELD_NUMBER: _ClassVar[int]
+    listen: _containers.RepeatedScalarFieldContainer[str]
+    announce: _containers.RepeatedScalarFieldContainer[str]
+    relays: _containers.RepeatedScalarFieldContainer[str]
+    serve_relay: bool
+    def __init__(self, listen: _Optional[_Iterable[str]] = ..., announce: _Optional[_Iterable[str]] = ..., relays: _Optional[_Iterable[str]] = ..., serve_relay: _Optional[bool] = ...) -> None: ...
+
+class Enrol(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class Enrolment(_message.Message):
+    __slots__ = ("invite", "wait_seconds")
+    INVITE_FIELD_NUMBER: _ClassVar[int]
+    WAIT_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    invite: _membership_pb2.Invite
+    wait_seconds: int
+    def __init__(self, invite: _Optional[_Union[_membership_pb2.Invite, _Mapping]] = ..., wait_seconds: _Optional[int] = ...) -> None: ...

@@ -1,0 +1,18 @@
+import pytest
+
+from tallyring.crypto.fiat_shamir import digest
+from tallyring.keys.ceremony.batch_exchange import BatchExchange
+
+
+@pytest.fixture(autouse=True)
+def exchanges(monkeypatch):
+    """Every table that a test sets up. Their seeds are fixed, so each search has a known length."""
+    made, set_up = [], BatchExchange.__init__
+
+    def seeded(exchange, channel, params, lag):
+        set_up(exchange, channel, params, lag)
+        exchange.seed = digest(b"test seed", 2, channel.topic.encode(), channel.context.index)
+        made.append(exchange)
+
+    monkeypatch.setattr(BatchExchange, "__init__", seeded)
+    return made

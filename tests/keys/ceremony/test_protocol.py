@@ -1,0 +1,190 @@
+import math
+
+import gmpy2
+import pytest
+import trio
+from phe import paillier
+
+from tallyring.cluster.messages import Attested, Note
+from tallyring.crypto import integer_sharing
+from tallyring.errors import InputError
+from tallyring.keys.ceremony.biprime_search import OFFSETS, factors
+from tallyring.keys.ceremony.key_announcement import KeyAnnouncement
+from tallyring.keys.ceremony.messages import AnnouncedKey
+from tallyring.keys.ceremony.parameters import MAX_MEMBERS
+from tallyring.keys.ceremony.protocol import Ceremony, CeremonyFailed, CeremonyProgress
+from tallyring.wire.codec import encode
+from tallyring.wire.crypto import encode_key
+from tallyring.wire.frame import Frame
+from tallyring.wire.statement import Kind
+from tallyring_testnet.runner.trusted_dealer import deal
+from tests.keys.ceremony.support import Run, decrypt, peers
+from tests.rig import DELTA, certify, open_rig, until
+
+
+def pooled_factors(exchanges, n):
+    """The winner's factors, from the contributions in all hands of the last batch."""
+    last = [
+        exchange for exchange in exchanges if exchange.channel.topic == exchanges[-1].channel.topic
+    ]
+    u, v = (map(sum, zip(*(t.member.own[name] for t in last), strict=True)) for name in OFFSETS)
+    candidates = (factors(last[0].params, *pair) for pair in zip(u, v, strict=True))
+    [winner] = [(p, q) for p, q in candidates if p * q == n]
+    return winner
+
+
+def phases(run, member):
+    return [progress.phase for progress in run.progress.get(member, ())]
+
+
+@pytest.mark.parametrize(("size", "bits"), [(1, 512), (2, 513), (4, 512), (7, 512)])
+async def test_pooled_secrets_are_a_conforming_paillier_key(autojump_clock, exchanges, size, bits):
+    async with open_rig(size, delay=(0.001, 0.002)) as rig:
+        run = Run(bits).start(rig.members)
+        assert await run.working_key(rig.members) == peers(rig.members)
+        assert trio.current_time() < DELTA, "a timer ran out though everyone answered"
+        assert rig.blamed() == set()
+    key, shares = run.ends[rig.members[0]].key, [run.ends[m].share for m in rig.members]
+    n = key.public.n
+    p, q = pooled_factors(exchanges, n)
+    assert gmpy2.is_prime(p)
+    assert gmpy2.is_prime(q)
+    assert (p.bit_length(), q.bit_length()) == (bits // 2, bits - bits // 2)
+    assert (p % 4, q % 4, math.gcd(p - 1, q - 1), math.gcd(n, (p - 1) * (q - 1))) == (3, 3, 2, 1)
+
+    ciphertext = key.public.encrypt(n - 5)
+    theirs = paillier.PaillierPrivateKey(paillier.PaillierPublicKey(n), p, q)
+    assert theirs.raw_decrypt(ciphertext) == decrypt(key, shares[-key.threshold :], ciphertext)
+
+    def is_exponent(some):
+        weights, _ = integer_sharing.interpolation([share.index for share in some])
+        at_zero = sum(w * share.secret for w, share in zip(weights, some, strict=True))
+        return at_zero % ((p - 1) * (q - 1)) == 0
+
+    assert is_exponent(shares[: key.threshold])
+    assert size == 1 or not is_exponent(shares[: key.threshold - 1])
+
+
+async def test_the_winners_batch_is_never_disclosed(autojump_clock, exchanges):
+    async with open_rig(3) as rig:
+        frames = []
+        rig.network.meddle = lambda sender, receiver, data: frames.append(data) or 0
+        await Run().start(rig.members).working_key(rig.members)
+    disclosed = [any(exchange.seed in frame for frame in frames) for exchange in exchanges]
+    assert len(exchanges) > 3, "choose seeds with which the first batch loses"
+    assert disclosed == [True] * (len(exchanges) - 3) + [False] * 3
+
+
+async def test_progress_names_the_phases_and_counts_candidates(autojump_clock):
+    async with open_rig(1) as rig:
+        run = Run().start(rig.members)
+        await run.working_key(rig.members)
+    [reports] = run.progress.values()
+    assert [each.phase for each in reports[-4:]] == [
+        *("screening", "certifying", "trial decryption", "done")
+    ]
+    assert [each.tried for each in reports] == sorted(each.tried for each in reports)
+    assert reports[0].tried == 0 < reports[-1].tried
+    assert str(CeremonyProgress("sieving", 1200, 3600)) == (
+        "sieving: 1,200 candidates tried, about 3,600 expected"
+    )
+
+
+def test_a_key_size_out_of_range_is_refused():
+    with pytest.raises(InputError, match="512 to 8192 bits"):
+        Ceremony(None, 256, print)
+
+
+async def test_a_cluster_too_large_for_frames_fails_at_once(autojump_clock):
+    async with open_rig(MAX_MEMBERS + 1) as rig:
+        [end] = await Run().start(rig.members[:1]).ended(rig.members[:1])
+        assert "more than 256 members" in str(end)
+
+
+async def test_silent_members_cost_one_broadcast_of_waiting(autojump_clock):
+    async with open_rig(7, delay=(0.001, 0.002)) as rig:
+        present = rig.leaders("test/ceremony/0/roll")[:4]
+        assert await Run().start(present).working_key(present) == peers(present)
+        assert trio.current_time() < 5 * DELTA
+        assert rig.blamed() == set()
+
+
+async def test_without_a_majority_the_ceremony_fails_in_bounded_time(autojump_clock):
+    async with open_rig(5) as rig:
+        for end in await Run().start(rig.members[:2]).ended(rig.members[:2]):
+            assert isinstance(end, CeremonyFailed)
+            assert "no majority" in str(end)
+        assert trio.current_time() < 100 * DELTA
+
+
+async def test_a_committee_that_shrinks_below_a_majority_makes_no_key(autojump_clock):
+    async with open_rig(5) as rig:
+        *left, third = rig.members[:3]
+        run = Run().start(rig.members[:3])
+        await until(lambda: "multiplying" in phases(run, third))
+        third.crash()
+        for end in await run.ended(left):
+            assert isinstance(end, CeremonyFailed)
+            assert "only 2 of its 5 members are left" in str(end)
+        assert rig.blamed() == set()
+
+
+async def test_a_late_member_is_left_out_unblamed_and_learns_the_key(autojump_clock):
+    async with open_rig(3) as rig:
+        *prompt, late = rig.members
+        rig.network.meddle = lambda sender, *_: 8 * DELTA * (sender == late.peer)
+        run = Run().start(rig.members)
+        assert await run.working_key(prompt) == peers(prompt)
+        [end] = await run.ended([late])
+        assert (end.key, end.share) == (run.ends[prompt[0]].key, None)
+        assert end.holders == run.ends[prompt[0]].holders
+        assert rig.blamed() == set()
+
+
+async def test_lost_deals_are_repeated_sealed_and_cost_nobody_a_seat(autojump_clock, exchanges):
+    async with open_rig(3) as rig:
+        deaf, frames = rig.members[1], []
+
+        def meddle(sender, receiver, data):
+            frames.append(data)
+            return None if receiver == deaf.peer and "/deal" in Frame.decode(data).topic else 0
+
+        rig.network.meddle = meddle
+        assert await Run().start(rig.members).working_key(rig.members) == peers(rig.members)
+        assert rig.blamed() == set()
+    assert any("/redeal/" in Frame.decode(frame).topic for frame in frames)
+    member = exchanges[-1].member
+    for share, *_ in member.split(exchanges[-1]._transcript[1].step.groups[0]):
+        assert not any(share.to_bytes(64).lstrip(b"\0") in frame for frame in frames)
+
+
+async def test_a_restarted_member_is_absent_and_signs_nothing_twice(autojump_clock):
+    async with open_rig(3) as rig:
+        *steady, unlucky = rig.members
+        run = Run().start(rig.members)
+        await until(lambda: "multiplying" in phases(run, unlucky))
+        run.progress.clear()
+        unlucky.restart(run.protocol(unlucky))
+        assert await run.working_key(steady) == peers(steady)
+        [end] = await run.ended([unlucky])
+        assert (end.key, end.share) == (run.ends[steady[0]].key, None)
+        assert phases(run, unlucky) == ["waiting for the others", "done"]
+        assert rig.blamed() == set()
+
+
+async def test_a_minority_cannot_proclaim_a_key(autojump_clock):
+    body = encode(AnnouncedKey(encode_key(deal(512, 3)[0]), b"\x07"))
+    async with open_rig(5) as rig:
+        (listener, *others), ends = rig.members, []
+
+        async def listen(channel):
+            ends.append(await KeyAnnouncement(channel).wait(DELTA))
+
+        listener.run(listen)
+        for cheater in others[:2]:
+            cheater.send([listener], Note(cheater.sign(Kind.NOTE, body), body))
+            cheater.send([listener], Attested(certify(others[:2], Kind.NOTE, body), body))
+        elsewhere = certify(others, Kind.NOTE, body, instance="another ceremony")
+        others[0].send([listener], Attested(elsewhere, body))
+        await until(lambda: ends)
+        assert ends == [None]

@@ -1,0 +1,507 @@
+"""An asker calls its question off. Nobody else can, and no round that has started is touched."""
+
+from dataclasses import replace
+
+import pytest
+import trio
+
+from tallyring.cluster.messages import Attest, Attested
+from tallyring.errors import InputError, TallyringError
+from tallyring.membership.admission import Revocation
+from tallyring.node.control_server import ControlServer
+from tallyring.questions.call_off import CalledOff, CallOff, CallOffRequest, Cause
+from tallyring.questions.open_questions import MAX_CALL_OFFS, OpenQuestions
+from tallyring.questions.plugin_calls import decode_result
+from tallyring.ring.chord import ROOT
+from tallyring.root_log.commands import Command, CommandKind
+from tallyring.rounds.question import Announcement
+from tallyring.storage.journal import Journal
+from tallyring.wire.codec import encode
+from tallyring.wire.frame import Frame
+from tallyring.wire.statement import Kind
+from tallyring_plugins.quantile import Quantile
+from tallyring_plugins.sum import Sum
+from tests.peer import crashes
+from tests.questions.support import is_taken, question_of, root_log_of
+from tests.questions.test_answers import announce, answer, start_by_hand
+from tests.questions.test_catch_up import come_back
+from tests.swarm import open_swarm, says, total
+
+MEDIAN = Quantile(max=15, radix=4)
+"""Two steps."""
+
+
+def post(node, call_off):
+    """Past the peer's own checks."""
+    node.peer.lifecycle.current.request_log.submit(encode(CallOffRequest(call_off)))
+
+
+def entries(swarm):
+    return root_log_of(swarm.cluster(ROOT)[0])._log.checkpoint.number
+
+
+def answers_of(node):
+    return node.journal.keys("answer/") + node.journal.keys("standing/")
+
+
+def is_open(swarm, question):
+    [is_open] = {question in node.peer.questions for node in swarm.running}
+    return is_open
+
+
+async def catch_up(swarm, away):
+    """Bring a node back, to which no frame of what it missed is sent again."""
+    await trio.sleep(60)
+    kinds = Kind.ANNOUNCEMENT, Kind.START, Kind.RESULT, Kind.CALLED_OFF
+
+    def meddle(sender, to, data):
+        if to != away.key:
+            return 0
+        body = Frame.decode(data).body
+        said = body.signed if isinstance(body, Attest) else body
+        return None if isinstance(body, Attest | Attested) and said.statement.kind in kinds else 0
+
+    swarm.network.meddle = meddle
+    await come_back(away)
+
+
+async def expect_called_off(swarm, question, cause=Cause.ASKER, nodes=None):
+    with trio.fail_after(200):
+        result, _ = await swarm.result(question, nodes)
+    assert result.totals is None
+    assert "called off" in result.failure
+    for node in nodes or swarm.running:
+        called_off = node.peer.called_off(question.id)
+        assert (called_off.question, called_off.cause) == (question, cause)
+        assert question.series not in {
+            each.question.series for each in node.peer.store.pending.values()
+        }
+        assert answers_of(node) == []
+
+
+async def test_a_question_that_is_called_off_never_runs_and_says_so(autojump_clock):
+    async with open_swarm(3, 2) as swarm:
+        await swarm.start()
+        asker, other = swarm.nodes[-1].peer, swarm.nodes[0].peer
+        question, lookalike = await announce(swarm), await announce(swarm)
+        answer(swarm.nodes, question, "9")
+        starts = swarm.watch(lambda frame: says(frame, Kind.START, question.id))
+        called_off = await asker.call_off(question.id)
+        await expect_called_off(swarm, question)
+        assert await asker.call_off(question.id) == called_off
+        with pytest.raises(TallyringError, match="called off by its asker"):
+            other.answer(question.id, "1")
+        with pytest.raises(InputError, match="knows no question"):
+            await asker.call_off("nothing")
+
+        assert (await swarm.result(lookalike))[0].totals == total(swarm.nodes)
+        await trio.sleep(200)
+        assert starts == []
+        listing = await ControlServer(other, []).questions(20)
+        assert [(each["question"], each["state"], each["called_off"]) for each in listing] == [
+            (lookalike.id, "done", None),
+            (question.id, "called-off", "asker"),
+        ]
+        assert swarm.blamed() == set()
+
+
+async def test_repeats_end_and_leave_their_results_but_no_answer_on_the_disk(
+    autojump_clock, tmp_path
+):
+    def is_on_disk(value):
+        return any(b"[%d]" % value in path.read_bytes() for path in tmp_path.iterdir())
+
+    async with open_swarm(3, 1) as swarm:
+        node, _, asker = swarm.nodes
+        node.journal.copy_to(tmp_path / "state.db")
+        node.journal = Journal(tmp_path / "state.db")
+        await swarm.start()
+        first = await announce(swarm, Sum(min="0", max="999999999"), every=100, times=5)
+        answer([node], first, "738291645", standing=True)
+        result, _ = await swarm.result(first)
+        answer([node], first.successor, "546192837")
+        assert is_on_disk(738291645)
+        assert is_on_disk(546192837)
+
+        await asker.peer.call_off(first.id)
+        await expect_called_off(swarm, first.successor)
+        assert not is_on_disk(738291645)
+        assert not is_on_disk(546192837)
+        with pytest.raises(TallyringError, match="called off"):
+            answer([node], first, "1", standing=True)
+        await trio.sleep(500)
+        assert node.peer.store.result_count == 1
+        assert node.peer.receipt(first.id).check().totals == result.totals == (738291650,)
+
+
+async def test_nobody_but_the_asker_can_call_it_off(autojump_clock):
+    async with open_swarm(3, 2) as swarm:
+        await swarm.start()
+        question = await announce(swarm, closes_in=5000)
+        *root, _, forger, asker = swarm.nodes
+        real, before = CallOff.of(question, Cause.ASKER), entries(swarm)
+        with pytest.raises(TallyringError, match="only the peer that asked"):
+            await forger.peer.call_off(question.id)
+        requests = swarm.watch(lambda frame: says(frame, Kind.CALL_OFF))
+        post(forger, real)
+        post(forger, replace(real, asker=forger.key))
+        post(asker, replace(real, cause=Cause.REVOKED))
+        post(asker, replace(real, series="a" * 32))
+        await trio.sleep(60)
+        assert requests == []
+
+        # Neither can a minority of a cluster or of the root, nor a whole cluster as the authority.
+        forger.peer.lifecycle.current.rounds.request(asker.key, encode(CallOffRequest(real)))
+        root_log_of(root[0]).support(Command(CommandKind.CALL_OFF, encode(real)))
+        for node in swarm.clusters[1]:
+            router, body = node.peer.lifecycle.current._router, replace(real, cause=Cause.REVOKED)
+            router.send(ROOT, Kind.CALL_OFF, real.series, encode(body), view=body.cause)
+            router.send(ROOT, Kind.CALL_OFF, "another slot", encode(real))
+        await trio.sleep(60)
+        assert entries(swarm) == before
+
+        for node in swarm.clusters[0]:
+            root_log_of(node).support(
+                Command(CommandKind.CALL_OFF, encode(replace(real, asker=forger.key)))
+            )
+        await trio.sleep(60)
+        assert entries(swarm) == before + 1
+        assert is_open(swarm, question)
+
+
+async def test_a_replay_costs_no_sitting_and_nothing_brings_the_question_back(autojump_clock):
+    async with open_swarm(3, 2) as swarm:
+        await swarm.start()
+        asker, sent = swarm.nodes[-1], []
+        question = await announce(swarm)
+        swarm.network.meddle = lambda *frame: sent.append(frame) or 0
+        await asker.peer.call_off(question.id)
+        await trio.sleep(10)
+        swarm.network.meddle = None
+        lookalike = await announce(swarm, closes_in=5000)
+        before, nodes = entries(swarm), {node.key: node for node in swarm.nodes}
+        for sender, to, data in sent:
+            nodes[sender].transport.send(nodes[to].contact, data)
+        post(asker, CallOff.of(question, Cause.LEFT))
+        await trio.sleep(60)
+        assert entries(swarm) == before
+
+        asker.peer.lifecycle.current.request_log.submit(encode(question))
+        await trio.sleep(200)
+        await expect_called_off(swarm, question)
+        assert is_open(swarm, lookalike)
+
+
+async def test_it_frees_a_place_on_the_board_and_refunds_no_ask(autojump_clock, monkeypatch):
+    monkeypatch.setattr("tallyring.questions.open_questions.MAX_OPEN_PER_ASKER", 1)
+    async with open_swarm(3, 1, asks_per_hour=3) as swarm:
+        await swarm.start()
+        asker = swarm.nodes[-1]
+        question = await announce(swarm, closes_in=5000, every=60, times=2)
+        with pytest.raises(TallyringError, match="questions open"):
+            await swarm.ask()
+        await asker.peer.call_off(question.id)
+        await asker.peer.call_off((await announce(swarm)).id)
+        with pytest.raises(TallyringError, match="3 questions an hour"):
+            await swarm.ask()
+        assert not await is_taken(swarm, asker)
+
+
+@pytest.mark.parametrize("lead", [-0.6, -0.1, 0, 1.5])
+async def test_at_closing_time_all_see_a_round_or_all_see_none(autojump_clock, lead):
+    async with open_swarm(3, 2) as swarm:
+        await swarm.start()
+        asker, question = swarm.nodes[-1].peer, await announce(swarm, closes_in=20)
+        starts = swarm.watch(lambda frame: says(frame, Kind.START))
+        await trio.sleep_until(swarm.nodes[0].peer.store.pending[question.id].deadline - lead)
+        try:
+            await asker.call_off(question.id)
+        except TallyringError as error:
+            assert "too late" in str(error)  # noqa: PT017
+            assert (await swarm.result(question))[0].totals == total(swarm.nodes)
+            assert lead < 1
+        else:
+            await trio.sleep(60)
+            await expect_called_off(swarm, question)
+            assert starts == []
+            assert lead > -0.5
+
+
+async def test_a_crowded_sitting_does_not_close_it_first(autojump_clock, monkeypatch):
+    monkeypatch.setattr("tallyring.root_log.commands.MAX_COMMANDS", 2)
+    async with open_swarm(3, 1) as swarm:
+        await swarm.start()
+        question, other = await announce(swarm), await announce(swarm)
+        # As after a long sitting, during which the call-off came and then both fell due.
+        for root_log in map(root_log_of, swarm.nodes):
+            root_log.support(
+                Command(CommandKind.CALL_OFF, encode(CallOff.of(question, Cause.ASKER)))
+            )
+            for each in question, other:
+                root_log.support(Command(CommandKind.CLOSE, encode(each)))
+        await expect_called_off(swarm, question)
+        assert (await swarm.result(other))[0].totals == total(swarm.nodes)
+
+
+async def test_a_motion_to_close_it_does_not_linger_with_a_minority(autojump_clock):
+    async with open_swarm(3, 1) as swarm:
+        await swarm.start()
+        question = await announce(swarm)
+        root_log_of(swarm.nodes[0]).support(Command(CommandKind.CLOSE, encode(question)))
+        await swarm.nodes[-1].peer.call_off(question.id)
+        await trio.sleep(10)
+        assert [root_log_of(node)._supported for node in swarm.nodes] == [{}] * 3
+        await expect_called_off(swarm, question)
+
+
+async def test_a_round_that_has_started_runs_through_all_its_steps(autojump_clock):
+    async with open_swarm(3, 2) as swarm:
+        await start_by_hand(swarm)
+        asker = swarm.nodes[-1].peer
+        first = await announce(swarm, MEDIAN, every=100, times=3)
+        answer(swarm.nodes, first, "7", standing=True)
+        await asker.until(lambda: asker.store.has_started(first))
+        assert (await asker.call_off(first.id)).question == first.successor
+        assert asker.steps.result(first.id) is None
+        result, counted = await swarm.result(first)
+        assert (decode_result(result)["quantile"], counted) == ("7", swarm.nodes)
+        await expect_called_off(swarm, first.successor)
+
+
+async def test_a_false_word_hides_no_round(autojump_clock):
+    """As from a captured cluster on the way down."""
+    async with open_swarm(3, 1) as swarm:
+        await swarm.start()
+        question = await announce(swarm)
+        early, late, _ = (node.peer for node in swarm.nodes)
+        lie = CalledOff(question, Cause.ASKER, 1)
+        early.store.called_off(lie)
+        await late.until(lambda: not late.questions)
+        late.store.called_off(lie)
+        assert late.called_off(question.id) is None
+        await early.until(lambda: early.store.has_started(question))
+        assert early.called_off(question.id) is None
+        assert (await swarm.result(question))[0].totals == total(swarm.nodes)
+        assert early.store.latest_questions(5) == [question.id]
+
+
+async def test_a_false_word_hides_no_result_from_a_peer_that_missed_the_round(autojump_clock):
+    async with open_swarm(3, 1, minimum=2) as swarm:
+        await swarm.start()
+        away, question = swarm.nodes[0], await announce(swarm, closes_in=10)
+        away.peer.store.called_off(CalledOff(question, Cause.ASKER, 1))
+        away.crash()
+        await swarm.result(question, swarm.running)
+        await catch_up(swarm, away)
+        assert (await swarm.result(question))[0].totals == total(swarm.nodes[1:])
+
+
+async def test_a_late_announcement_reopens_no_repeat(autojump_clock):
+    async with open_swarm(3, 1) as swarm:
+        await swarm.start()
+        first, store = await announce(swarm, every=100, times=3), swarm.nodes[0].peer.store
+        store.called_off(CalledOff(first.last, Cause.ASKER, 1))
+        store.announced(Announcement(first.successor, 500), 1)
+        assert store.questions == []
+
+
+@pytest.mark.parametrize("joins", [0, 1])
+async def test_a_peer_that_was_offline_learns_of_it_and_of_the_rounds_before(autojump_clock, joins):
+    async with open_swarm(3, 2) as swarm:
+        await swarm.start()
+        away, asker = swarm.nodes[-2:]
+        first = await announce(swarm, every=2000, times=5)
+        answer([away], first, "9", standing=True)
+        answer([away], first, "8")
+        away.crash()
+        result, _ = await swarm.result(first)
+        await asker.peer.call_off(first.id)
+        for _ in range(joins):
+            await (await swarm.add()).peer.ready()
+        await catch_up(swarm, away)
+        await expect_called_off(swarm, first.successor, nodes=swarm.nodes[:6])
+        assert (await away.peer.result(first.id)).totals == result.totals
+
+
+@pytest.mark.parametrize("source", ["header", "recap"])
+async def test_after_a_change_of_epoch_either_source_is_enough(autojump_clock, monkeypatch, source):
+    if source == "header":
+        monkeypatch.setattr("tallyring.questions.catch_up.MAX_LISTED_CALL_OFFS", 0)
+    else:
+        # As when later call-offs have pushed it off the board.
+        monkeypatch.setattr(
+            OpenQuestions,
+            "calling_off",
+            lambda open_questions, each: open_questions.closing(each.question),
+        )
+    async with open_swarm(3, 1) as swarm:
+        await swarm.start()
+        nodes = away, _, asker = swarm.running
+        question = await announce(swarm, closes_in=5000)
+        answer([away], question, "9")
+        away.crash()
+        await asker.peer.call_off(question.id)
+        await (await swarm.add()).peer.ready()
+        await catch_up(swarm, away)
+        await expect_called_off(swarm, question, nodes=nodes)
+
+
+def test_the_board_keeps_only_the_latest_call_offs():
+    questions, open_questions = (
+        [question_of(b"", 1, bytes(32), n) for n in range(MAX_CALL_OFFS + 1)],
+        OpenQuestions(),
+    )
+    for question in questions:
+        open_questions = open_questions.calling_off(CalledOff(question, Cause.ASKER, 1))
+    assert [each.series for each in open_questions.call_offs] == [each.id for each in questions[1:]]
+
+
+@pytest.mark.parametrize(("planters", "is_believed"), [(2, False), (3, True)])
+async def test_a_recap_of_it_takes_the_word_of_more_than_a_minority(
+    autojump_clock, planters, is_believed
+):
+    async with open_swarm(5, 1) as swarm:
+        await swarm.start()
+        question, peer = await announce(swarm, closes_in=5000), swarm.nodes[-1].peer
+        for node in swarm.nodes[:planters]:
+            node.peer.store.called_off(CalledOff(question, Cause.ASKER, 1))
+        await trio.sleep(100)
+        assert (question not in peer.questions) is is_believed
+
+
+async def test_it_outlives_a_restart_under_a_header_that_still_lists_the_question(autojump_clock):
+    async with open_swarm(3, 1) as swarm:
+        await swarm.start()
+        asker, question = swarm.nodes[-1], await announce(swarm, every=100, times=9)
+        await swarm.change(joins=1)
+        await asker.peer.call_off(question.id)
+        await trio.sleep(5)
+        for node in swarm.nodes:
+            node.crash()
+        await swarm.start()
+        await trio.sleep(300)
+        await swarm.change(joins=1)
+        await expect_called_off(swarm, question, nodes=swarm.nodes[:-1])
+        assert not any(node.peer.store.result_count for node in swarm.nodes)
+
+
+@pytest.mark.parametrize("frame", [2, 8, 12])
+async def test_a_power_cut_in_the_root_does_not_lose_it(autojump_clock, monkeypatch, frame):
+    signed = crashes.note_signatures(monkeypatch)
+    async with open_swarm(3, 2, seed=frame) as swarm:
+        await swarm.start()
+        question = await announce(swarm, closes_in=5000)
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(crashes.power_cut, swarm, swarm.clusters[0], frame)
+            await swarm.nodes[-1].peer.call_off(question.id)
+        await expect_called_off(swarm, question)
+        await crashes.expect_exact_round(swarm)
+    assert {len(digests) for digests in signed.values()} == {1}
+
+
+async def test_a_cluster_that_missed_the_word_learns_it_from_its_parent(autojump_clock):
+    async with open_swarm(3, 2) as swarm:
+        await swarm.start()
+        asker = swarm.clusters[0][0]
+        question = await announce(swarm, asker=asker, closes_in=5000)
+        swarm.lose(lambda frame: says(frame, Kind.CALLED_OFF))
+        await asker.peer.call_off(question.id)
+        with trio.fail_after(100):
+            await expect_called_off(swarm, question)
+
+
+async def test_a_call_off_that_lapses_with_its_epoch_is_posted_again(autojump_clock):
+    def lose_in_the_first_epoch(sender, to, data):
+        frame = Frame.decode(data)
+        return None if says(frame, Kind.CALL_OFF) and frame.epoch == 1 else 0
+
+    async with open_swarm(3, 2) as swarm:
+        await swarm.start()
+        asker, question = swarm.nodes[-1].peer, await announce(swarm, closes_in=5000)
+        swarm.network.meddle = lose_in_the_first_epoch
+        await swarm.add()
+        assert (await asker.call_off(question.id)).epoch == 2
+        await expect_called_off(swarm, question)
+
+
+async def test_an_asker_that_leaves_ends_what_needs_it_and_nothing_else(autojump_clock):
+    async with open_swarm(5, 1) as swarm:
+        await swarm.start()
+        *stayers, asker = swarm.nodes
+        recurring = await announce(swarm, every=100, times=9)
+        stepped, plain = await announce(swarm, MEDIAN), await announce(swarm)
+        theirs = await announce(swarm, asker=stayers[0], closes_in=5000, every=100, times=9)
+        peer = asker.peer
+        await swarm.change(leavers=[asker])
+        for question in recurring, stepped:
+            await expect_called_off(swarm, question, Cause.LEFT)
+        assert (await swarm.result(plain))[0].totals == total(stayers)
+        assert is_open(swarm, theirs)
+        with pytest.raises(TallyringError, match="has no seat"):
+            await peer.call_off(plain.id)
+
+
+async def test_an_asker_that_leaves_between_two_repeats_ends_them(autojump_clock):
+    async with open_swarm(3, 2) as swarm:
+        await swarm.start()
+        asker, first = swarm.nodes[-1].peer, await announce(swarm, every=5000, times=9)
+        swarm.lose(lambda frame: says(frame, Kind.ANNOUNCEMENT))
+        await asker.until(lambda: asker.store.has_started(first))
+        assert asker.questions == []
+        swarm.network.meddle = None
+        await swarm.change(leavers=swarm.nodes[-1:])
+        await expect_called_off(swarm, first.successor, Cause.LEFT)
+
+
+async def test_an_absent_askers_repeats_go_on_until_its_invite_is_revoked(autojump_clock):
+    async with open_swarm(3, 2, grace_seconds=100) as swarm:
+        await swarm.start()
+        other, asker = swarm.nodes[0], swarm.nodes[-1]
+        first = await announce(swarm, closes_in=400, every=5000, times=9)
+        plain = await announce(swarm, closes_in=5000)
+        theirs = await announce(swarm, asker=other, closes_in=5000)
+        asker.crash()
+        await swarm.settled()
+        assert (await swarm.result(first))[0].totals == total(swarm.running)
+
+        await other.peer.revoke(Revocation.issue(swarm.charter, swarm.authority, first.serial))
+        for question in first.successor, plain:
+            await expect_called_off(swarm, question, Cause.REVOKED)
+        assert is_open(swarm, theirs)
+
+        # The same peer on a new invite begins afresh.
+        asker.invite = swarm.invite([other])
+        asker.admission = asker.invite.claim(asker.key)
+        await asker.start()
+        await swarm.settled()
+        again = await announce(swarm, asker=asker)
+        assert (await swarm.result(again))[0].totals == total(swarm.nodes)
+
+
+@pytest.mark.parametrize("is_seconded", [False, True])
+async def test_call_offs_that_reach_one_member_of_the_root_do_not_fill_its_stance(
+    autojump_clock, monkeypatch, is_certified
+):
+    monkeypatch.setattr("tallyring.root_log.commands.MAX_COMMANDS", 2)
+    async with open_swarm(3, 2) as swarm:
+        await swarm.start()
+        (victim, _, accomplice), (honest, slow, cheater) = swarm.clusters
+        root_log_of(accomplice)._in_turn = list
+        told = (victim.key, accomplice.key) if is_certified else (victim.key,)
+
+        def meddle(sender, to, data):
+            frame = Frame.decode(data)
+            if sender == cheater.key and says(frame, Kind.CALL_OFF) and to not in told:
+                return None
+            if sender == accomplice.key and says(frame, Kind.COMMAND) and to != victim.key:
+                return None
+            return 0.9 if to == slow.key and says(frame, Kind.ANNOUNCEMENT) else 0
+
+        swarm.network.meddle = meddle
+        for _ in range(2):
+            # One honest member of its cluster has yet to hear of it, and so does not sign.
+            question = await swarm.ask(asker=cheater, closes_in=40_000)
+            post(cheater, CallOff.of(question, Cause.ASKER))
+            await trio.sleep(10)
+        result, _ = await swarm.result(await swarm.ask(asker=honest))
+        assert result.totals == total(swarm.nodes)
