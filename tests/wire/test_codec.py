@@ -10,7 +10,7 @@ from tallyring.consensus.messages import Proposal, Vote
 from tallyring.crypto.identity import Identity
 from tallyring.errors import Malformed
 from tallyring.wire.bitmap import from_bitmap, to_bitmap
-from tallyring.wire.codec import decode, encode, message
+from tallyring.wire.codec import bind, decode, encode
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind, Signed, Statement, digest_of
 from tallyring.wire.v1 import statement_pb2 as pb
@@ -86,7 +86,7 @@ def test_a_dataclass_must_match_its_message():
         statement: bytes
 
     with pytest.raises(TypeError, match="fields"):
-        message(pb.Signed)(Unsigned)
+        bind(pb.Signed, Unsigned)
 
 
 @pytest.mark.parametrize("instance", ["short", "é" * 128])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 from tallyring.cluster.faults import FaultLog, Offence
 from tallyring.cluster.roster import Roster
@@ -17,7 +16,6 @@ from tallyring.wire.v1 import statement_pb2 as pb
 
 
 @message(pb.Certificate)
-@dataclass(frozen=True)
 class Certificate:
     statement: Statement
     signers: bytes

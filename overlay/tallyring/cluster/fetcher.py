@@ -21,13 +21,11 @@ from tallyring.wire.v1 import cluster_pb2 as pb
 
 
 @message(pb.FetchRequest)
-@dataclass(frozen=True)
 class FetchRequest:
     key: bytes
 
 
 @message(pb.FetchReply)
-@dataclass(frozen=True)
 class FetchReply:
     key: bytes
     data: bytes

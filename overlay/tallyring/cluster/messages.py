@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from tallyring.cluster.certificate import Certificate
 from tallyring.wire.codec import message, require
 from tallyring.wire.statement import Signed, Statement, digest_of
@@ -11,7 +9,6 @@ from tallyring.wire.v1 import cluster_pb2 as pb
 
 
 @message(pb.Note)
-@dataclass(frozen=True)
 class Note:
     signed: Signed
     body: bytes
@@ -23,14 +20,12 @@ class Note:
 
 
 @message(pb.Attest)
-@dataclass(frozen=True)
 class Attest:
     signed: Signed
     body: bytes = b""
 
 
 @message(pb.Attested)
-@dataclass(frozen=True)
 class Attested:
     certificate: Certificate
     body: bytes

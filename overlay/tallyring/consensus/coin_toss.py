@@ -20,12 +20,12 @@ from tallyring.consensus.messages import Item
 from tallyring.crypto.identity import Identity, PeerKey
 from tallyring.crypto.pvss import CombinedSharing, Dealing, Reveal, Sharing
 from tallyring.errors import Malformed
-from tallyring.wire.codec import decode, encode, message, require
+from tallyring.wire.codec import bind, decode, encode, require
 from tallyring.wire.statement import Kind, digest_of
 from tallyring.wire.v1 import consensus_pb2 as pb
 
-message(pb.CoinDealing)(Dealing)
-message(pb.CoinReveal)(Reveal)
+bind(pb.CoinDealing, Dealing)
+bind(pb.CoinReveal, Reveal)
 
 
 class Coin:

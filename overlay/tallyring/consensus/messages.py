@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
@@ -14,7 +13,6 @@ from tallyring.wire.v1 import consensus_pb2 as pb
 
 
 @message(pb.Proposal)
-@dataclass(frozen=True)
 class Proposal:
     signed: Signed
     value: bytes = b""
@@ -26,7 +24,6 @@ class Proposal:
 
 
 @message(pb.Vote)
-@dataclass(frozen=True)
 class Vote:
     signed: Signed
     proposal: Signed
@@ -37,13 +34,11 @@ class Vote:
 
 
 @message(pb.Commit)
-@dataclass(frozen=True)
 class Commit:
     signed: Signed
 
 
 @message(pb.Blame)
-@dataclass(frozen=True)
 class Blame:
     signed: Signed
     proposals: tuple[Signed, ...] = ()
@@ -53,26 +48,22 @@ class Blame:
 
 
 @message(pb.Status)
-@dataclass(frozen=True)
 class Status:
     view: int
     rank: int
 
 
 @message(pb.Decided)
-@dataclass(frozen=True)
 class Decided:
     pass
 
 
 @message(pb.Certified)
-@dataclass(frozen=True)
 class Certified:
     certificate: Certificate
 
 
-@message(pb.ItemEntry)
-@dataclass(frozen=True, order=True)
+@message(pb.ItemEntry, order=True)
 class ItemEntry:
     slot: int
     digest: bytes
@@ -82,7 +73,6 @@ class ItemEntry:
 
 
 @message(pb.Item)
-@dataclass(frozen=True)
 class Item:
     slot: int
     body: bytes
@@ -94,7 +84,6 @@ class Item:
 
 
 @message(pb.ItemTable)
-@dataclass(frozen=True)
 class ItemTable:
     entries: tuple[ItemEntry, ...]
 
@@ -112,14 +101,12 @@ class ItemTable:
 
 
 @message(pb.ItemReport)
-@dataclass(frozen=True)
 class ItemReport:
     signed: Signed
     table: ItemTable
 
 
 @message(pb.CompactReport)
-@dataclass(frozen=True)
 class CompactReport:
     member: int
     entries: bytes
@@ -127,7 +114,6 @@ class CompactReport:
 
 
 @message(pb.ReportUnion)
-@dataclass(frozen=True)
 class ReportUnion:
     table: ItemTable
     reports: tuple[CompactReport, ...]
@@ -135,7 +121,6 @@ class ReportUnion:
 
 
 @message(pb.Checkpoint)
-@dataclass(frozen=True)
 class Checkpoint:
     number: int
     state: bytes

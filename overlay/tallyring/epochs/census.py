@@ -20,7 +20,6 @@ from tallyring.wire.v1 import epochs_pb2 as pb
 
 
 @message(pb.CensusReport)
-@dataclass(frozen=True)
 class CensusReport:
     applications: tuple[Application, ...]
     gone: bytes

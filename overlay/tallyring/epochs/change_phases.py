@@ -14,7 +14,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import IntEnum
 from typing import TypeVar
 
@@ -67,21 +67,18 @@ class ChangePhase(IntEnum):
 
 
 @message(pb.ChangeOrder)
-@dataclass(frozen=True)
 class ChangeOrder:
     phase: ChangePhase
     body: bytes = b""
 
 
 @message(pb.CensusOrder)
-@dataclass(frozen=True)
 class CensusOrder:
     time: int
     fixed: tuple[ClusterRange, ...] = ()
 
 
 @message(pb.CensusCount)
-@dataclass(frozen=True)
 class CensusCount:
     covers: tuple[ClusterRange, ...]
     stayers: int
@@ -93,7 +90,6 @@ class CensusCount:
 
 
 @message(pb.SealReply)
-@dataclass(frozen=True)
 class SealReply:
     arrived: MultisetHash
     nodes: tuple[MerkleNode, ...]
@@ -106,7 +102,6 @@ class SealReply:
 
 
 @message(pb.PrepareOrder)
-@dataclass(frozen=True)
 class PrepareOrder:
     path: tuple[Branch, ...]
     rosters: bytes

@@ -28,7 +28,6 @@ _SUM_BYTES = 256
 
 
 @message(pb.ChangePlan)
-@dataclass(frozen=True)
 class ChangePlan:
     coin: bytes
     peers: int
@@ -57,7 +56,6 @@ class ChangePlan:
 
 
 @message(pb.MoveOrder)
-@dataclass(frozen=True)
 class MoveOrder:
     plan: ChangePlan
     first_rank: int
@@ -65,7 +63,6 @@ class MoveOrder:
 
 
 @message(pb.Transfer)
-@dataclass(frozen=True)
 class Transfer:
     members: tuple[Member, ...]
     records: tuple[AdmissionRecord, ...]
@@ -73,7 +70,6 @@ class Transfer:
 
 
 @message(pb.MultisetHash)
-@dataclass(frozen=True)
 class MultisetHash:
     """A multiset hash (AdHash). What was sent and what has arrived must come to the same."""
 

@@ -5,7 +5,6 @@ Requests wait here for the next change of epoch, so a round never sees a roster 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import partial
 
 import trio
@@ -34,13 +33,11 @@ MAX_WAITING = 1024
 
 
 @message(pb.LeaveRequest)
-@dataclass(frozen=True)
 class LeaveRequest:
     pass
 
 
 @message(pb.AddressChange)
-@dataclass(frozen=True)
 class AddressChange:
     pass
 

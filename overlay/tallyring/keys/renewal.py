@@ -8,7 +8,6 @@ the new key to whoever is the root by then, and it takes effect through a header
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass
 
 import trio
 
@@ -30,14 +29,12 @@ CHECK_DELTAS = 60
 
 
 @message(pb.ProbeRequest)
-@dataclass(frozen=True)
 class ProbeRequest:
     number: int
     digest: bytes
 
 
 @message(pb.ProbeReply)
-@dataclass(frozen=True)
 class ProbeReply:
     number: int
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 from tallyring.cluster.roster import Roster
@@ -16,7 +15,6 @@ from tallyring.wire.v1 import keys_pb2 as pb
 
 
 @message(pb.SwarmKey)
-@dataclass(frozen=True)
 class SwarmKey:
     """Holders are no cluster: they keep their shares wherever on the ring they sit."""
 
@@ -42,7 +40,6 @@ class SwarmKey:
 
 
 @message(pb.Committee)
-@dataclass(frozen=True)
 class Committee:
     """The root's members when a ceremony began. They finish it wherever they are moved."""
 

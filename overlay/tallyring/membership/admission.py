@@ -7,8 +7,6 @@ digest, its *registrar*, admits on it, so no race between clusters can seat it t
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from tallyring.crypto.identity import KEY_BYTES, Identity, PeerKey
 from tallyring.membership.charter import Charter
 from tallyring.membership.header import Member, check_addresses
@@ -20,7 +18,6 @@ from tallyring.wire.v1 import membership_pb2 as pb
 
 
 @message(pb.Permit)
-@dataclass(frozen=True)
 class Permit:
     serial: PeerKey
     expires: int
@@ -34,7 +31,6 @@ class Permit:
 
 
 @message(pb.Admission)
-@dataclass(frozen=True)
 class Admission:
     permit: Permit
     by_authority: Signed
@@ -57,7 +53,6 @@ class Admission:
 
 
 @message(pb.Revocation)
-@dataclass(frozen=True)
 class Revocation:
     serial: bytes
     by_authority: Signed
@@ -75,13 +70,11 @@ class Revocation:
 
 
 @message(pb.Revoked)
-@dataclass(frozen=True)
 class Revoked:
     serials: tuple[bytes, ...] = ()
 
 
 @message(pb.Applicant)
-@dataclass(frozen=True)
 class Applicant:
     admission: Admission
     addresses: tuple[str, ...]
@@ -106,7 +99,6 @@ class Applicant:
 
 
 @message(pb.Application)
-@dataclass(frozen=True)
 class Application:
     applicant: Applicant
     signed: Signed

@@ -7,7 +7,6 @@ only waste time.
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from enum import IntEnum
 from functools import partial
 
@@ -41,7 +40,6 @@ class QueryKind(IntEnum):
 
 
 @message(pb.ChainQuery)
-@dataclass(frozen=True)
 class ChainQuery:
     kind: QueryKind
     number: int = 0
@@ -49,14 +47,12 @@ class ChainQuery:
 
 
 @message(pb.ProvenSeating)
-@dataclass(frozen=True)
 class ProvenSeating:
     inclusion: InclusionProof
     seating: Seating
 
 
 @message(pb.NearestClusters)
-@dataclass(frozen=True)
 class NearestClusters:
     nearest: tuple[ProvenSeating, ...]
 

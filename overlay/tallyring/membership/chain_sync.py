@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 
 import trio
 
@@ -31,7 +30,6 @@ MAX_FOLLOWED = 512
 
 
 @message(pb.ChainHead)
-@dataclass(frozen=True)
 class ChainHead:
     links: int
     seat: int = 0

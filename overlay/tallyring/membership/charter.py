@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 from tallyring.crypto.identity import KEY_BYTES, PeerKey
@@ -18,7 +17,6 @@ _DAY = 86_400
 
 
 @message(pb.Charter)
-@dataclass(frozen=True)
 class Charter:
     authority: PeerKey
     founders: int

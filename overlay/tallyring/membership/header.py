@@ -6,7 +6,6 @@ the one point at which the swarm switches: until it is certified, the old epoch 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 from tallyring.cluster.certificate import Certificate
@@ -29,7 +28,6 @@ def check_addresses(addresses: tuple[str, ...]) -> None:
 
 
 @message(pb.Member)
-@dataclass(frozen=True)
 class Member(Contact):
     position: int = 0
     serial: bytes = b""
@@ -43,7 +41,6 @@ class Member(Contact):
 
 
 @message(pb.Seating)
-@dataclass(frozen=True)
 class Seating:
     cluster: int
     members: tuple[Member, ...]
@@ -54,7 +51,6 @@ class Seating:
 
 
 @message(pb.DocumentDigests)
-@dataclass(frozen=True)
 class DocumentDigests:
     """Digests of the papers that are handed on from epoch to epoch."""
 
@@ -75,7 +71,6 @@ class DocumentDigests:
 
 
 @message(pb.Header)
-@dataclass(frozen=True)
 class Header:
     number: int
     previous: bytes
@@ -97,7 +92,6 @@ class Header:
 
 
 @message(pb.ChainLink)
-@dataclass(frozen=True)
 class ChainLink:
     header: Header
     root: Seating
@@ -121,6 +115,5 @@ class ChainLink:
 
 
 @message(pb.ChainPage)
-@dataclass(frozen=True)
 class ChainPage:
     links: tuple[ChainLink, ...]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import base64
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from tallyring.crypto.identity import KEY_BYTES, Identity, PeerKey
 from tallyring.errors import InputError
@@ -23,7 +23,6 @@ _MAX_CHARS = 16_384
 
 
 @message(pb.Invite)
-@dataclass(frozen=True)
 class Invite:
     charter: Charter
     ticket: bytes = field(repr=False)

@@ -6,7 +6,6 @@ between clusters can seat it twice.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
 
@@ -32,13 +31,11 @@ class RefusalReason(IntEnum):
 
 
 @message(pb.Refusal)
-@dataclass(frozen=True)
 class Refusal:
     reason: RefusalReason
 
 
 @message(pb.AdmissionRecord)
-@dataclass(frozen=True)
 class AdmissionRecord:
     serial: bytes
     peer: PeerKey
@@ -50,7 +47,6 @@ class AdmissionRecord:
 
 
 @message(pb.Registry)
-@dataclass(frozen=True)
 class Registry:
     records: tuple[AdmissionRecord, ...] = ()
 

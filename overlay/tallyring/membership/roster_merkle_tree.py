@@ -6,7 +6,6 @@ built a subtree, it cannot hold a second leaf for a cluster that lies outside it
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from itertools import pairwise
 
 from tallyring.wire.codec import encode, message, require
@@ -17,7 +16,6 @@ MAX_DEPTH = 32
 
 
 @message(pb.MerkleNode)
-@dataclass(frozen=True)
 class MerkleNode:
     start: int
     stop: int
@@ -28,7 +26,6 @@ class MerkleNode:
 
 
 @message(pb.Leaf)
-@dataclass(frozen=True)
 class Leaf:
     cluster: int
     seating: bytes
@@ -40,7 +37,6 @@ class Leaf:
 
 
 @message(pb.Branch)
-@dataclass(frozen=True)
 class Branch:
     nodes: tuple[MerkleNode, ...]
 
@@ -56,7 +52,6 @@ class Branch:
 
 
 @message(pb.InclusionProof)
-@dataclass(frozen=True)
 class InclusionProof:
     leaf: Leaf
     path: tuple[Branch, ...]

@@ -29,20 +29,17 @@ MEMORY_DELTAS = 600
 
 
 @message(pb.AckRequest)
-@dataclass(frozen=True)
 class AckRequest:
     tags: tuple[bytes, ...]
 
 
 @message(pb.Ack)
-@dataclass(frozen=True)
 class Ack:
     received: tuple[bytes, ...]
     missed: tuple[bytes, ...]
 
 
 @message(pb.Restarted)
-@dataclass(frozen=True)
 class Restarted:
     pass
 

@@ -39,13 +39,11 @@ _TRIES, _TRY_SECONDS = 4, 5
 
 
 @message(pb.Enrol)
-@dataclass(frozen=True)
 class Enrol:
     pass
 
 
 @message(pb.Enrolment)
-@dataclass(frozen=True)
 class Enrolment:
     invite: Invite | None
     wait_seconds: int = 0

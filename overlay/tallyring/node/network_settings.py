@@ -5,7 +5,7 @@ from __future__ import annotations
 import socket
 from collections.abc import Iterable
 from contextlib import AbstractAsyncContextManager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from tallyring.crypto.identity import Identity
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
 
 @message(pb.Reach)
-@dataclass(frozen=True)
 class Reach:
     listen: tuple[str, ...] = ()
     announce: tuple[str, ...] = ()

@@ -36,7 +36,6 @@ class Parts:
 
 
 @message(pb.Membership)
-@dataclass(frozen=True)
 class Membership:
     charter: Charter
     admission: Admission

@@ -6,7 +6,7 @@ on whichever occurrence is open then, so it never meets a round that has started
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import IntEnum
 
 from tallyring.crypto.identity import KEY_BYTES, PeerKey
@@ -30,7 +30,6 @@ _IN_WORDS = {
 
 
 @message(pb.CallOff)
-@dataclass(frozen=True)
 class CallOff:
     series: str
     asker: PeerKey
@@ -49,7 +48,6 @@ class CallOff:
 
 
 @message(pb.CallOffRequest)
-@dataclass(frozen=True)
 class CallOffRequest:
     """A post on the bulletin. A question, read as one of these, is empty."""
 
@@ -57,7 +55,6 @@ class CallOffRequest:
 
 
 @message(pb.CalledOff)
-@dataclass(frozen=True)
 class CalledOff:
     question: Question
     """The occurrence that was open. Neither it nor a later one has a round."""
@@ -77,7 +74,6 @@ class CalledOff:
 
 
 @message(pb.CalledOffSummary)
-@dataclass(frozen=True)
 class CalledOffSummary:
     """A :class:`CalledOff` in brief, as the board hands it on from header to header."""
 

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 
 import trio
 
@@ -39,13 +38,11 @@ _RESULT = b"result/"
 
 
 @message(pb.CatchUpRequest)
-@dataclass(frozen=True)
 class CatchUpRequest:
     digest: bytes
 
 
 @message(pb.CatchUpSummary)
-@dataclass(frozen=True)
 class CatchUpSummary:
     announcements: tuple[bytes, ...]
     results: tuple[str, ...]

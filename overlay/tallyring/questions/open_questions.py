@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from tallyring.crypto.identity import PeerKey
 from tallyring.questions.call_off import CalledOff, CalledOffSummary
@@ -19,14 +19,12 @@ HOUR = 3600
 
 
 @message(pb.AskRecord)
-@dataclass(frozen=True)
 class AskRecord:
     asker: PeerKey
     time: int
 
 
 @message(pb.ExpectedStep)
-@dataclass(frozen=True)
 class ExpectedStep:
     question: str
     next_step: int
@@ -34,7 +32,6 @@ class ExpectedStep:
 
 
 @message(pb.OpenQuestions)
-@dataclass(frozen=True)
 class OpenQuestions:
     announcements: tuple[Announcement, ...] = ()
     closed: tuple[str, ...] = ()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import logging
 from collections.abc import Awaitable, Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 from tallyring.cluster.timeouts import Clock
@@ -31,7 +31,6 @@ CLOCK_TOLERANCE_SECONDS = 120
 
 
 @message(pb.PendingQuestion)
-@dataclass(frozen=True)
 class PendingQuestion:
     question: Question
     closes_at: int

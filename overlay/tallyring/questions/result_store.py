@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from tallyring.crypto.identity import PeerKey
 from tallyring.rounds.question import Question
 from tallyring.rounds.result import Result
@@ -13,14 +11,12 @@ from tallyring.wire.v1 import questions_pb2 as pb
 
 
 @message(pb.CountedPeers)
-@dataclass(frozen=True)
 class CountedPeers:
     cluster: int
     peers: tuple[PeerKey, ...]
 
 
 @message(pb.StoredResult)
-@dataclass(frozen=True)
 class StoredResult:
     """A :class:`Result` as it is stored."""
 

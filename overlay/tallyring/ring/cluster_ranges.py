@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 
 from tallyring.wire.codec import message, require
 from tallyring.wire.v1 import ring_pb2 as pb
 
 
-@message(pb.ClusterRange)
-@dataclass(frozen=True, order=True)
+@message(pb.ClusterRange, order=True)
 class ClusterRange:
     start: int
     stop: int

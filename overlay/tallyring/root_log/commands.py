@@ -22,15 +22,13 @@ class CommandKind(IntEnum):
     CALL_OFF = pb.COMMAND_KIND_CALL_OFF
 
 
-@message(pb.Command)
-@dataclass(frozen=True, order=True)
+@message(pb.Command, order=True)
 class Command:
     kind: CommandKind
     argument: bytes = b""
 
 
 @message(pb.CommandList)
-@dataclass(frozen=True)
 class CommandList:
     clock: int
     commands: tuple[Command, ...]

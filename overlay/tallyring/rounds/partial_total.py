@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 from tallyring.crypto.packing import Packing
@@ -20,7 +20,6 @@ from tallyring.wire.v1 import round_pb2 as pb
 
 
 @message(pb.PartialTotal)
-@dataclass(frozen=True)
 class PartialTotal:
     covers: tuple[ClusterRange, ...]
     contributors: int

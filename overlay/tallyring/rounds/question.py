@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import base64
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 from tallyring.crypto.identity import KEY_BYTES, PeerKey
@@ -25,7 +25,6 @@ ID_CHARS = 32
 
 
 @message(pb.Binding)
-@dataclass(frozen=True)
 class Binding:
     swarm: bytes
     question: str
@@ -34,7 +33,6 @@ class Binding:
 
 
 @message(pb.Question)
-@dataclass(frozen=True)
 class Question:
     swarm: bytes
     epoch: int
@@ -119,7 +117,6 @@ class Question:
 
 
 @message(pb.Announcement)
-@dataclass(frozen=True)
 class Announcement:
     question: Question
     closes_at: int

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from tallyring.membership.charter import Charter
 from tallyring.membership.header import ChainLink
 from tallyring.rounds.result import Result, ResultProof, check_result, join_steps
@@ -12,7 +10,6 @@ from tallyring.wire.v1 import round_pb2 as pb
 
 
 @message(pb.Evidence)
-@dataclass(frozen=True)
 class Receipt:
     charter: Charter
     chain: tuple[ChainLink, ...]

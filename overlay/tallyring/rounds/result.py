@@ -31,7 +31,6 @@ _TOO_FEW_SHARES = (
 
 
 @message(pb.OpenedTotal)
-@dataclass(frozen=True)
 class OpenedTotal:
     question: Question
     total: Attested
@@ -39,7 +38,6 @@ class OpenedTotal:
 
 
 @message(pb.ResultProof)
-@dataclass(frozen=True)
 class ResultProof:
     opened: OpenedTotal
     key: SwarmKey

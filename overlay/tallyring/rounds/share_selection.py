@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 
 import trio
 
@@ -31,7 +30,6 @@ from tallyring.wire.v1 import round_pb2 as pb
 
 
 @message(pb.ShareSelection)
-@dataclass(frozen=True)
 class ShareSelection:
     certificate: Certificate
     shares: ItemTable

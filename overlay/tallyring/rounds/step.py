@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from enum import IntEnum
 
 from tallyring.cluster.timeouts import Timing
@@ -20,7 +19,6 @@ class StepService(IntEnum):
 
 
 @message(pb.Step)
-@dataclass(frozen=True)
 class Step:
     number: int
     """The first round is step 0."""
@@ -36,8 +34,7 @@ class Step:
         require(len(self.contributor_set) == DIGEST_BYTES, "a step names no set of contributors")
 
 
-@message(pb.BroadcastMessage)
-@dataclass(frozen=True, order=True)
+@message(pb.BroadcastMessage, order=True)
 class BroadcastMessage:
     """One contributor's part in a broadcast."""
 
@@ -50,7 +47,6 @@ class BroadcastMessage:
 
 
 @message(pb.StepOutput)
-@dataclass(frozen=True)
 class StepOutput:
     """What one later step made public."""
 

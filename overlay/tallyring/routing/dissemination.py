@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import trio
 
@@ -18,7 +17,6 @@ from tallyring.wire.v1 import routing_pb2 as pb
 
 
 @message(pb.Dissemination)
-@dataclass(frozen=True)
 class Dissemination:
     shape: Shape
     body: bytes

@@ -27,7 +27,6 @@ from tallyring.wire.v1 import routing_pb2 as pb
 
 
 @message(pb.HopAck)
-@dataclass(frozen=True)
 class HopAck:
     statement: Statement
 

@@ -1,7 +1,7 @@
 """Frozen dataclasses to protobuf bytes and back, so that no protobuf object meets the logic.
 
-``@message(pb.Vote)`` ties a dataclass to the message in ``proto/`` with the same field names. A
-field may be a scalar, an enum, another message, an optional message, or a tuple of these. Where
+``@message(pb.Vote)`` makes a frozen dataclass, tied to the message in ``proto/`` with the same
+field names. A field may be a scalar, an enum, another message, an optional message, or a tuple of these. Where
 the schema says ``bytes`` and the dataclass names a message, the message is *sealed*: it travels
 as its encoding, of which only one is accepted, so what is hashed or signed is what was sent.
 
@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterable, Sequence
 from enum import IntEnum
 from functools import lru_cache, partial
 from types import UnionType
-from typing import Any, TypeVar, cast, get_args, get_origin, get_type_hints
+from typing import Any, TypeVar, cast, dataclass_transform, get_args, get_origin, get_type_hints
 
 from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.message import DecodeError, Message
@@ -52,18 +52,21 @@ def require(condition: object, complaint: str) -> None:
         raise Malformed(complaint)
 
 
-def message(proto: type[Message]) -> Callable[[type[T]], type[T]]:
-    def bind(cls: type[T]) -> type[T]:
-        hints, declared = get_type_hints(cls), proto.DESCRIPTOR.fields_by_name
-        names = [field.name for field in dataclasses.fields(cast(Any, cls))]
-        if set(names) != set(declared):
-            raise TypeError(f"{cls.__name__} does not have the fields of its protobuf message")
-        nested = {n for n in names if declared[n].type == FieldDescriptor.TYPE_MESSAGE}
-        _schemas[cls] = proto, tuple(_field(n, hints[n], n in nested) for n in names)
-        _classes[proto] = cls
-        return cls
+@dataclass_transform(frozen_default=True, field_specifiers=(dataclasses.field,))
+def message(proto: type[Message], *, order: bool = False) -> Callable[[type[T]], type[T]]:
+    return lambda cls: bind(proto, dataclasses.dataclass(frozen=True, order=order)(cls))
 
-    return bind
+
+def bind(proto: type[Message], cls: type[T]) -> type[T]:
+    """As :func:`message`, for a frozen dataclass of a layer that knows nothing of the wire."""
+    hints, declared = get_type_hints(cls), proto.DESCRIPTOR.fields_by_name
+    names = [field.name for field in dataclasses.fields(cast(Any, cls))]
+    if set(names) != set(declared):
+        raise TypeError(f"{cls.__name__} does not have the fields of its protobuf message")
+    nested = {n for n in names if declared[n].type == FieldDescriptor.TYPE_MESSAGE}
+    _schemas[cls] = proto, tuple(_field(n, hints[n], n in nested) for n in names)
+    _classes[proto] = cls
+    return cls
 
 
 def encode(value: object) -> bytes:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import IntEnum
 from functools import cached_property
 
@@ -61,7 +61,6 @@ class Kind(IntEnum):
 
 
 @message(pb.Statement)
-@dataclass(frozen=True)
 class Statement:
     swarm: bytes
     epoch: int
@@ -96,7 +95,6 @@ class Statement:
 
 
 @message(pb.Signed)
-@dataclass(frozen=True)
 class Signed:
     statement: Statement
     signature: bytes

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import cast
 
 from tallyring.wire.codec import from_proto, message, parse, require
@@ -17,7 +17,6 @@ MAX_DEAL_SIGNATURE_BYTES = 512
 
 
 @message(pb.Section)
-@dataclass(frozen=True)
 class Section:
     numbers: tuple[bytes, ...]
 
@@ -26,7 +25,6 @@ class Section:
 
 
 @message(pb.Publication)
-@dataclass(frozen=True)
 class Publication:
     sections: tuple[Section, ...] = ()
     missing: bytes = b""
@@ -54,13 +52,11 @@ class Publication:
 
 
 @message(pb.Redeal)
-@dataclass(frozen=True)
 class Redeal:
     deals: tuple[bytes, ...]
 
 
 @message(pb.DealSignature)
-@dataclass(frozen=True)
 class DealSignature:
     step: int
     dealer: int
@@ -68,14 +64,12 @@ class DealSignature:
 
 
 @message(pb.Disclosure)
-@dataclass(frozen=True)
 class Disclosure:
     seed: bytes = field(repr=False)
     deal_signatures: tuple[DealSignature, ...]
 
 
 @message(pb.AnnouncedKey)
-@dataclass(frozen=True)
 class AnnouncedKey:
     key: bytes
     holders: bytes
