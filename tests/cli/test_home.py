@@ -92,7 +92,7 @@ def test_a_peer_whose_disk_fills_stops_with_one_line(cli, home, monkeypatch):
         journal._execute("PRAGMA max_page_count = 1")
 
     async def write_much(peer):
-        peer._channel.context.journal.put("large", bytes(1 << 20))
+        peer._channel.journal.put("large", bytes(1 << 20))
 
     monkeypatch.setattr(Journal, "_prepare", prepare_and_fill)
     monkeypatch.setattr("tallyring.cli.peer_commands._narrate", write_much)

@@ -53,7 +53,7 @@ def capture(monkeypatch, cluster, step, lie):
 
     async def lying(self, channel, *order):
         reply = await honest(self, channel, *order)
-        return lie(reply) if channel.context.roster.cluster == cluster else reply
+        return lie(reply) if channel.roster.cluster == cluster else reply
 
     monkeypatch.setattr(ChangeAttempt, step, lying)
 

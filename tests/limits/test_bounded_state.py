@@ -7,11 +7,11 @@ import trio
 
 from tallyring.cluster.fetcher import FetchReply
 from tallyring.consensus.messages import Blame, Item, Status
-from tallyring.consensus.replicated_log import MAX_REST_DELTAS
+from tallyring.consensus.replicated_log import MAX_BACKOFF_DELTAS
 from tallyring.consensus.request_log import MAX_QUEUED_REQUESTS, RequestLog
 from tallyring.crypto.identity import Identity
 from tallyring.errors import Malformed
-from tallyring.membership.chain_client import PUBLIC_TOPIC
+from tallyring.membership.chain_server import PUBLIC_TOPIC
 from tallyring.membership.chain_sync import MAX_FOLLOWED, ChainHead
 from tallyring.messaging.bounded_buffer import BoundedBuffer, Capacity
 from tallyring.messaging.dispatcher import EARLY_FRAMES_OF_STRANGERS
@@ -137,9 +137,9 @@ def issues(rig):
 async def test_empty_issues_are_paced_and_leave_nothing_in_the_journal(autojump_clock):
     async with open_rig(3) as rig:
         logs = await pestered(rig, 400, b"")
-        assert 5 < issues(rig) <= 6 + 400 / MAX_REST_DELTAS
+        assert 5 < issues(rig) <= 6 + 400 / MAX_BACKOFF_DELTAS
         rig.members[0].request_log.submit(b"news")
-        await until(lambda: logs == [[b"news"]] * 2, within=MAX_REST_DELTAS + 30)
+        await until(lambda: logs == [[b"news"]] * 2, within=MAX_BACKOFF_DELTAS + 30)
         await trio.sleep(rig.members[0].context.timing.memory + 1)
         assert rig.members[0].journal.keys("") == ["epoch/0/test/checkpoint", "epoch/0/test/proof"]
 

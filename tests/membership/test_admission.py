@@ -8,7 +8,7 @@ import trio
 from tallyring.crypto.identity import Identity
 from tallyring.errors import Malformed
 from tallyring.membership.admission import Applicant, Application, Permit
-from tallyring.membership.chain_client import PUBLIC_TOPIC
+from tallyring.membership.chain_server import PUBLIC_TOPIC
 from tallyring.membership.invite import Invite
 from tallyring.membership.joining import MEMBERSHIP_TOPIC, Refused
 from tallyring.membership.registry import AdmissionRecord, Refusal, RefusalReason

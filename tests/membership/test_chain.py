@@ -9,12 +9,8 @@ import trio
 from tallyring.cluster.certificate import Certificate
 from tallyring.cluster.fetcher import FetchReply, FetchRequest
 from tallyring.errors import Malformed
-from tallyring.membership.chain_client import (
-    PUBLIC_TOPIC,
-    ChainClient,
-    NearestClusters,
-    ProvenSeating,
-)
+from tallyring.membership.chain_client import ChainClient
+from tallyring.membership.chain_server import PUBLIC_TOPIC, NearestClusters, ProvenSeating
 from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.header import ChainLink, ChainPage, Member
 from tallyring.membership.roster_merkle_tree import (

@@ -7,7 +7,7 @@ import trio
 
 from tallyring.cluster.certificate import Certificate
 from tallyring.cluster.fetcher import FetchReply, FetchRequest
-from tallyring.membership.chain_client import ChainQuery, NearestClusters, QueryKind
+from tallyring.membership.chain_server import ChainQuery, NearestClusters, QueryKind
 from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.chain_sync import ChainHead
 from tallyring.membership.header import ChainLink, ChainPage, Member, Seating
@@ -99,9 +99,7 @@ async def test_a_contact_cannot_show_a_false_chain(autojump_clock):
         swarm.check_epochs()
 
 
-@pytest.mark.parametrize(
-    "subject", [QueryKind.DIRECTIONS, QueryKind.DOCUMENT], ids=lambda s: s.name
-)
+@pytest.mark.parametrize("subject", [QueryKind.NEAREST, QueryKind.DOCUMENT], ids=lambda s: s.name)
 async def test_a_contact_cannot_show_a_false_roster_or_key(autojump_clock, kind):
     async with open_swarm(3, 2) as swarm:
         liar = swarm.nodes[5]

@@ -55,7 +55,7 @@ class Attestations:
         deliver: Callable[[Attested], None],
         heard: Callable[[PeerKey, Statement], None] = lambda signer, statement: None,
     ) -> None:
-        memory = channel.context.timing.memory
+        memory = channel.timing.memory
         self._channel = channel
         self._context = channel.context
         self._speaker = speaker
@@ -151,7 +151,7 @@ class Attestations:
         if self._is_due(open_slot):
             open_slot.delivered_at = trio.current_time()
             self._opened[open_slot.opener].discard(open_slot.collector.slot)
-            with self._context.dispatcher.guard():
+            with self._channel.guard():
                 self._deliver(attested)
             self._channel.wake()
 

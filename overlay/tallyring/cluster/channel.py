@@ -17,6 +17,7 @@ import trio
 from tallyring.background import open_background
 from tallyring.cluster.compute_threads import Compute
 from tallyring.cluster.faults import FaultLog
+from tallyring.cluster.messages import Note
 from tallyring.cluster.roster import Roster
 from tallyring.cluster.timeouts import Timing
 from tallyring.crypto.identity import PeerKey
@@ -25,7 +26,7 @@ from tallyring.storage.journal import Journal
 from tallyring.storage.signer import Signer
 from tallyring.transport.interface import Contact
 from tallyring.wire.frame import Frame
-from tallyring.wire.statement import Kind, Signed, Statement
+from tallyring.wire.statement import Kind, Signed, Statement, digest_of
 
 T = TypeVar("T")
 Args = TypeVarTuple("Args")
@@ -78,6 +79,8 @@ class Channel:
     def __init__(self, context: ClusterContext, topic: str, activity: _Activity) -> None:
         self.context = context
         self.topic = topic
+        self.roster, self.timing, self.journal = context.roster, context.timing, context.journal
+        self.guard = context.dispatcher.guard
         self._activity = activity
 
     def child(self, name: str) -> Channel:
@@ -109,7 +112,7 @@ class Channel:
 
     def send_all(self, message: object) -> None:
         """Send to every member of our cluster, ourselves included."""
-        self.send(self.context.roster, message)
+        self.send(self.roster, message)
 
     def send_once(self, to: Contact | PeerKey, message: object) -> None:
         dispatcher = self.context.dispatcher
@@ -151,7 +154,7 @@ class Channel:
         majority may be away for longer.
         """
         attest()
-        while not await self.until(is_done, self.context.timing.memory / 2):
+        while not await self.until(is_done, self.timing.memory / 2):
             attest()
 
     def wake(self) -> None:
@@ -159,6 +162,9 @@ class Channel:
         for met, condition in self._activity.waiting.items():
             if not met.is_set() and condition():
                 met.set()
+
+    def note(self, body: bytes, view: int = 0) -> Note:
+        return Note(self.sign(Kind.NOTE, digest_of(body), view), body)
 
     def statement(self, kind: Kind, digest: bytes = b"", view: int = 0) -> Statement:
         context = self.context
@@ -171,8 +177,8 @@ class Channel:
 
     async def linger(self) -> None:
         """When the work is done: serve those who lag, for as long as their frames can be resent."""
-        await trio.sleep(self.context.timing.memory)
-        self.context.journal.erase(self.payload_key(""))
+        await trio.sleep(self.timing.memory)
+        self.journal.erase(self.payload_key(""))
 
     def payload_key(self, name: str) -> str:
         """As :meth:`key`, for what need not be kept once nobody can ask for it."""

@@ -53,9 +53,7 @@ class Fetcher:
         self._channel = channel
         self._lookup = lookup
         self._fetches: list[_Fetch] = []
-        self._served: ExpiringDict[tuple[PeerKey, bytes], bool] = ExpiringDict(
-            channel.context.timing.delta
-        )
+        self._served: ExpiringDict[tuple[PeerKey, bytes], bool] = ExpiringDict(channel.timing.delta)
         self._unmet: BoundedBuffer[bytes, float] = BoundedBuffer(
             Capacity(MAX_UNMET_PER_SENDER, math.inf), Capacity(MAX_UNMET, math.inf)
         )
@@ -64,7 +62,7 @@ class Fetcher:
 
     def serve_unmet(self) -> None:
         """Answer those who have just asked for something that we did not have yet."""
-        since = trio.current_time() - self._channel.context.timing.round_trip
+        since = trio.current_time() - self._channel.timing.round_trip
         for held in self._unmet.take_if(lambda held: True):
             if held.value > since:
                 with self._channel.context.dispatcher.working_for(held.sender):

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from tallyring.cluster.certificate import Certificate
+from tallyring.cluster.certificate import Certificate, QuorumCollector
+from tallyring.crypto.identity import PeerKey
 from tallyring.wire.codec import message, require
 from tallyring.wire.statement import Signed, Statement, digest_of
 from tallyring.wire.v1 import cluster_pb2 as pb
@@ -36,3 +37,12 @@ class Attested:
     @property
     def statement(self) -> Statement:
         return self.certificate.statement
+
+
+def add_note(collector: QuorumCollector, signer: PeerKey, note: Note) -> Attested | None:
+    """Count a note, and return it with its certificate if a majority has signed the same."""
+    collector.add(signer, note.signed)
+    certificate = collector.certificate
+    if certificate is None or certificate.statement != note.signed.statement:
+        return None
+    return Attested(certificate, note.body)

@@ -34,6 +34,9 @@ class Roster:
         require(peer in self, "the sender is not a member")
         return self._indices[peer]
 
+    def member(self, peer: PeerKey) -> Contact:
+        return self[self.index(peer)]
+
     def __contains__(self, peer: object) -> bool:
         return peer in self._indices
 

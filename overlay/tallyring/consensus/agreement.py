@@ -54,7 +54,7 @@ class Agreement:
         self._source = source
         self._suspect = suspect
         self._context = channel.context
-        self._timing = channel.context.timing
+        self._timing = channel.timing
         self._views = Views(channel)
         self._values = Fetcher(channel, self._held)
 

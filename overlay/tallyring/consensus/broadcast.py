@@ -33,7 +33,7 @@ class Broadcast:
 
     def __init__(self, channel: Channel) -> None:
         self._channel = channel
-        self._roster = channel.context.roster
+        self._roster = channel.roster
         self._pool = signed_pool(channel, self._roster, Kind.PAYLOAD)
         self._subset = CommonSubset(
             channel, self._pool, len(self._roster), lambda peer: not self.has_heard(peer)
@@ -42,7 +42,7 @@ class Broadcast:
     @property
     def was_begun(self) -> bool:
         """Whether we sent our payload before a restart."""
-        return self._channel.context.journal.get(self._channel.key("payload")) is not None
+        return self._channel.journal.get(self._channel.key("payload")) is not None
 
     def has_heard(self, peer: PeerKey) -> bool:
         return self._roster.index(peer) in self._pool.by_slot

@@ -21,7 +21,7 @@ from tallyring.crypto.identity import Identity, PeerKey
 from tallyring.crypto.pvss import CombinedSharing, Dealing, Reveal, Sharing
 from tallyring.errors import Malformed
 from tallyring.wire.codec import bind, decode, encode, require
-from tallyring.wire.statement import Kind, digest_of
+from tallyring.wire.statement import Kind
 from tallyring.wire.v1 import consensus_pb2 as pb
 
 bind(pb.CoinDealing, Dealing)
@@ -95,7 +95,7 @@ class Coin:
 
     async def _reveal(self, combined: CombinedSharing) -> None:
         body = encode(await self._context.compute(combined.reveal, self._identity))
-        self._channel.send_all(Note(self._channel.sign(Kind.NOTE, digest_of(body)), body))
+        self._channel.send_all(self._channel.note(body))
 
     async def _open(self, combined: CombinedSharing) -> None:
         """Open at a majority of valid reveals, and check the rest only to name cheaters."""

@@ -35,7 +35,7 @@ class CommonSubset:
         self._channel = channel
         self._pool = pool
         self._slots = slots
-        self._roster = channel.context.roster
+        self._roster = channel.roster
         self._reports: dict[int, ItemReport] = {}
         self._agreement = Agreement(channel, self, suspect)
         channel.on(ItemReport, self._on_report)
@@ -62,7 +62,7 @@ class CommonSubset:
     def inform_leader(self, leader: Contact) -> None:
         received = ItemTable.of(items[0].entry for items in self._pool.by_slot.values())
         self._pool.keep(received.entries)
-        table = self._channel.context.journal.first(self._channel.key("report"), encode(received))
+        table = self._channel.journal.first(self._channel.key("report"), encode(received))
         signed = self._channel.sign(Kind.REPORT, digest_of(table))
         self._channel.send([leader], ItemReport(signed, decode(ItemTable, table)))
 

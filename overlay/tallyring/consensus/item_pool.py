@@ -31,10 +31,9 @@ class ItemPool:
         self._channel = channel
         self._vouch = vouch
         self._items: dict[ItemEntry, Item] = {}
-        self._journal, self._prefix = channel.context.journal, channel.payload_key("#")
+        self._journal, self._prefix = channel.journal, channel.payload_key("#")
         self._kept: set[ItemEntry] = set()
-        for name in self._journal.keys(self._prefix):
-            item = decode(Item, self._journal.get(self._prefix + name) or b"")
+        for item in self._journal.load_all(Item, self._prefix):
             self._store(item)
             self._kept.add(item.entry)
         self._fetcher = Fetcher(channel.child("pool"), self._lookup)

@@ -24,16 +24,13 @@ class RequestLog:
     """
 
     def __init__(
-        self,
-        channel: Channel,
-        deliver: Callable[[PeerKey, bytes], None],
-        requests_per_hour: int = 60,
+        self, channel: Channel, deliver: Callable[[PeerKey, bytes], None], per_hour: int = 60
     ) -> None:
         self._context = channel.context
         self._deliver = deliver
-        rate = Rate(requests_per_hour + MAX_QUEUED_REQUESTS, requests_per_hour / _HOUR)
+        rate = Rate(per_hour + MAX_QUEUED_REQUESTS, per_hour / _HOUR)
         self._quotas = {
-            each.peer: TokenBucket(rate, trio.current_time()) for each in self._context.roster
+            each.peer: TokenBucket(rate, trio.current_time()) for each in channel.roster
         }
         self._queue: list[bytes] = []
         self._log = ReplicatedLog(channel)
@@ -57,7 +54,7 @@ class RequestLog:
                 with self._context.dispatcher.guard():
                     self._take(sender, item.body)
                     was_in_vain = False
-        await self._log.rest(was_in_vain)
+        await self._log.back_off(was_in_vain)
         return b""
 
     def _take(self, sender: PeerKey, request: bytes) -> None:

@@ -10,7 +10,7 @@ from tallyring.cluster.channel import Channel
 from tallyring.cluster.faults import Offence
 from tallyring.consensus.messages import Blame, Certified, Commit, Decided, Proposal, Status, Vote
 from tallyring.crypto.identity import PeerKey
-from tallyring.wire.codec import decode, encode, require
+from tallyring.wire.codec import encode, require
 from tallyring.wire.statement import Kind, Signed, digest_of
 
 
@@ -56,7 +56,7 @@ class Views:
 
     def __init__(self, channel: Channel) -> None:
         self._channel = channel
-        self._roster = channel.context.roster
+        self._roster = channel.roster
         self._views: dict[int, View] = {}
         self._helped: dict[PeerKey, int] = {}
         self.statuses: dict[PeerKey, Status] = {}
@@ -95,7 +95,7 @@ class Views:
         if view.proposal is not None:
             return
         if proposal.lock is None:
-            is_relayed = self._channel.context.timing.has_relays and not proposal.value
+            is_relayed = self._channel.timing.has_relays and not proposal.value
             is_signed = digest_of(proposal.value) == statement.digest
             require(is_relayed or is_signed, "a value is not the signed one")
         else:
@@ -154,7 +154,7 @@ class Views:
         if certificate is None or not self._is_news(certificate):
             return
         kind = certificate.statement.kind
-        self._channel.context.journal.put(self._channel.key(kind.name), encode(certificate))
+        self._channel.journal.put(self._channel.key(kind.name), encode(certificate))
         if kind is Kind.BLAME:
             self.blame = certificate
         elif kind is Kind.COMMIT:
@@ -169,8 +169,7 @@ class Views:
         theirs = max(self.statuses[member].rank, self._helped.get(member, 0))
         if self.lock and rank(self.lock) > theirs:
             self._helped[member] = rank(self.lock)
-            self._channel.send([self._roster[self._roster.index(member)]], Certified(self.lock))
+            self._channel.send([self._roster.member(member)], Certified(self.lock))
 
     def _recall(self, kind: Kind) -> Certificate | None:
-        data = self._channel.context.journal.get(self._channel.key(kind.name))
-        return None if data is None else decode(Certificate, data)
+        return self._channel.journal.load(Certificate, self._channel.key(kind.name))

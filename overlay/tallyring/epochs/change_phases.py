@@ -115,14 +115,14 @@ class ChangeAttempt:
         channel: Channel,
         router: Router,
         chain_client: ChainClient,
-        membership_requests: MembershipRequests,
+        requests: MembershipRequests,
     ) -> None:
         self.formed: list[NewCluster] = []
         self._channel = channel
         self._router = router
         self._epoch = router.epoch
         self._chain_client = chain_client
-        self._membership_requests = membership_requests
+        self._requests = requests
         self._schedule = Schedule(Shape.TREE, self._epoch.clusters)
         self._steps = (channel.child(str(number)) for number in itertools.count())
         self._census_result = CensusResult(0, ())
@@ -167,7 +167,7 @@ class ChangeAttempt:
         callees = Callees(step, self._router, self._schedule, _KINDS, self._read_count)
         callees.call(dict.fromkeys(self._schedule.children(here), call.body))
         is_heard = not census.fixed or includes(census.fixed, here)
-        self._census_result = census_result = await self._membership_requests.census(
+        self._census_result = census_result = await self._requests.census(
             census.time, call, is_heard
         )
 
@@ -207,7 +207,7 @@ class ChangeAttempt:
             self._router.send(assembler, Kind.MOVES, moves.topic, encode(transfer))
             sent += MultisetHash.of(here, assembler, encode(transfer))
         if here in transfers:
-            await step.until(lambda: here in arrivals.by_origin, step.context.timing.decision_skew)
+            await step.until(lambda: here in arrivals.by_origin, step.timing.decision_skew)
         return sum(await self._replies(callees, lambda body: decode(MultisetHash, body)), sent)
 
     async def seal(self, step: Channel) -> SealReply:
@@ -253,7 +253,7 @@ class ChangeAttempt:
             )
         self._chain_client.serve_unmet()
 
-        plan, timing = self._moves[0], step.context.timing
+        plan, timing = self._moves[0], step.timing
         new_clusters = (each.seating.cluster for each in self.formed)
         needed = {
             known
@@ -300,7 +300,7 @@ def obey_orders(
     channel: Channel,
     router: Router,
     chain_client: ChainClient,
-    membership_requests: MembershipRequests,
+    requests: MembershipRequests,
 ) -> None:
     """Below the root: take part in each attempt for which an ancestor orders a census."""
     schedule, begun = Schedule(Shape.TREE, router.epoch.clusters), set[str]()
@@ -310,8 +310,6 @@ def obey_orders(
         is_ancestor = schedule.is_above(call.statement.origin, router.epoch.cluster)
         if is_ancestor and number.isdecimal() and number not in begun:
             begun.add(number)
-            channel.spawn(
-                ChangeAttempt(channel.child(number), router, chain_client, membership_requests).obey
-            )
+            channel.spawn(ChangeAttempt(channel.child(number), router, chain_client, requests).obey)
 
     router.watch(channel, Kind.ORDER, None, on_order)

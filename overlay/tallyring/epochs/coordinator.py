@@ -65,7 +65,7 @@ class EpochCoordinator:
         channel: Channel,
         router: Router,
         chain_client: ChainClient,
-        membership_requests: MembershipRequests,
+        requests: MembershipRequests,
         coin: Coin,
     ) -> None:
         self.census: CensusOrder | None = None
@@ -75,7 +75,7 @@ class EpochCoordinator:
         self._router = router
         self._epoch = router.epoch
         self._chain_client = chain_client
-        self._membership_requests = membership_requests
+        self._requests = requests
         self._coin = coin
         self._certified: Attested | None = None
         self._opened: Broadcast | None = Broadcast(channel.child("opened"))
@@ -98,7 +98,7 @@ class EpochCoordinator:
             self._channel.child(str(number)),
             self._router,
             self._chain_client,
-            self._membership_requests,
+            self._requests,
         )
         try:
             plan = await self._plan(attempt, time)

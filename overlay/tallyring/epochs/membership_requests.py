@@ -15,8 +15,9 @@ from tallyring.cluster.timeouts import Clock
 from tallyring.consensus.broadcast import Broadcast, Delivered
 from tallyring.crypto.identity import PeerKey
 from tallyring.epochs.census import CensusReport, CensusResult, check_application, count_census
+from tallyring.epochs.eviction import to_evict
 from tallyring.membership.admission import Admission, Application
-from tallyring.membership.chain_client import PUBLIC_TOPIC
+from tallyring.membership.chain_server import PUBLIC_TOPIC
 from tallyring.membership.chain_sync import BEATS_PER_GRACE, ChainSync
 from tallyring.membership.registry import Refusal, RefusalReason
 from tallyring.ring.chord import ROOT
@@ -60,8 +61,8 @@ class MembershipRequests:
         self._agreed: Delivered | None = None
         self._agreeing = trio.Lock()
         channel.on(Application, self._on_application, public=True)
-        channel.on(LeaveRequest, self._on_leaving)
-        channel.on(AddressChange, self._on_moving)
+        channel.on(LeaveRequest, self._on_leave_request)
+        channel.on(AddressChange, self._on_address_change)
         channel.spawn(self._watch_for_silence)
         if self._gone():
             self._request_change()
@@ -87,33 +88,31 @@ class MembershipRequests:
         async with self._agreeing:
             if self._agreed is None:
                 applications = tuple(self._waiting.values())[: self._epoch.charter.cluster_size]
-                gone = to_bitmap(map(self._epoch.roster.index, self._gone()))
-                ours = encode(CensusReport(applications, gone, self._addresses))
+                ours = encode(CensusReport(applications, to_bitmap(self._gone()), self._addresses))
                 within = self._router.synchronise(self._channel, call, self._broadcast.has_heard)
                 if self._epoch.cluster == ROOT:
                     # Its members hear the call only once they have the sitting's decision.
-                    within += self._channel.context.timing.decision_skew
+                    within += self._channel.timing.decision_skew
                 self._agreed = await self._broadcast.exchange(ours, within)
         context = self._channel.context
-        census_result = await context.compute(count_census, self._epoch, self._agreed, time)
+        result = await context.compute(count_census, self._epoch, self._agreed, time)
         if not is_heard:
-            return CensusResult(time, self._epoch.seating.members, absent=census_result.absent)
-        self.has_let_us_go = any(each.peer == context.signer.peer for each in census_result.leavers)
-        return census_result
+            return CensusResult(time, self._epoch.seating.members, absent=result.absent)
+        self.has_let_us_go = any(each.peer == context.signer.peer for each in result.leavers)
+        return result
 
     def _on_application(self, sender: PeerKey, application: Application) -> None:
         epoch, member = self._epoch, application.applicant.member
+        dispatcher = self._channel.context.dispatcher
         require(member.peer == sender, "an application is not its sender's")
         if self._is_over():
             # Not at the addresses that it names, which nothing vouches for yet.
-            self._chain_sync.send_head([self._channel.context.dispatcher.contact(sender)])
+            self._chain_sync.send_head([dispatcher.contact(sender)])
             return
         check_application(epoch, application)
         admission = application.applicant.admission
         if reason := self._objection(admission):
-            self._channel.context.dispatcher.send_once(
-                member, Frame(0, PUBLIC_TOPIC, Refusal(reason))
-            )
+            dispatcher.send_once(member, Frame(0, PUBLIC_TOPIC, Refusal(reason)))
         elif len(self._waiting) < MAX_WAITING:
             # One place for each admission, however many keys its owner applies with.
             self._waiting.setdefault(admission.permit.serial, application)
@@ -130,16 +129,15 @@ class MembershipRequests:
         elapsed = trio.current_time() - context.taken_at
         reason = objection(self._clock()) or objection(header.time + elapsed)
         # A clock of ours that is slow must not hold up a rejoin that the root is sure to allow.
-        return (
-            objection(least_time(header, context)) if reason is RefusalReason.TOO_SOON else reason
-        )
+        is_too_soon = reason is RefusalReason.TOO_SOON
+        return objection(least_time(header, context)) if is_too_soon else reason
 
-    def _on_leaving(self, sender: PeerKey, _: LeaveRequest) -> None:
+    def _on_leave_request(self, sender: PeerKey, _: LeaveRequest) -> None:
         require(sender in self._epoch.roster, "only a member can leave")
         self._leaving.add(sender)
         self._request_change()
 
-    def _on_moving(self, sender: PeerKey, _: AddressChange) -> None:
+    def _on_address_change(self, sender: PeerKey, _: AddressChange) -> None:
         require(sender in self._epoch.roster, "only a member can move")
         self._request_change()
 
@@ -149,14 +147,8 @@ class MembershipRequests:
             if self._gone():
                 self._request_change()
 
-    def _gone(self) -> list[PeerKey]:
-        return [
-            member.peer
-            for member in self._epoch.seating.members
-            if member.peer in self._leaving
-            or member.serial in self._epoch.revoked
-            or not self._chain_sync.has_heard(member.peer)
-        ]
+    def _gone(self) -> list[int]:
+        return to_evict(self._epoch, self._leaving, self._chain_sync)
 
     def _request_change(self) -> None:
         """The root hears of it once a majority of us have reason to."""

@@ -36,7 +36,7 @@ class CeremonyRunner:
         self.contexts: dict[bytes, ClusterContext] = {}
         """By committee, the seats under which a ceremony still listens."""
         self._channel = channel
-        self._journal = channel.context.journal
+        self._journal = channel.journal
         self._bits = bits
         self._ceremony = ceremony
         self._changed = changed

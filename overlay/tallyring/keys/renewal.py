@@ -129,7 +129,7 @@ class KeyRenewal:
             self._root_log.support(self.command)
 
     async def _keep_watch(self, committee: Committee | None, watch: trio.CancelScope) -> None:
-        interval = CHECK_DELTAS * self._channel.context.timing.delta
+        interval = CHECK_DELTAS * self._channel.timing.delta
         with watch:
             if committee is not None and committee.epoch == self._epoch.number:
                 await trio.sleep(interval)

@@ -1,4 +1,4 @@
-"""The lobby: where anyone, member or not, can ask a peer for what it has in its archive.
+"""Fetching headers, rosters and documents from other peers.
 
 Every answer is checked against the chain, so one honest source is enough, and a lying one can
 only waste time.
@@ -7,54 +7,27 @@ only waste time.
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from enum import IntEnum
 from functools import partial
 
 import trio
 
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.fetcher import Fetcher
+from tallyring.membership.chain_server import (
+    NEAREST_CLUSTERS,
+    ChainQuery,
+    NearestClusters,
+    QueryKind,
+    answer_query,
+    nearest_known,
+)
 from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.header import ChainPage, Header, Seating
 from tallyring.membership.roster_merkle_tree import InclusionProof
 from tallyring.ring.chord import distance
 from tallyring.transport.interface import Contact
-from tallyring.wire.codec import decode, encode, encode_list, message, require
+from tallyring.wire.codec import decode, encode, require
 from tallyring.wire.statement import digest_of, fingerprint
-from tallyring.wire.v1 import membership_pb2 as pb
-
-PUBLIC_TOPIC = "lobby"
-
-_PAGE_BYTES = 192 << 10
-"""A page of links ends with the one that takes it past this."""
-NEAREST_CLUSTERS = 3
-"""More than one, so that a dead cluster is no dead end."""
-
-
-class QueryKind(IntEnum):
-    LINKS = pb.QUERY_KIND_LINKS
-    LATEST = pb.QUERY_KIND_LATEST
-    DOCUMENT = pb.QUERY_KIND_DOCUMENT
-    INCLUSION = pb.QUERY_KIND_INCLUSION
-    DIRECTIONS = pb.QUERY_KIND_DIRECTIONS
-
-
-@message(pb.ChainQuery)
-class ChainQuery:
-    kind: QueryKind
-    number: int = 0
-    digest: bytes = b""
-
-
-@message(pb.ProvenSeating)
-class ProvenSeating:
-    inclusion: InclusionProof
-    seating: Seating
-
-
-@message(pb.NearestClusters)
-class NearestClusters:
-    nearest: tuple[ProvenSeating, ...]
 
 
 class ChainClient:
@@ -62,8 +35,8 @@ class ChainClient:
 
     def __init__(self, channel: Channel, chain: ChainStore) -> None:
         self.chain = chain
-        self._patience = channel.context.timing.fetch
-        self._fetcher = Fetcher(channel, self._answer, public=True)
+        self._patience = channel.timing.fetch
+        self._fetcher = Fetcher(channel, partial(answer_query, chain), public=True)
 
     def serve_unmet(self) -> None:
         self._fetcher.serve_unmet()
@@ -121,8 +94,8 @@ class ChainClient:
     async def locate(self, header: Header, cluster: int, contacts: Sequence[Contact]) -> Seating:
         """Any cluster's roster, by asking ever nearer ones, and ``contacts`` if we know none."""
         remaining = partial(distance, cluster, clusters=header.clusters)
-        query = encode(ChainQuery(QueryKind.DIRECTIONS, cluster, header.rosters))
-        nearest = [each.seating for each in self._directions(header.rosters, cluster).nearest]
+        query = encode(ChainQuery(QueryKind.NEAREST, cluster, header.rosters))
+        nearest = [each.seating for each in nearest_known(self.chain, header.rosters, cluster)]
 
         def accept(data: bytes) -> None:
             listings = decode(NearestClusters, data).nearest[:NEAREST_CLUSTERS]
@@ -143,39 +116,3 @@ class ChainClient:
                 everyone = [*contacts, *(member for each in nearest for member in each.members)]
                 await self._fetcher.fetch(query, everyone, accept)
         return nearest[0]
-
-    def _answer(self, key: bytes) -> bytes | None:
-        query, chain = decode(ChainQuery, key), self.chain
-        match query.kind:
-            case QueryKind.DOCUMENT:
-                return chain.document(query.digest)
-            case QueryKind.INCLUSION:
-                inclusion = chain.inclusion(query.digest, query.number)
-                return encode(inclusion) if inclusion else None
-            case QueryKind.DIRECTIONS:
-                return encode(self._directions(query.digest, query.number)) or None
-            case QueryKind.LINKS:
-                return self._page(query.number) or None
-            case QueryKind.LATEST:
-                return self._page(chain.length - 1) or None
-
-    def _page(self, first: int) -> bytes:
-        """Strangers may ask, so the links are passed on as they are stored."""
-        links: list[bytes] = []
-        size = 0
-        while size < _PAGE_BYTES and (link := self.chain.encoded_link(first + len(links))):
-            links.append(link)
-            size += len(link)
-        return encode_list(ChainPage, links)
-
-    def _directions(self, rosters: bytes, cluster: int) -> NearestClusters:
-        known, listings = self.chain.clusters(rosters), []
-        if known and (any_one := self.chain.inclusion(rosters, min(known))):
-            clusters = any_one.path[-1].node.stop
-            for near in sorted(known, key=partial(distance, cluster, clusters=clusters))[
-                :NEAREST_CLUSTERS
-            ]:
-                inclusion = self.chain.inclusion(rosters, near)
-                if inclusion and (seating := self.chain.seating(rosters, near)):
-                    listings.append(ProvenSeating(inclusion, seating))
-        return NearestClusters(tuple(listings))

@@ -6,6 +6,8 @@ the archive unchecked, and everything in it can be checked again by whoever is g
 
 from __future__ import annotations
 
+from typing import TypeVar
+
 from tallyring.membership.admission import Revoked
 from tallyring.membership.charter import Charter
 from tallyring.membership.epoch import Epoch, known_clusters
@@ -15,6 +17,8 @@ from tallyring.membership.roster_merkle_tree import InclusionProof
 from tallyring.storage.journal import Journal
 from tallyring.wire.codec import decode, encode
 from tallyring.wire.statement import digest_of
+
+T = TypeVar("T")
 
 
 class ChainStore:
@@ -28,8 +32,7 @@ class ChainStore:
         return 0 if self.head is None else self.head.header.number + 1
 
     def link(self, number: int) -> ChainLink | None:
-        data = self.encoded_link(number)
-        return None if data is None else decode(ChainLink, data)
+        return self._journal.load(ChainLink, f"chain/{number}")
 
     def encoded_link(self, number: int) -> bytes | None:
         return self._journal.get(f"chain/{number}")
@@ -49,6 +52,10 @@ class ChainStore:
 
     def document(self, digest: bytes) -> bytes | None:
         return self._find(f"paper/{digest.hex()}")
+
+    def load(self, cls: type[T], digest: bytes) -> T | None:
+        data = digest and self.document(digest)
+        return decode(cls, data) if data else None
 
     def keep_inclusion(self, epoch: int, rosters: bytes, inclusion: InclusionProof) -> None:
         key = f"epoch/{epoch}/leaf/{rosters.hex()}/{inclusion.leaf.cluster}"
@@ -85,7 +92,7 @@ class ChainStore:
             seatings[known] = decode(Seating, data)
         self.keep_document(header.number, registry)
         rosters = {known: seating.roster for known, seating in seatings.items()}
-        revoked = frozenset(decode(Revoked, self.document(header.documents.revoked) or b"").serials)
+        revoked = frozenset((self.load(Revoked, header.documents.revoked) or Revoked()).serials)
         return Epoch(
             self.charter, header, seatings[cluster], rosters, decode(Registry, registry), revoked
         )

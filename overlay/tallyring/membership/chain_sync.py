@@ -44,7 +44,7 @@ class ChainSync:
         self.epoch: Epoch | None = None
         """The latest in which we have had a seat."""
         self._channel = channel
-        self._timing = channel.context.timing
+        self._timing = channel.timing
         self._me = channel.context.signer.peer
         self._chain_client = chain_client
         self._chain = chain_client.chain
@@ -162,7 +162,7 @@ class ChainSync:
         """Many tell us the same. They take turns, so that it is fetched once, unless one stalls."""
         has_turn = False
         try:
-            with scope, self._channel.context.dispatcher.guard():
+            with scope, self._channel.guard():
                 with trio.move_on_after(patience):
                     await self._turn.acquire()
                     has_turn = True

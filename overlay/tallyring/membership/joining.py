@@ -50,7 +50,7 @@ class Joiner:
         self.objection: RefusalReason | None = None
         """Why the registrar last turned us away."""
         self._channel = channel
-        self._timing = channel.context.timing
+        self._timing = channel.timing
         self._chain_client = chain_client
         self._chain_sync = chain_sync
         self._applicant = applicant

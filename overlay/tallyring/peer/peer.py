@@ -16,7 +16,7 @@ from tallyring.cluster.roster import Roster
 from tallyring.cluster.timeouts import Timing
 from tallyring.errors import InputError, TallyringError
 from tallyring.membership.admission import Revocation
-from tallyring.membership.chain_client import PUBLIC_TOPIC
+from tallyring.membership.chain_server import PUBLIC_TOPIC
 from tallyring.membership.epoch import Epoch
 from tallyring.messaging.dispatcher import Dispatcher
 from tallyring.peer.epoch_session import EpochSession
@@ -70,7 +70,7 @@ class Peer:
             channel, parts, membership, self.store, self.steps.input_for
         )
         self._channel = channel
-        self._timing = channel.context.timing
+        self._timing = channel.timing
         self._asker = Asker(
             channel, membership, parts.clock, self.lifecycle, self.store, self._ready
         )

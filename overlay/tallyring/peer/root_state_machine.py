@@ -41,7 +41,7 @@ class RootStateMachine:
         ceremony_scheduler: CeremonyScheduler,
         header_builder: HeaderBuilder,
     ) -> None:
-        self._timing = channel.context.timing
+        self._timing = channel.timing
         self._epoch = router.epoch
         self._root_log = root_log
         self._scheduler = scheduler

@@ -112,7 +112,7 @@ class SeatLifecycle:
         header, waiting, timing = (
             self.chain_sync.header,
             self.chain_sync.offered,
-            self._channel.context.timing,
+            self._channel.timing,
         )
         with trio.move_on_after(2 * timing.handover):
             while header is not None and waiting:
@@ -125,7 +125,7 @@ class SeatLifecycle:
 
     async def _next_session(self) -> EpochSession | None:
         if (last := self.chain_sync.epoch) is not None:
-            patience = max_hops(last.clusters) * self._channel.context.timing.handover
+            patience = max_hops(last.clusters) * self._channel.timing.handover
             await self._channel.until(lambda: self.current, patience)
         return self.current
 

@@ -76,8 +76,8 @@ class Asker:
         ready: Callable[[], Awaitable[EpochSession]],
     ) -> None:
         self._channel = channel
-        self._journal = channel.context.journal
-        self._timing = channel.context.timing
+        self._journal = channel.journal
+        self._timing = channel.timing
         self._me = channel.context.signer.peer
         self._charter = membership.charter
         self._serial = membership.admission.permit.serial

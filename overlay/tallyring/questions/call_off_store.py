@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from tallyring.questions.call_off import CalledOff
 from tallyring.rounds.question import Question
 from tallyring.storage.journal import Journal
-from tallyring.wire.codec import decode, encode
+from tallyring.wire.codec import encode
 from tallyring.wire.statement import fingerprint
 
 
@@ -46,8 +46,9 @@ class CallOffStore:
             self._journal.erase(f"called-off/digest/{fingerprint(called_off).hex()}")
 
     def with_digest(self, digest: bytes | None) -> CalledOff | None:
-        stored = self._journal.get(f"called-off/digest/{digest.hex()}") if digest else None
-        return None if stored is None else decode(CalledOff, stored)
+        return (
+            self._journal.load(CalledOff, f"called-off/digest/{digest.hex()}") if digest else None
+        )
 
     def of_question(self, question_id: str) -> CalledOff | None:
         return self.with_digest(self._journal.get(f"called-off/question/{question_id}"))

@@ -62,7 +62,7 @@ class CatchUp:
         self, channel: Channel, epoch: Epoch, store: QuestionStore, chain: ChainStore
     ) -> None:
         self._channel = channel
-        self._timing = channel.context.timing
+        self._timing = channel.timing
         self._epoch = epoch
         self._store = store
         self._chain = chain
@@ -130,7 +130,7 @@ class CatchUp:
             if self._store.call_offs.with_digest(digest) is None:
                 with (
                     trio.move_on_after(self._timing.fetch),
-                    self._channel.context.dispatcher.guard(),
+                    self._channel.guard(),
                 ):
                     data = await self._fetcher.fetch_preimage(digest, roster.members)
                     self._store.called_off(decode(CalledOff, data))
@@ -145,7 +145,7 @@ class CatchUp:
             if digest not in known:
                 with (
                     trio.move_on_after(self._timing.fetch),
-                    self._channel.context.dispatcher.guard(),
+                    self._channel.guard(),
                 ):
                     data = await self._fetcher.fetch_preimage(digest, roster.members)
                     self._store.announced(decode(Announcement, data), self._epoch.number)

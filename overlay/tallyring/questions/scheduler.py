@@ -40,7 +40,7 @@ class QuestionScheduler:
         self._root_log = root_log
         self._rounds = rounds
         self._can_decrypt = can_decrypt
-        self._patience = patience(channel.context.timing)
+        self._patience = patience(channel.timing)
         self._timers: dict[str, trio.CancelScope] = {}
         router.watch(channel, Kind.REQUEST, None, self._on_request)
         router.watch(channel, Kind.CALL_OFF, None, self._on_call_off)
@@ -145,7 +145,7 @@ class QuestionScheduler:
             while step.service is StepService.AGGREGATE:
                 if await self._can_decrypt():
                     break
-                await trio.sleep(self._channel.context.timing.view(0))
+                await trio.sleep(self._channel.timing.view(0))
             self._move(CommandKind.CLOSE, step)
 
     async def _take_up(self, question: Question) -> None:
@@ -160,5 +160,5 @@ class QuestionScheduler:
                 remaining = deadline - self._root_log.clock()
                 if remaining <= 0 and await self._can_decrypt():
                     self._move(CommandKind.CLOSE, question)
-                pause = remaining if remaining > 0 else self._channel.context.timing.view(0)
+                pause = remaining if remaining > 0 else self._channel.timing.view(0)
                 await trio.sleep(min(pause, _CLOCK_CHECK_SECONDS))

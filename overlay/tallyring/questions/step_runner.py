@@ -44,9 +44,9 @@ class StepRunner:
         session: Callable[[], EpochSession | None],
     ) -> None:
         self._channel = channel
-        self._journal = channel.context.journal
+        self._journal = channel.journal
         self._me = channel.context.signer.peer
-        self._patience = patience(channel.context.timing)
+        self._patience = patience(channel.timing)
         self._store = store
         self._runner = runner
         self._session = session

@@ -108,7 +108,7 @@ class RootLog:
                 self._supported.pop(command, None)
                 self._certified.discard(command)
                 self._call_offs.pop(command, None)
-        await self._log.rest(was_in_vain=not entry.commands)
+        await self._log.back_off(was_in_vain=not entry.commands)
         return encode(documents)
 
     def _command_list(self) -> bytes:

@@ -194,7 +194,7 @@ class RoundService:
         self._started.discard(question.id)
 
     async def _take_part(self, round_: Round, start: Attested) -> None:
-        with self._context.dispatcher.guard():
+        with self._channel.guard():
             if round_.question.service is StepService.TOSS:
                 partial = await round_.toss(self._identity)
             else:
@@ -208,7 +208,7 @@ class RoundService:
         self._channel.spawn(self._learn, data)
 
     async def _learn(self, data: bytes) -> None:
-        with self._context.dispatcher.guard():
+        with self._channel.guard():
             epoch, proof = self._epoch, ResultProof(decode(OpenedTotal, data), self._key)
             setting = epoch.charter, epoch.header, epoch.rosters[ROOT]
             result = await self._context.compute(check_result, proof, *setting)

@@ -36,7 +36,7 @@ AGREEMENTS_PER_LEVEL = 3
 
 def time_limit(channel: Channel, schedule: Schedule, cluster: int) -> float:
     """After this long, a cluster's reply is given up even if it says that it is working."""
-    return (schedule.height(cluster) + 2) * AGREEMENTS_PER_LEVEL * channel.context.timing.agreement
+    return (schedule.height(cluster) + 2) * AGREEMENTS_PER_LEVEL * channel.timing.agreement
 
 
 class Callers:
@@ -66,7 +66,7 @@ class Callers:
             self._channel.spawn(self._serve, call.statement.origin)
 
     async def _serve(self, caller: int) -> None:
-        topic, interval = self._channel.topic, HEARTBEAT_DELTAS * self._channel.context.timing.delta
+        topic, interval = self._channel.topic, HEARTBEAT_DELTAS * self._channel.timing.delta
         limit = time_limit(self._channel, self._schedule, self._router.epoch.cluster)
         for beat in range(1, math.ceil(limit / interval)):
             await self._channel.until(lambda: self._reply is not None, interval)
@@ -169,7 +169,7 @@ class Callees:
         return replies
 
     async def _wait(self, subset: CommonSubset) -> None:
-        began, timing = trio.current_time(), self._channel.context.timing
+        began, timing = trio.current_time(), self._channel.timing
 
         def time_left(cluster: int) -> float:
             quiet = HEARTBEAT_DELTAS * timing.delta + 2 * timing.decision_skew

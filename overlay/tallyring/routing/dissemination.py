@@ -37,7 +37,7 @@ class Disseminator:
         self._kind = kind
         self._deliver = deliver
         self._here = router.epoch.cluster
-        self._begun: ExpiringDict[str, bool] = ExpiringDict(channel.context.timing.memory)
+        self._begun: ExpiringDict[str, bool] = ExpiringDict(channel.timing.memory)
 
     def listen(self) -> None:
         self._router.watch(self._channel, self._kind, None, self._on_dissemination)
@@ -62,7 +62,7 @@ class Disseminator:
             self._router.send(sender, Kind.RECEIVED, name, view=self._kind)
 
     async def _cover_children(self, name: str, dissemination: Dissemination) -> None:
-        schedule, timing = self._schedule(dissemination), self._channel.context.timing
+        schedule, timing = self._schedule(dissemination), self._channel.timing
         confirmed: set[int] = set()
 
         def on_received(said: Attested) -> None:

@@ -40,7 +40,7 @@ class _Watch:
 
     def show(self, said: Attested) -> None:
         if said.statement.kind is self.kind and self.instance in (None, said.statement.instance):
-            with self.channel.context.dispatcher.guard():
+            with self.channel.guard():
                 self.handler(said)
             self.channel.wake()
 
@@ -49,7 +49,7 @@ class Router:
     def __init__(self, channel: Channel, epoch: Epoch) -> None:
         self.epoch = epoch
         self._channel = channel
-        self._timing = channel.context.timing
+        self._timing = channel.timing
         self._watches: list[_Watch] = []
         self._seen: set[bytes] = set()
         self._delivered: ExpiringDict[bytes, Attested] = ExpiringDict(self._timing.memory)

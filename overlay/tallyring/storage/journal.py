@@ -12,9 +12,12 @@ import zlib
 from collections.abc import Mapping
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from tallyring.errors import TallyringError
+from tallyring.wire.codec import decode
+
+T = TypeVar("T")
 
 FORMAT_VERSION = 1
 
@@ -55,6 +58,13 @@ class Journal:
     def get(self, key: str) -> bytes | None:
         rows = self._execute("SELECT value FROM journal WHERE key = ?", key)
         return rows[0][0] if rows else None
+
+    def load(self, cls: type[T], key: str) -> T | None:
+        stored = self.get(key)
+        return None if stored is None else decode(cls, stored)
+
+    def load_all(self, cls: type[T], prefix: str) -> list[T]:
+        return [decode(cls, self.get(prefix + name) or b"") for name in self.keys(prefix)]
 
     def put(self, key: str, value: bytes) -> None:
         self._execute("REPLACE INTO journal VALUES (?, ?, ?)", key, value, _checksum(key, value))

@@ -17,7 +17,7 @@ from tallyring.crypto.identity import Identity, PeerKey
 from tallyring.errors import Malformed
 from tallyring.keys.ceremony.protocol import CeremonyProgress
 from tallyring.keys.ceremony_runner import CeremonyFactory, KeyMaker
-from tallyring.membership.chain_client import PUBLIC_TOPIC
+from tallyring.membership.chain_server import PUBLIC_TOPIC
 from tallyring.membership.invite import Invite
 from tallyring.peer.peer import Peer
 from tallyring.transport.interface import Contact, Traffic, Transport

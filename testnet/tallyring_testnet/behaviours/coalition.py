@@ -74,7 +74,7 @@ class Colluder(Behaviour):
         self._me = me
         self._coalition = coalition
         self._epoch = me.session.epoch
-        self._timing = me.session.channel.context.timing
+        self._timing = me.session.channel.timing
 
     def begin(self) -> None:
         """Called once, early in the epoch."""

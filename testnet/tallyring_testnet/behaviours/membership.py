@@ -11,7 +11,7 @@ from tallyring.crypto.identity import Identity, PeerKey
 from tallyring.epochs.census import CensusReport
 from tallyring.epochs.membership_requests import LeaveRequest
 from tallyring.membership.admission import Applicant, Application
-from tallyring.membership.chain_client import PUBLIC_TOPIC, ChainQuery, QueryKind
+from tallyring.membership.chain_server import PUBLIC_TOPIC, ChainQuery, QueryKind
 from tallyring.membership.chain_sync import ChainHead
 from tallyring.membership.header import ChainLink, ChainPage, Header, Seating
 from tallyring.membership.joining import MEMBERSHIP_TOPIC

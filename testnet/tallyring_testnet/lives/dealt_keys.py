@@ -37,7 +37,7 @@ def dealt_key(
     channel: Channel, bits: int, report: Callable[[CeremonyProgress], None]
 ) -> DealtKeyMaker:
     """Stands in for the key ceremony."""
-    roster = channel.context.roster
+    roster = channel.roster
     key, shares = _dealt(len(roster))
     return DealtKeyMaker(NewKey(key, roster.members, shares[channel.context.index]))
 

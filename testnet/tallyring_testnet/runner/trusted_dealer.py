@@ -76,7 +76,7 @@ class Dealer:
     def ceremony(
         self, channel: Channel, bits: int, report: Callable[[CeremonyProgress], None]
     ) -> DealtKeyMaker:
-        roster = channel.context.roster
+        roster = channel.roster
         if channel.topic not in self._dealt:
             first, self._first = self._first, None
             self._dealt[channel.topic] = first or deal(bits, len(roster))

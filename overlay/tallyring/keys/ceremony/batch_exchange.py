@@ -44,7 +44,7 @@ from tallyring.keys.ceremony.parameters import CeremonyParameters
 from tallyring.keys.ceremony.shared_arithmetic import Spoiled, check
 from tallyring.wire.bitmap import from_bitmap, to_bitmap
 from tallyring.wire.codec import decode, encode, require
-from tallyring.wire.statement import Kind, digest_of
+from tallyring.wire.statement import Kind
 
 T = TypeVar("T")
 
@@ -83,7 +83,7 @@ class BatchExchange:
         self.deal_signatures: list[DealSignature] = []
         self.member: MemberSecrets
         self._context = channel.context
-        self._peers = [member.peer for member in channel.context.roster]
+        self._peers = [member.peer for member in channel.roster]
         self._commitments: list[bytes] = []
         self._transcript: list[StepTranscript] = []
 
@@ -171,7 +171,7 @@ class BatchExchange:
 
     def send_deal(self, channel: Channel, to: int, deal: bytes) -> None:
         """Once is enough, since a lost deal is complained of."""
-        channel.send_once(self._peers[to], _note(channel, to, deal))
+        channel.send_once(self._peers[to], channel.note(deal, view=to))
 
     def missing(self, notes: Mapping[int, Note]) -> Collection[int]:
         return [dealer for dealer in range(self.params.members) if dealer not in notes]
@@ -217,7 +217,7 @@ class BatchExchange:
         self, channel: Channel, transcript: StepTranscript, own: bytes, within: float
     ) -> set[int]:
         """Take the deals that come in time, keep their receipts, and say whose are missing."""
-        notes = {self.member.place: _note(channel, self.member.place, own)}
+        notes = {self.member.place: channel.note(own, view=self.member.place)}
 
         def on_note(sender: PeerKey, note: Note) -> None:
             dealer = self._context.roster.index(sender)
@@ -292,10 +292,6 @@ class BatchExchange:
         return await self._context.compute(
             lambda: encode(Publication.of(self.member.publish(step)))
         )
-
-
-def _note(channel: Channel, to: int, deal: bytes) -> Note:
-    return Note(channel.sign(Kind.NOTE, digest_of(deal), view=to), deal)
 
 
 def _read(step: CeremonyStep[T], items: Sequence[Item]) -> T:

@@ -13,7 +13,7 @@ import trio
 
 from tallyring.cluster.certificate import QuorumCollector
 from tallyring.cluster.channel import Channel
-from tallyring.cluster.messages import Attested, Note
+from tallyring.cluster.messages import Attested, Note, add_note
 from tallyring.crypto.identity import PeerKey
 from tallyring.crypto.threshold import ThresholdKey
 from tallyring.keys.ceremony.messages import AnnouncedKey
@@ -21,7 +21,7 @@ from tallyring.transport.interface import Contact
 from tallyring.wire.bitmap import from_bitmap, to_bitmap
 from tallyring.wire.codec import decode, encode, require
 from tallyring.wire.crypto import decode_key, encode_key
-from tallyring.wire.statement import Kind, digest_of
+from tallyring.wire.statement import Kind
 
 HEARTBEAT_DELTAS = 8
 
@@ -30,8 +30,8 @@ class KeyAnnouncement:
     def __init__(self, channel: Channel) -> None:
         self._channel = channel
         self._pulse = channel.child("pulse")
-        self._roster = channel.context.roster
-        self._period = HEARTBEAT_DELTAS * channel.context.timing.delta
+        self._roster = channel.roster
+        self._period = HEARTBEAT_DELTAS * channel.timing.delta
         self._collector = QuorumCollector(
             channel.statement(Kind.NOTE), self._roster, channel.context.faults
         )
@@ -42,7 +42,7 @@ class KeyAnnouncement:
         self._pulse.on(Note, lambda sender, _: self._hear(sender))
 
     async def beat(self) -> None:
-        note = Note(self._pulse.sign(Kind.NOTE, digest_of(b"")), b"")
+        note = self._pulse.note(b"")
         while True:
             for member in self._roster:
                 self._pulse.send_once(member.peer, note)
@@ -51,7 +51,7 @@ class KeyAnnouncement:
     def announce(self, key: ThresholdKey, holders: Iterable[Contact]) -> None:
         indices = (self._roster.index(holder.peer) for holder in holders)
         body = encode(AnnouncedKey(encode_key(key), to_bitmap(indices)))
-        self._channel.send_all(Note(self._channel.sign(Kind.NOTE, digest_of(body)), body))
+        self._channel.send_all(self._channel.note(body))
 
     async def wait(self, lag: float) -> tuple[ThresholdKey, tuple[Contact, ...]] | None:
         """The key and its holders, or None after a majority has been silent for longer than lag."""
@@ -72,11 +72,9 @@ class KeyAnnouncement:
         self._heard[sender] = trio.current_time()
 
     def _on_signature(self, sender: PeerKey, note: Note) -> None:
-        self._collector.add(sender, note.signed)
+        certified = add_note(self._collector, sender, note)
         self._hear(sender)
-        certificate = self._collector.certificate
-        if certificate is not None and certificate.statement == note.signed.statement:
-            self._certified = self._certified or Attested(certificate, note.body)
+        self._certified = self._certified or certified
 
     def _on_certified(self, _: PeerKey, attested: Attested) -> None:
         if self._certified is None:

@@ -80,7 +80,7 @@ class Ceremony:
         self._channel = channel
         self._context = channel.context
         self._on_progress = on_progress
-        self._params = CeremonyParameters(bits, len(channel.context.roster))
+        self._params = CeremonyParameters(bits, len(channel.roster))
         self._tried = 0
         self._shares: dict[bytes, KeyShare] = {}
         self._cause = "no majority of the cluster is taking part"

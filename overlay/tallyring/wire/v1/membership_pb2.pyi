@@ -24,7 +24,7 @@ class QueryKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     QUERY_KIND_LATEST: _ClassVar[QueryKind]
     QUERY_KIND_DOCUMENT: _ClassVar[QueryKind]
     QUERY_KIND_INCLUSION: _ClassVar[QueryKind]
-    QUERY_KIND_DIRECTIONS: _ClassVar[QueryKind]
+    QUERY_KIND_NEAREST: _ClassVar[QueryKind]
 REFUSAL_REASON_UNSPECIFIED: RefusalReason
 REFUSAL_REASON_EXPIRED: RefusalReason
 REFUSAL_REASON_USED: RefusalReason
@@ -36,7 +36,7 @@ QUERY_KIND_LINKS: QueryKind
 QUERY_KIND_LATEST: QueryKind
 QUERY_KIND_DOCUMENT: QueryKind
 QUERY_KIND_INCLUSION: QueryKind
-QUERY_KIND_DIRECTIONS: QueryKind
+QUERY_KIND_NEAREST: QueryKind
 
 class Charter(_message.Message):
     __slots__ = ("version", "authority", "founders", "cluster_size", "delta_ms", "min_contributors", "key_bits", "key_seconds", "grace_seconds", "rejoin_seconds", "asking_needs_leave", "asks_per_hour")
