@@ -22,7 +22,8 @@ from tallyring.membership.header import ChainLink, DocumentDigests, Member
 from tallyring.membership.invite import Invite
 from tallyring.membership.registry import registrar
 from tallyring.peer.parts import Membership, Parts
-from tallyring.peer.peer import State, open_peer
+from tallyring.peer.peer import open_peer
+from tallyring.peer.seat_state import State
 from tallyring.plugin.process_isolation import in_place
 from tallyring.ring.cuckoo_placement import cluster_of, sizes_are_fine
 from tallyring.storage.journal import Journal
@@ -100,7 +101,7 @@ class Node:
         self.peer = None
 
     def note_views(self):
-        for number, session in self.peer.lifecycle.sessions.items():
+        for number, session in self.peer.seat.sessions.items():
             self.swarm.views[number][self.key] = session.epoch
 
     async def leave(self):

@@ -247,7 +247,7 @@ async def test_4_4_equal_inputs_look_different_and_only_the_total_is_decrypted(a
         assert len({decode_ballot(each).ciphertexts for each in ballots}) == 6
         shares = {each.body.body for each in items if each.topic == f"{question.id}/shares"}
         assert len(shares) == len(swarm.holders)
-        assert set(swarm.nodes[0].peer.store.proof(question.id).opened.shares) <= shares
+        assert set(swarm.nodes[0].peer.store.results.proof(question.id).opened.shares) <= shares
 
 
 def test_5_clusters_cost_far_less_than_everyone_broadcasting_to_everyone():

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from tallyring.node.home import Home
     from tallyring.node.network_settings import Reach
     from tallyring.node.run import run_peer
-    from tallyring.peer.peer import Peer, State
+    from tallyring.peer.peer import Peer
+    from tallyring.peer.seat_state import State
     from tallyring.plugin.process_isolation import in_place
     from tallyring.questions.call_off import CalledOff, Cause
     from tallyring.questions.plugin_calls import Answerer, decode_result
@@ -57,7 +58,7 @@ _MODULES = {
     "Question": "rounds.question",
     "Reach": "node.network_settings",
     "Result": "rounds.result",
-    "State": "peer.peer",
+    "State": "peer.seat_state",
     "decode_result": "questions.plugin_calls",
     "in_place": "plugin.process_isolation",
     "run_peer": "node.run",

@@ -339,18 +339,14 @@ async def test_the_steps_after_the_coin_wait_for_a_member_that_is_slow_to_open_i
 
 async def test_a_minority_of_each_cluster_is_silent_and_messages_take_all_of_delta(autojump_clock):
     def is_silent(node, epoch):
-        session = node.peer and node.peer.lifecycle.sessions.get(epoch)
+        session = node.peer and node.peer.seat.sessions.get(epoch)
         roster = session and session.epoch.roster
         return session and roster.index(node.key) < (len(roster) - 1) // 2
 
     def silenced(node):
         def rewrite(to, frame):
             if frame.topic == "lobby" and isinstance(frame.body, FetchReply):
-                return (
-                    None
-                    if is_silent(node, node.peer.lifecycle.chain_sync.links - 1)
-                    else frame.body
-                )
+                return None if is_silent(node, node.peer.chain_sync.links - 1) else frame.body
             return None if is_silent(node, frame.epoch) else frame.body
 
         return rewriting(rewrite)

@@ -21,7 +21,7 @@ async def test_a_registrar_ahead_of_the_root_calls_no_empty_changes(autojump_clo
             node.clock = clock_of(node)
         await swarm.start()
         node = next(n for n in swarm.nodes if registrar(n.admission.permit.serial, 2) != ROOT)
-        node.peer.lifecycle.current.membership_requests.announce_leaving()
+        node.peer.seat.current.membership.announce_leaving()
         await trio.sleep(50)
         assert node.peer.epoch is None
         header = await swarm.settled()
@@ -47,13 +47,13 @@ async def test_a_rejoin_does_not_wait_for_clocks_that_are_behind_the_header(
             node.clock = clock_of(node)
         await swarm.start()
         node = next(n for n in swarm.nodes if registrar(n.admission.permit.serial, 2) != ROOT)
-        node.peer.lifecycle.current.membership_requests.announce_leaving()
+        node.peer.seat.current.membership.announce_leaving()
         await trio.sleep(40)
         joined = await swarm.settled()
         assert joined.time >= 1500
 
         are_set_back = True
-        node.peer.lifecycle.current.membership_requests.announce_leaving()
+        node.peer.seat.current.membership.announce_leaving()
         await trio.sleep(50)
         assert node.peer.epoch is None
         await trio.sleep(500)

@@ -11,7 +11,7 @@ from tallyring.epochs.membership_requests import LeaveRequest
 from tallyring.membership.joining import MEMBERSHIP_TOPIC
 from tallyring.membership.registry import registrar
 from tallyring.messaging.retransmitter import MEMORY_DELTAS
-from tallyring.peer.peer import State
+from tallyring.peer.seat_state import State
 from tallyring.wire.bitmap import to_bitmap
 from tallyring.wire.codec import encode
 from tallyring.wire.statement import Kind
@@ -143,7 +143,7 @@ async def test_a_dissolved_registrars_own_members_rejoin_on_expired_invites(auto
         for node in thief, *swarm.clusters[1]:
             await node.start()
         assert (await swarm.settled()).peers == 7
-        assert "another peer" in str(thief.peer.lifecycle.refusal)
+        assert "another peer" in str(thief.peer.seat.refusal)
 
 
 @pytest.mark.parametrize("moment", ["idle", "sitting", "coin", "seal", "header"])

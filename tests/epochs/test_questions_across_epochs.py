@@ -55,7 +55,7 @@ async def test_a_question_that_is_asked_during_a_change_is_run_once(autojump_clo
         question = await swarm.ask(asker=swarm.nodes[4])
         assert (await swarm.result(question))[0].totals == total(swarm.nodes)
         await trio.sleep(100)
-        assert all(node.peer.store.latest_results(2) == [question.id] for node in swarm.nodes)
+        assert all(node.peer.store.results.latest(2) == [question.id] for node in swarm.nodes)
 
 
 async def test_an_answer_is_not_used_in_a_second_epoch(autojump_clock):
@@ -81,4 +81,4 @@ async def test_holders_decrypt_wherever_they_are_moved(autojump_clock):
         while len(set(swarm.holders) & set(swarm.cluster(ROOT))) > 1:
             await swarm.change(joins=1)
         await swarm.check_round()
-        assert swarm.nodes[0].peer.lifecycle.current.key == swarm.key
+        assert swarm.nodes[0].peer.seat.current.key == swarm.key

@@ -41,8 +41,8 @@ async def test_a_revoked_member_is_unseated_and_a_key_that_it_holds_is_replaced(
         await swarm.start()
         # Only a key that the swarm has made itself names its holders' invites.
         watcher = swarm.nodes[-1].peer
-        await watcher.until(lambda: (watcher.lifecycle.current or swarm).key != swarm.key)
-        key = watcher.lifecycle.current.key
+        await watcher.until(lambda: (watcher.seat.current or swarm).key != swarm.key)
+        key = watcher.seat.current.key
         newcomer = await swarm.add()
         await swarm.settled()
         revoked = swarm.nodes[0] if is_holder else newcomer
@@ -52,8 +52,8 @@ async def test_a_revoked_member_is_unseated_and_a_key_that_it_holds_is_replaced(
         await swarm.settled()
 
         assert trio.current_time() < key.time + 1000
-        assert (watcher.lifecycle.current.key != key) is is_holder
-        assert revoked.key not in watcher.lifecycle.current.key.holders
+        assert (watcher.seat.current.key != key) is is_holder
+        assert revoked.key not in watcher.seat.current.key.holders
         assert (await swarm.result(await swarm.ask()))[0].totals == total(swarm.running)
 
 

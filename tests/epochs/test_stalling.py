@@ -18,7 +18,7 @@ async def wait(condition, within):
 
 
 def key_of(node):
-    return node.peer.lifecycle.chain_sync.header.documents.key
+    return node.peer.chain_sync.header.documents.key
 
 
 async def test_a_wish_made_long_ago_still_counts(autojump_clock):
@@ -72,7 +72,7 @@ async def test_strangers_cannot_keep_a_member_from_its_next_seat(autojump_clock)
         await trio.sleep(1)
         joiner = await swarm.add(swarm.invite(swarm.clusters[0][:1]))
         assert await wait(lambda: joiner.peer.epoch, 60)
-        assert await wait(lambda: victim.peer.lifecycle.chain_sync.links == 3, 40)
+        assert await wait(lambda: victim.peer.chain_sync.links == 3, 40)
 
 
 async def test_a_holder_that_leaves_erases_its_share(autojump_clock):

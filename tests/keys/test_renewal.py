@@ -34,7 +34,7 @@ class Held:
 
 
 def key_of(swarm):
-    return swarm.running[0].peer.lifecycle.chain_sync.header.documents.key
+    return swarm.running[0].peer.chain_sync.header.documents.key
 
 
 async def new_key(swarm, within=1000):
@@ -96,7 +96,7 @@ async def test_a_root_that_has_outgrown_the_holders_makes_a_new_key(autojump_clo
     async with open_swarm(5, 1, holders=[0], grace_seconds=100) as swarm:
         await swarm.start()
         await new_key(swarm)
-        assert len(swarm.nodes[0].peer.lifecycle.current.key.holders) == 5
+        assert len(swarm.nodes[0].peer.seat.current.key.holders) == 5
 
 
 async def test_a_committee_finishes_wherever_it_is_moved(autojump_clock):

@@ -106,7 +106,7 @@ async def test_false_heads_keep_no_joiner_from_its_seat(autojump_clock):
 
         swarm.nursery.start_soon(lie)
         await swarm.settled(within=30)
-        assert len(joiner.peer.lifecycle.chain_sync._strangers) <= MAX_FOLLOWED
+        assert len(joiner.peer.chain_sync._strangers) <= MAX_FOLLOWED
 
 
 async def pestered(rig, seconds, payload):

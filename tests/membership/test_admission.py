@@ -12,7 +12,7 @@ from tallyring.membership.chain_server import PUBLIC_TOPIC
 from tallyring.membership.invite import Invite
 from tallyring.membership.joining import MEMBERSHIP_TOPIC, Refused
 from tallyring.membership.registry import AdmissionRecord, Refusal, RefusalReason
-from tallyring.peer.peer import State
+from tallyring.peer.seat_state import State
 from tallyring.storage.journal import Journal
 from tallyring.storage.signer import Signer
 from tallyring.wire.frame import Frame
@@ -104,7 +104,7 @@ async def test_a_minority_cannot_refuse_a_joiner(autojump_clock):
                 joiner.contact, Frame(0, PUBLIC_TOPIC, Refusal(RefusalReason.USED)).encode()
             )
         await swarm.settled()
-        assert joiner.peer.lifecycle.refusal is None
+        assert joiner.peer.seat.refusal is None
 
 
 async def test_two_keys_that_race_on_one_admission_get_one_seat(autojump_clock):

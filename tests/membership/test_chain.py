@@ -138,9 +138,7 @@ async def client_with_source(swarm, answers):
                 source.transport.send(asker.contact, frame.encode())
 
     swarm.nursery.start_soon(answer)
-    async with replace(asker.peer.lifecycle.current.channel.context, epoch=0).open(
-        "test"
-    ) as channel:
+    async with replace(asker.peer.seat.current.channel.context, epoch=0).open("test") as channel:
         with trio.fail_after(100):
             yield (
                 ChainClient(channel.child(PUBLIC_TOPIC), ChainStore(swarm.charter, Journal())),

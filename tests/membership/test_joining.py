@@ -12,7 +12,7 @@ from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.chain_sync import ChainHead
 from tallyring.membership.header import ChainLink, ChainPage, Member, Seating
 from tallyring.peer.parts import Founding
-from tallyring.peer.peer import State
+from tallyring.peer.seat_state import State
 from tallyring.storage.journal import Journal
 from tallyring.wire.codec import decode, encode
 from tallyring.wire.statement import fingerprint
@@ -95,7 +95,7 @@ async def test_a_contact_cannot_show_a_false_chain(autojump_clock):
         joiner = await swarm.add(swarm.invite([liar]))
         await swarm.settled()
         assert joiner.peer.dropped["malformed"] > 0
-        assert joiner.peer.lifecycle.chain.link(1).header == liar.epoch.header
+        assert joiner.peer.chain.link(1).header == liar.epoch.header
         swarm.check_epochs()
 
 
@@ -116,7 +116,7 @@ async def test_a_contact_cannot_show_a_false_roster_or_key(autojump_clock, kind)
         await swarm.start()
         joiner = await swarm.add(swarm.invite([liar]))
         await swarm.settled()
-        assert joiner.peer.lifecycle.current.key == swarm.key
+        assert joiner.peer.seat.current.key == swarm.key
         swarm.check_epochs()
 
 
@@ -139,7 +139,7 @@ async def test_a_contact_that_shows_an_old_epoch_only_wastes_time(autojump_clock
         joiner = await swarm.add(swarm.invite([stale]))
         await stale.start()
         assert (await swarm.settled()).number == 5
-        assert stale.peer.lifecycle.chain_sync.header.number == 1
+        assert stale.peer.chain_sync.header.number == 1
 
 
 async def test_a_silent_contact_stops_only_those_who_have_no_other(autojump_clock):

@@ -50,8 +50,6 @@ async def in_a_renewal(is_due, clusters=1):
         await split(swarm, is_due)
         peer = swarm.nodes[-1].peer
         with trio.fail_after(1000):
-            await peer.until(
-                lambda: peer.lifecycle.chain_sync.header.documents.key != swarm.key.digest
-            )
+            await peer.until(lambda: peer.chain_sync.header.documents.key != swarm.key.digest)
         await swarm.settled()
         await swarm.check_round()

@@ -77,4 +77,4 @@ async def test_a_holder_outside_the_root_is_found_at_its_new_address(autojump_cl
         result, counted = await swarm.result(await swarm.ask(asker=swarm.nodes[0]))
         assert counted == swarm.running
         assert result.totals is not None
-        assert mover.peer.lifecycle.current.key == swarm.key
+        assert mover.peer.seat.current.key == swarm.key

@@ -20,11 +20,11 @@ async def is_taken(swarm, node, number=0, **fields):
     """Post a question past the asker's own checks."""
     question = question_of(swarm.charter.swarm, node.peer.epoch.number, node.key, number)
     question = replace(question, **{"serial": node.peer.serial, **fields})
-    node.peer.lifecycle.current.request_log.submit(encode(question))
+    node.peer.seat.current.forwarder.log.submit(encode(question))
     await trio.sleep(30)
     [taken] = {each.peer.store.question(question.id) is not None for each in swarm.running}
     return taken
 
 
 def root_log_of(node):
-    return node.peer.lifecycle.current.renewal._root_log
+    return node.peer.seat.current.root_log

@@ -74,7 +74,7 @@ async def test_a_question_of_the_greatest_size_can_repeat(autojump_clock):
         with pytest.raises(Malformed, match="too large"):
             replace(question, parameters=question.parameters + " " * (room + 1), occurrence=1)
         question = replace(question, parameters=question.parameters + " " * room)
-        node.peer.lifecycle.current.request_log.submit(encode(question))
+        node.peer.seat.current.forwarder.log.submit(encode(question))
         await swarm.result(question)
         assert (await node.peer.call_off(question.id)).question == question.successor
         await swarm.check_round()
@@ -103,7 +103,7 @@ def crowd(swarm, asker, count):
         question = question_of(swarm.charter.swarm, 1, asker.key, number)
         data = encode(replace(question, later_steps=1, step=step))
         for node in swarm.nodes:
-            node.peer.lifecycle.current.rounds.request(asker.key, data)
+            node.peer.seat.current.forwarder.forward(asker.key, data)
 
 
 async def test_one_askers_requests_do_not_keep_anothers_waiting(autojump_clock, monkeypatch):

@@ -33,7 +33,7 @@ MEDIAN = Quantile(max=15, radix=4)
 
 def post(node, call_off):
     """Past the peer's own checks."""
-    node.peer.lifecycle.current.request_log.submit(encode(CallOffRequest(call_off)))
+    node.peer.seat.current.forwarder.log.submit(encode(CallOffRequest(call_off)))
 
 
 def entries(swarm):
@@ -130,7 +130,7 @@ async def test_repeats_end_and_leave_their_results_but_no_answer_on_the_disk(
         with pytest.raises(TallyringError, match="called off"):
             answer([node], first, "1", standing=True)
         await trio.sleep(500)
-        assert node.peer.store.result_count == 1
+        assert node.peer.store.results.count == 1
         assert node.peer.receipt(first.id).check().totals == result.totals == (738291650,)
 
 
@@ -151,10 +151,10 @@ async def test_nobody_but_the_asker_can_call_it_off(autojump_clock):
         assert requests == []
 
         # Neither can a minority of a cluster or of the root, nor a whole cluster as the authority.
-        forger.peer.lifecycle.current.rounds.request(asker.key, encode(CallOffRequest(real)))
+        forger.peer.seat.current.forwarder.forward(asker.key, encode(CallOffRequest(real)))
         root_log_of(root[0]).support(Command(CommandKind.CALL_OFF, encode(real)))
         for node in swarm.clusters[1]:
-            router, body = node.peer.lifecycle.current._router, replace(real, cause=Cause.REVOKED)
+            router, body = node.peer.seat.current._router, replace(real, cause=Cause.REVOKED)
             router.send(ROOT, Kind.CALL_OFF, real.series, encode(body), view=body.cause)
             router.send(ROOT, Kind.CALL_OFF, "another slot", encode(real))
         await trio.sleep(60)
@@ -186,7 +186,7 @@ async def test_a_replay_costs_no_sitting_and_nothing_brings_the_question_back(au
         await trio.sleep(60)
         assert entries(swarm) == before
 
-        asker.peer.lifecycle.current.request_log.submit(encode(question))
+        asker.peer.seat.current.forwarder.log.submit(encode(question))
         await trio.sleep(200)
         await expect_called_off(swarm, question)
         assert is_open(swarm, lookalike)
@@ -382,7 +382,7 @@ async def test_it_outlives_a_restart_under_a_header_that_still_lists_the_questio
         await trio.sleep(300)
         await swarm.change(joins=1)
         await expect_called_off(swarm, question, nodes=swarm.nodes[:-1])
-        assert not any(node.peer.store.result_count for node in swarm.nodes)
+        assert not any(node.peer.store.results.count for node in swarm.nodes)
 
 
 @pytest.mark.parametrize("frame", [2, 8, 12])

@@ -56,7 +56,7 @@ async def test_a_cluster_learns_from_its_parent_what_a_crash_kept_from_it(autoju
         past = await swarm.ask(asker=root[0])
         await swarm.result(past, root)
         await trio.sleep(1)
-        assert not below[0].peer.store.has_proof(past.id)
+        assert not below[0].peer.store.results.has(past.id)
         for node in swarm.nodes:
             node.crash()
         await swarm.start()
@@ -103,9 +103,9 @@ async def test_a_minority_cannot_plant_a_result_or_a_failure(autojump_clock, for
         await swarm.start(without=[away])
         question = await swarm.ask()
         result, _ = await swarm.result(question)
-        proof = others[0].peer.store.proof(question.id)
+        proof = others[0].peer.store.results.proof(question.id)
         for cheater in others[:2]:
-            cheater.peer.store.proof = lambda _: replace(proof, opened=forge(proof.opened))
+            cheater.peer.store.results.proof = lambda _: replace(proof, opened=forge(proof.opened))
         await trio.sleep(FORGOTTEN)
 
         slow = {(node.key, away.key) for node in others[2:]}
@@ -120,8 +120,10 @@ async def test_a_failure_that_all_report_is_learnt(autojump_clock):
         await swarm.start(without=[away])
         question = await swarm.ask()
         await swarm.result(question)
-        proof = others[0].peer.store.proof(question.id)
+        proof = others[0].peer.store.results.proof(question.id)
         for node in others:
-            node.peer.store.proof = lambda _: replace(proof, opened=without_shares(proof.opened))
+            node.peer.store.results.proof = lambda _: replace(
+                proof, opened=without_shares(proof.opened)
+            )
         await come_back(away)
         assert "too few of the key's holders" in away.peer.store.result(question.id).failure

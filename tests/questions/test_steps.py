@@ -38,7 +38,7 @@ async def paused(swarm, plugin=MEDIAN):
     await swarm.start()
     asker, held = swarm.nodes[-1], []
     question = await swarm.ask(plugin, closes_in=1)
-    request_log = asker.peer.lifecycle.current.request_log
+    request_log = asker.peer.seat.current.forwarder.log
     request_log.submit = held.append
     with trio.fail_after(100):
         while not (held and all(n.peer.store.result(question.id) for n in swarm.nodes)):  # noqa: ASYNC110
@@ -48,7 +48,7 @@ async def paused(swarm, plugin=MEDIAN):
 
 
 def propose(node, step):
-    node.peer.lifecycle.current.request_log.submit(encode(step))
+    node.peer.seat.current.forwarder.log.submit(encode(step))
 
 
 def force(node, step, values):
@@ -107,7 +107,7 @@ async def test_no_share_is_sent_for_other_contributors(autojump_clock, change):
         result, _ = await swarm.result(question)
         assert result.totals is None
         assert "not exactly those of the first step" in result.failure
-        total = outsider.peer.store.proof(step.id).opened.total
+        total = outsider.peer.store.results.proof(step.id).opened.total
         assert decode(PartialTotal, total.body).ciphertexts == b""
         await trio.sleep(60)
         assert questions_in(shares) == {question.id}

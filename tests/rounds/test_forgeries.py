@@ -71,7 +71,7 @@ async def test_a_minority_cannot_close_a_question_early(autojump_clock):
         signed = cheater.sign(Kind.PAYLOAD, "agenda/1", command_list)
         cheater.send(honest, "agenda/1", Item(0, command_list, encode(signed)))
         await trio.sleep(200)
-        assert not any(node.peer.store.result_count for node in honest)
+        assert not any(node.peer.store.results.count for node in honest)
 
 
 async def test_a_leader_cannot_select_its_own_bad_share(autojump_clock, monkeypatch):

@@ -56,7 +56,7 @@ async def test_a_question_is_announced_first_and_runs_at_closing_time(autojump_c
         later, sooner = await swarm.ask(closes_in=500), await swarm.ask(closes_in=100)
         await trio.sleep(90)
         assert all(len(node.peer.questions) == 2 for node in swarm.nodes)
-        assert not any(node.peer.store.result_count for node in swarm.nodes)
+        assert not any(node.peer.store.results.count for node in swarm.nodes)
         assert (await swarm.result(sooner))[0].totals == (45,)
         swarm.nodes[8].answer = "10"
         assert (await swarm.result(later))[0].totals == (46,)

@@ -6,7 +6,7 @@ from tallyring.membership.epoch import Epoch, known_clusters
 from tallyring.membership.header import DocumentDigests, Header, Seating
 from tallyring.ring.aggregation_schedule import Shape
 from tallyring.ring.chord import neighbours, next_hops
-from tallyring.routing.dissemination import Dissemination, Disseminator
+from tallyring.routing.dissemination import Disseminator
 from tallyring.routing.router import Router
 from tallyring.wire.statement import Kind
 from tests.rig import DELTA, certify, open_rig
@@ -124,7 +124,7 @@ async def test_a_spread_reaches_every_living_cluster_once(autojump_clock, shape,
             )
             disseminator.listen()
             if member.roster.cluster == 0:
-                disseminator.spread("news", Dissemination(shape, LONG))
+                disseminator.spread("news", shape, LONG)
         await trio.sleep(500 if dead else 2 * DELTA)
         assert list(heard.values()) == [[LONG]] * len(living)
 

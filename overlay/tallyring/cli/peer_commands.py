@@ -119,7 +119,7 @@ async def _narrate(peer: Peer) -> None:
 
     import trio
 
-    from tallyring.peer.peer import State
+    from tallyring.peer.seat_state import State
     from tallyring.transport.addresses import to_multiaddrs
 
     logger, said = logging.getLogger(__name__), ""
@@ -134,11 +134,11 @@ async def _narrate(peer: Peer) -> None:
     }
     while True:
         state = peer.state
-        detail = str(peer.lifecycle.ceremonies.progress or meanings[state])
+        detail = str(peer.ceremonies.progress or meanings[state])
         if said != f"{state}: {detail}":
             said = f"{state}: {detail}"
             logger.info(f"{state}: %s", detail)
-        await trio.sleep(_PROGRESS_SECONDS if peer.lifecycle.ceremonies.progress else 1)
+        await trio.sleep(_PROGRESS_SECONDS if peer.ceremonies.progress else 1)
 
 
 def _status(options: argparse.Namespace) -> None:

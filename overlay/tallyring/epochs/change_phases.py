@@ -114,14 +114,14 @@ class ChangeAttempt:
         self,
         channel: Channel,
         router: Router,
-        chain_client: ChainClient,
+        client: ChainClient,
         requests: MembershipRequests,
     ) -> None:
         self.formed: list[NewCluster] = []
         self._channel = channel
         self._router = router
         self._epoch = router.epoch
-        self._chain_client = chain_client
+        self._client = client
         self._requests = requests
         self._schedule = Schedule(Shape.TREE, self._epoch.clusters)
         self._steps = (channel.child(str(number)) for number in itertools.count())
@@ -249,9 +249,9 @@ class ChangeAttempt:
         callees = self._order(step, ChangePhase.PREPARE, orders)
         for each in self.formed:
             each.keep(
-                self._chain_client.chain, epoch.number + 1, rosters, InclusionProof(each.leaf, path)
+                self._client.chain, epoch.number + 1, rosters, InclusionProof(each.leaf, path)
             )
-        self._chain_client.serve_unmet()
+        self._client.serve_unmet()
 
         plan, timing = self._moves[0], step.timing
         new_clusters = (each.seating.cluster for each in self.formed)
@@ -273,9 +273,9 @@ class ChangeAttempt:
         roster = epoch.rosters.get(assembler)
         if roster is None:
             roster = (
-                await self._chain_client.locate(epoch.header, assembler, epoch.roster.members)
+                await self._client.locate(epoch.header, assembler, epoch.roster.members)
             ).roster
-        await self._chain_client.fetch_seating(epoch.number + 1, rosters, cluster, roster.members)
+        await self._client.fetch_seating(epoch.number + 1, rosters, cluster, roster.members)
 
     def _order(self, step: Channel, phase: ChangePhase, bodies: Mapping[int, bytes]) -> Callees:
         callees = Callees(step, self._router, self._schedule, _KINDS, lambda cluster, body: None)
@@ -299,7 +299,7 @@ class ChangeAttempt:
 def obey_orders(
     channel: Channel,
     router: Router,
-    chain_client: ChainClient,
+    client: ChainClient,
     requests: MembershipRequests,
 ) -> None:
     """Below the root: take part in each attempt for which an ancestor orders a census."""
@@ -310,6 +310,6 @@ def obey_orders(
         is_ancestor = schedule.is_above(call.statement.origin, router.epoch.cluster)
         if is_ancestor and number.isdecimal() and number not in begun:
             begun.add(number)
-            channel.spawn(ChangeAttempt(channel.child(number), router, chain_client, requests).obey)
+            channel.spawn(ChangeAttempt(channel.child(number), router, client, requests).obey)
 
     router.watch(channel, Kind.ORDER, None, on_order)

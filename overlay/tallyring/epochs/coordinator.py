@@ -64,17 +64,14 @@ class EpochCoordinator:
         self,
         channel: Channel,
         router: Router,
-        chain_client: ChainClient,
+        client: ChainClient,
         requests: MembershipRequests,
         coin: Coin,
     ) -> None:
-        self.census: CensusOrder | None = None
-        """What the attempts so far have fixed. The clerk keeps it with the agreed affairs."""
         self._channel = channel
-        self._context = channel.context
         self._router = router
         self._epoch = router.epoch
-        self._chain_client = chain_client
+        self._client = client
         self._requests = requests
         self._coin = coin
         self._certified: Attested | None = None
@@ -92,16 +89,17 @@ class EpochCoordinator:
             header.peers, header.clusters, header.rosters, self._epoch.seating, header.joins
         )
 
-    async def reshuffle(self, number: int, time: int) -> RosterSummary | None:
-        """One attempt. If it fails, it fails for all honest members, and nothing has changed."""
-        attempt = ChangeAttempt(
-            self._channel.child(str(number)),
-            self._router,
-            self._chain_client,
-            self._requests,
-        )
+    async def reshuffle(self, number: int, census: CensusOrder) -> RosterSummary | CensusOrder:
+        """One attempt. If it fails, it fails for all honest members, and nothing has changed.
+
+        It then returns the census for the next attempt, with what this one has fixed.
+        """
+        channel = self._channel.child(str(number))
+        attempt = ChangeAttempt(channel, self._router, self._client, self._requests)
         try:
-            plan = await self._plan(attempt, time)
+            count = await self._census(attempt, census)
+            census = replace(census, fixed=census.fixed or count.covers)
+            plan = self._plan(count, await self._toss())
             sealed = await self._move(attempt, plan)
             if not plan.redraw and not self._is_balanced(sealed, plan):
                 plan = replace(plan, redraw=True, leaves=())
@@ -111,7 +109,8 @@ class EpochCoordinator:
             await self._prepare(attempt, top)
         except (ChangeFailed, Malformed) as error:
             logger.warning("epoch %d stays in force: %s", self._epoch.number, error)
-            return None
+            await trio.sleep(self._channel.timing.view(0))
+            return census
         joins = 0 if plan.redraw else self._epoch.header.joins + plan.joins
         return RosterSummary(sealed.peers, plan.clusters, top, attempt.formed[0].seating, joins)
 
@@ -132,18 +131,10 @@ class EpochCoordinator:
         say = partial(self._headers.say, self._slot, encode(header), self._epoch.roster)
         await self._channel.insist(say, lambda: self._certified)
         assert self._certified is not None
-        self._chain_client.chain.extend(
-            ChainLink(header, rosters.root, self._certified.certificate)
-        )
+        self._client.chain.extend(ChainLink(header, rosters.root, self._certified.certificate))
 
-    async def _plan(self, attempt: ChangeAttempt, time: int) -> ChangePlan:
-        census = self.census = self.census or CensusOrder(time)
-        count = await self._census(attempt, census)
-        peers = count.stayers + count.joins
-        self.census = replace(census, fixed=census.fixed or count.covers)
-        coin = await self._toss()
-
-        epoch = self._epoch
+    def _plan(self, count: CensusCount, coin: bytes) -> ChangePlan:
+        epoch, peers = self._epoch, count.stayers + count.joins
         clusters = cluster_count(peers, epoch.charter.cluster_size, epoch.clusters)
         redraw = (
             clusters != epoch.clusters
@@ -160,9 +151,8 @@ class EpochCoordinator:
         send = partial(self._router.send, ROOT, Kind.ORDER, step.topic, order)
         await step.insist(send, lambda: step.topic in self._calls)
         call = self._calls[step.topic]
-        return await attempt.census(
-            step, decode(CensusOrder, decode(ChangeOrder, call.body).body), call
-        )
+        certified = decode(CensusOrder, decode(ChangeOrder, call.body).body)
+        return await attempt.census(step, certified, call)
 
     def _on_call(self, call: Attested) -> None:
         require(call.statement.origin == ROOT, "only the root orders the root")
@@ -170,7 +160,7 @@ class EpochCoordinator:
 
     async def _toss(self) -> bytes:
         """Members open the coin at their own speeds, so they meet before any deadline runs."""
-        timing = self._context.timing
+        timing = self._channel.timing
         coin = await self._coin.toss(timing.round_trip + timing.delta)
         if (opened := self._opened) is not None:
             opening = timing.delta * timing.members**2 / COIN_SHARES_PER_DELTA
@@ -186,7 +176,7 @@ class EpochCoordinator:
                 spans = [(node.start, node.stop) for node in sealed.nodes]
                 require(spans == [(0, plan.clusters)], "the new rosters are not the planned ones")
                 return sealed
-            await trio.sleep(self._context.timing.delta * ((1 << look) - 1))
+            await trio.sleep(self._channel.timing.delta * ((1 << look) - 1))
         raise ChangeFailed("the moves that arrived are not those that were sent")
 
     def _is_balanced(self, sealed: SealReply, plan: ChangePlan) -> bool:
@@ -195,7 +185,7 @@ class EpochCoordinator:
 
     async def _prepare(self, attempt: ChangeAttempt, top: bytes) -> None:
         """Other clusters show that they are ready by a certified reply. We do by a broadcast."""
-        step, timing = attempt.next_step(), self._context.timing
+        step, timing = attempt.next_step(), self._channel.timing
         broadcast = Broadcast(step.child("ready"))
         is_ready = await attempt.prepare(step, PrepareOrder((), top))
         patience = timing.decision_skew + timing.delta
@@ -206,7 +196,7 @@ class EpochCoordinator:
     @property
     def _slot(self) -> Statement:
         header = replace(self._epoch.header, number=self._epoch.number + 1)
-        return header.statement(self._context.swarm).slot
+        return header.statement(self._epoch.charter.swarm).slot
 
     def _speaker(self, statement: Statement) -> Roster:
         require(statement.slot == self._slot, "a statement is not the next header")

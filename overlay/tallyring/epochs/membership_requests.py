@@ -44,14 +44,12 @@ class AddressChange:
 
 
 class MembershipRequests:
-    def __init__(
-        self, channel: Channel, router: Router, chain_sync: ChainSync, clock: Clock
-    ) -> None:
+    def __init__(self, channel: Channel, router: Router, sync: ChainSync, clock: Clock) -> None:
         self.has_let_us_go = False
         self._channel = channel
         self._router = router
         self._epoch = router.epoch
-        self._chain_sync = chain_sync
+        self._sync = sync
         self._clock = clock
         self._waiting: dict[PeerKey, Application] = {}
         self._leaving: set[PeerKey] = set()
@@ -77,7 +75,7 @@ class MembershipRequests:
 
     def close(self) -> None:
         """The epoch is over. Those who still wait must apply under the new header."""
-        self._chain_sync.send_head(each.applicant.member for each in self._waiting.values())
+        self._sync.send_head(each.applicant.member for each in self._waiting.values())
         self._waiting.clear()
 
     async def census(self, time: int, call: Attested, is_heard: bool) -> CensusResult:
@@ -107,7 +105,7 @@ class MembershipRequests:
         require(member.peer == sender, "an application is not its sender's")
         if self._is_over():
             # Not at the addresses that it names, which nothing vouches for yet.
-            self._chain_sync.send_head([dispatcher.contact(sender)])
+            self._sync.send_head([dispatcher.contact(sender)])
             return
         check_application(epoch, application)
         admission = application.applicant.admission
@@ -148,7 +146,7 @@ class MembershipRequests:
                 self._request_change()
 
     def _gone(self) -> list[int]:
-        return to_evict(self._epoch, self._leaving, self._chain_sync)
+        return to_evict(self._epoch, self._leaving, self._sync)
 
     def _request_change(self) -> None:
         """The root hears of it once a majority of us have reason to."""
@@ -158,4 +156,4 @@ class MembershipRequests:
             self._channel.spawn(self._channel.insist, change_request, self._is_over)
 
     def _is_over(self) -> bool:
-        return self._chain_sync.header != self._epoch.header
+        return self._sync.header != self._epoch.header

@@ -1,59 +1,53 @@
-"""The root's business with the key: to convene a committee, and to keep track of it."""
+"""The root's part in a new key: it appoints a committee, and puts that committee's key in force."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-
 from tallyring.cluster.channel import Channel
 from tallyring.keys.ceremony_runner import CeremonyRunner
-from tallyring.keys.confirmation import KeyConfirmation
+from tallyring.keys.confirmation import KeyConfirmations
 from tallyring.keys.renewal import KeyRenewal
 from tallyring.keys.swarm_key import Committee
 from tallyring.membership.chain_store import ChainStore
-from tallyring.membership.epoch import Epoch
 from tallyring.membership.header import Member
-from tallyring.root_log.commands import LogEntry
-from tallyring.rounds.result import Result
+from tallyring.root_log.commands import Command, CommandKind, LogEntry
+from tallyring.root_log.log import RootLog
+from tallyring.wire.codec import encode
 
 
 class CeremonyScheduler:
-    """``track`` gives the confirmation by which a committee's key will reach us."""
-
     def __init__(
         self,
         channel: Channel,
-        epoch: Epoch,
+        root_log: RootLog,
         renewal: KeyRenewal,
         ceremonies: CeremonyRunner,
+        confirmations: KeyConfirmations,
         chain: ChainStore,
-        track: Callable[[Committee], KeyConfirmation],
     ) -> None:
-        self.committee: Committee | None = None
         self._channel = channel
-        self._epoch = epoch
+        self._root_log = root_log
         self._renewal = renewal
         self._ceremonies = ceremonies
+        self._confirmations = confirmations
         self._chain = chain
-        self._track = track
 
     def review(self, committee: Committee | None) -> None:
-        if committee is not None and committee != self.committee:
-            self._channel.spawn(self._renewal.adopt, self._track(committee), self._chain)
-        self.committee = committee
+        if committee is not None and committee != self._renewal.committee:
+            self._confirmations.track(committee)
+            self._channel.spawn(self._adopt, committee)
         self._renewal.review(committee)
 
-    def execute(self, entry: LogEntry) -> None:
-        """Begin a ceremony among this root's members, if the sitting has carried one."""
-        if self._renewal.command not in entry.commands:
-            return
-        members = tuple(
-            Member(each.peer, each.addresses, serial=each.serial)
-            for each in self._epoch.seating.members
-        )
-        committee = Committee(members, entry.time, self._epoch.number, entry.number)
-        self._ceremonies.begin(self._channel.context, committee)
-        self.review(committee)
+    def execute(self, entry: LogEntry) -> Committee | None:
+        """Begin a ceremony among the root, if the entry says so. Returns the committee at work."""
+        if self._renewal.command in entry.commands:
+            epoch = self._root_log.epoch
+            members = (Member(m.peer, m.addresses, serial=m.serial) for m in epoch.seating.members)
+            committee = Committee(tuple(members), entry.time, epoch.number, entry.number)
+            self._ceremonies.begin(self._channel.context, committee)
+            self.review(committee)
+        return self._renewal.committee
 
-    def heed(self, results: Iterable[Result]) -> None:
-        if any(result.lacks_shares for result in results):
-            self._renewal.demand()
+    async def _adopt(self, committee: Committee) -> None:
+        key = await self._confirmations.key_of(committee)
+        self._chain.keep_document(self._root_log.epoch.number, encode(key))
+        self._root_log.support(Command(CommandKind.KEY, key.digest))

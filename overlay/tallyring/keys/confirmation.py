@@ -6,7 +6,7 @@ from tallyring.cluster.attestation import Attestations
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.messages import Attested
 from tallyring.cluster.roster import Roster
-from tallyring.keys.ceremony_runner import CeremonyRunner
+from tallyring.keys.share_store import ShareStore
 from tallyring.keys.swarm_key import Committee, SwarmKey
 from tallyring.membership.epoch import Epoch
 from tallyring.ring.chord import ROOT
@@ -14,28 +14,40 @@ from tallyring.wire.codec import decode, encode, require
 from tallyring.wire.statement import Kind, Statement
 
 
-class KeyConfirmation:
-    """One committee's new key, on its way from those who hold shares of it to the root."""
+class KeyConfirmations:
+    """Both ends, for the committees of one epoch. A majority of a committee attests its key."""
 
-    def __init__(self, channel: Channel, epoch: Epoch, committee: Committee) -> None:
-        self.key: SwarmKey | None = None
-        self._committee = committee
+    def __init__(self, channel: Channel, epoch: Epoch, shares: ShareStore) -> None:
+        self._channel = channel
         self._root = epoch.rosters[ROOT]
-        self._slot = Statement(channel.context.swarm, epoch.number, ROOT, Kind.KEY, committee.topic)
-        self._has_confirmed = False
-        self._attestations = Attestations(
-            channel.child(committee.topic), self._speaker, self._on_key
-        )
-        self._attestations.listen()
+        self._shares = shares
+        self._keys: dict[Committee, SwarmKey | None] = {}
+        self._unconfirmed: dict[Committee, Attestations] = {}
 
-    def confirm(self, ceremonies: CeremonyRunner) -> None:
-        if not self._has_confirmed and (key := ceremonies.made(self._committee.digest)):
-            self._has_confirmed = True
-            self._attestations.say(self._slot, encode(key), self._root)
+    def track(self, committee: Committee) -> None:
+        def speaker(statement: Statement) -> Roster:
+            require(statement.slot == self._slot(committee), "a statement is not a committee's key")
+            return committee.roster
 
-    def _speaker(self, statement: Statement) -> Roster:
-        require(statement.slot == self._slot, "a statement is not this committee's key")
-        return self._committee.roster
+        def on_key(said: Attested) -> None:
+            self._keys[committee] = decode(SwarmKey, said.body)
 
-    def _on_key(self, said: Attested) -> None:
-        self.key = decode(SwarmKey, said.body)
+        if committee not in self._keys:
+            self._keys[committee] = None
+            attestations = Attestations(self._channel.child(committee.topic), speaker, on_key)
+            attestations.listen()
+            self._unconfirmed[committee] = attestations
+            self.confirm()
+
+    def confirm(self) -> None:
+        """Attest, once, each key of which we have got a share."""
+        for committee in list(self._unconfirmed):
+            if key := self._shares.made(committee.digest):
+                self._unconfirmed.pop(committee).say(self._slot(committee), encode(key), self._root)
+
+    async def key_of(self, committee: Committee) -> SwarmKey:
+        return await self._channel.wait_for(lambda: self._keys[committee])
+
+    def _slot(self, committee: Committee) -> Statement:
+        context = self._channel.context
+        return Statement(context.swarm, context.epoch, ROOT, Kind.KEY, committee.topic)

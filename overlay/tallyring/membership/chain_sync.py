@@ -8,7 +8,7 @@ member that stays, one that is moved, a joiner and a peer that was away all get 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import trio
 
@@ -20,6 +20,7 @@ from tallyring.membership.header import Header, Member
 from tallyring.messaging.expiring_dict import ExpiringDict
 from tallyring.ring.aggregation_schedule import Schedule, Shape
 from tallyring.ring.chord import neighbours
+from tallyring.signals import Signal
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import message
 from tallyring.wire.v1 import membership_pb2 as pb
@@ -36,19 +37,17 @@ class ChainHead:
 
 
 class ChainSync:
-    def __init__(
-        self, channel: Channel, chain_client: ChainClient, take_seat: Callable[[Epoch], None]
-    ) -> None:
+    def __init__(self, channel: Channel, client: ChainClient) -> None:
         self.header: Header | None = None
         """The latest whose papers we have."""
         self.epoch: Epoch | None = None
         """The latest in which we have had a seat."""
+        self.seated: Signal[Epoch] = Signal()
         self._channel = channel
         self._timing = channel.timing
         self._me = channel.context.signer.peer
-        self._chain_client = chain_client
-        self._chain = chain_client.chain
-        self._take_seat = take_seat
+        self._client = client
+        self._chain = client.chain
         self._seats: dict[PeerKey, int] = {}
         self._new_clusters: list[Member] = []
         self._offered: set[int] = set()
@@ -98,7 +97,7 @@ class ChainSync:
                 self._offer(epoch)
         if is_new and last is not None:
             self.send_head(each for each in self._successors(last) if each.peer not in self._seats)
-        self._chain_client.serve_unmet()
+        self._client.serve_unmet()
         self._channel.wake()
 
     async def beat(self) -> None:
@@ -120,7 +119,7 @@ class ChainSync:
             self.epoch = epoch
             for member in epoch.roster:
                 self._heard.put(member.peer, True)
-            self._take_seat(epoch)
+            self.seated.emit(epoch)
         self.send_head(member for member in epoch.roster if member.peer != self._me)
 
     def _successors(self, last: Epoch) -> list[Contact]:
@@ -179,21 +178,19 @@ class ChainSync:
             tried = head
             with trio.move_on_after(self._timing.follow) as patience:
                 while self._chain.length < head.links:
-                    await self._chain_client.fetch_page(source)
+                    await self._client.fetch_page(source)
                     patience.deadline = trio.current_time() + self._timing.follow
                 await self._fetch_documents(source, head)
                 self.advance()
 
     async def _fetch_documents(self, source: Contact, head: ChainHead) -> None:
         assert self._chain.head is not None
-        header, chain_client, cluster = self._chain.head.header, self._chain_client, head.seat - 1
+        header, client, cluster = self._chain.head.header, self._client, head.seat - 1
         async with trio.open_nursery() as nursery:
             nursery.start_soon(
-                chain_client.fetch_documents, header.number, header.documents.digests, [source]
+                client.fetch_documents, header.number, header.documents.digests, [source]
             )
             if head.links == self._chain.length and 0 <= cluster < header.clusters:
                 for known in known_clusters(cluster, header.clusters):
                     where = header.number, header.rosters, known
-                    nursery.start_soon(
-                        chain_client.fetch_seating, *where, [source], known == cluster
-                    )
+                    nursery.start_soon(client.fetch_seating, *where, [source], known == cluster)

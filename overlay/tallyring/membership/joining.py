@@ -42,8 +42,8 @@ class Joiner:
     def __init__(
         self,
         channel: Channel,
-        chain_client: ChainClient,
-        chain_sync: ChainSync,
+        client: ChainClient,
+        sync: ChainSync,
         applicant: Applicant,
         contacts: Sequence[Contact],
     ) -> None:
@@ -51,8 +51,8 @@ class Joiner:
         """Why the registrar last turned us away."""
         self._channel = channel
         self._timing = channel.timing
-        self._chain_client = chain_client
-        self._chain_sync = chain_sync
+        self._client = client
+        self._sync = sync
         self._applicant = applicant
         self._contacts = contacts
         self._registrar: Roster | None = None
@@ -61,30 +61,30 @@ class Joiner:
 
     async def run(self) -> None:
         """Apply whenever we have no seat. Raises :class:`Refused`."""
-        chain_sync = self._chain_sync
+        sync = self._sync
         while True:
-            await self._channel.until(lambda: not chain_sync.is_seated)
+            await self._channel.until(lambda: not sync.is_seated)
             # A member hears of a header before it hears of its next seat. If that is slow in
             # coming, the registrar only answers that it has one.
-            if chain_sync.epoch is not None:
-                await self._channel.until(lambda: chain_sync.is_seated, self._timing.handover)
+            if sync.epoch is not None:
+                await self._channel.until(lambda: sync.is_seated, self._timing.handover)
             pause = self._timing.follow
-            while not chain_sync.is_seated:
+            while not sync.is_seated:
                 is_stuck = not await self._try(pause)
                 pause = min(2 * pause, 8 * self._timing.follow) if is_stuck else self._timing.follow
 
     async def _try(self, pause: float) -> bool:
         """Apply under the latest header that we know, and say whether a later one came."""
-        chain_sync, header = self._chain_sync, self._chain_sync.header
-        chain_sync.send_head(self._sources)
+        sync, header = self._sync, self._sync.header
+        sync.send_head(self._sources)
         await self._apply(header)
         await self._channel.until(
-            lambda: chain_sync.header != header or chain_sync.is_seated or self.objection in _FINAL,
+            lambda: sync.header != header or sync.is_seated or self.objection in _FINAL,
             pause,
         )
         if self.objection in _FINAL:
             raise Refused(_FINAL[self.objection])
-        return chain_sync.header != header
+        return sync.header != header
 
     async def _apply(self, header: Header | None) -> None:
         self._refusals = {}
@@ -94,21 +94,19 @@ class Joiner:
             return
         cluster = registrar(self._applicant.admission.permit.serial, header.clusters)
         with trio.move_on_after(max_hops(header.clusters) * self._timing.fetch):
-            self._registrar = (
-                await self._chain_client.locate(header, cluster, self._sources)
-            ).roster
+            self._registrar = (await self._client.locate(header, cluster, self._sources)).roster
             self._send(header.number, self._registrar.members)
 
     def _send(self, epoch: int, members: Sequence[Contact]) -> None:
         context = self._channel.context
-        application = self._applicant.apply(self._chain_client.chain.charter, epoch, context.signer)
+        application = self._applicant.apply(self._client.chain.charter, epoch, context.signer)
         for member in members:
             context.dispatcher.send_once(member, Frame(epoch, MEMBERSHIP_TOPIC, application))
 
     @property
     def _sources(self) -> list[Contact]:
         """Our contacts, and a few members of the latest root in case the contacts are no help."""
-        head = self._chain_client.chain.head
+        head = self._client.chain.head
         root = [] if head is None else list(head.root.members)
         return [*self._contacts, *secrets.SystemRandom().sample(root, min(len(root), 2))]
 

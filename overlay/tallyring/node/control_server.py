@@ -20,7 +20,8 @@ from tallyring.errors import InputError, TallyringError
 from tallyring.membership.admission import Revocation
 from tallyring.node.control_client import CONTROL_VERSION, ControlClient
 from tallyring.node.status import describe
-from tallyring.peer.peer import Peer, State
+from tallyring.peer.peer import Peer
+from tallyring.peer.seat_state import State
 from tallyring.questions.asker import Draft
 from tallyring.questions.result_store import StoredResult
 from tallyring.rounds.question import ID_CHARS, Question
@@ -219,7 +220,7 @@ class ControlServer:
             "closes_at": min(pending.closes_at, pending.deadline) if pending and is_open else None,
             "answered": self._store.is_answered(question)
             if is_open
-            else self._store.cast(question),
+            else self._store.answers.was_cast(question),
             "asker": question.asker.hex(),
             "occurrence": question.occurrence + 1,
             "times": question.repeats + 1,

@@ -13,7 +13,8 @@ from prometheus_client.registry import Collector
 
 from tallyring.errors import TallyringError
 from tallyring.peer.health import Health
-from tallyring.peer.peer import Peer, State
+from tallyring.peer.peer import Peer
+from tallyring.peer.seat_state import State
 
 
 class _PeerCollector(Collector):
@@ -38,7 +39,7 @@ def _metrics(peer: Peer, health: Health | None) -> Iterator[Metric]:
     for name in (*map(str, State), "stalled"):
         state.add_metric([name], name == current)
     yield state
-    if (header := peer.lifecycle.chain_sync.header) is not None:
+    if (header := peer.chain_sync.header) is not None:
         yield GaugeMetricFamily("tallyring_epoch", "The latest epoch", header.number)
         yield GaugeMetricFamily("tallyring_peers", "Peers in the swarm", header.peers)
         yield GaugeMetricFamily("tallyring_clusters", "Clusters in the swarm", header.clusters)
@@ -54,7 +55,7 @@ def _metrics(peer: Peer, health: Health | None) -> Iterator[Metric]:
     yield GaugeMetricFamily(
         "tallyring_faults", "Offences proved to this peer", len(list(peer.faults))
     )
-    yield CounterMetricFamily("tallyring_results", "Results checked", peer.store.result_count)
+    yield CounterMetricFamily("tallyring_results", "Results checked", peer.store.results.count)
     for name, count in vars(peer.transport.traffic).items():
         yield CounterMetricFamily(f"tallyring_{name}", name.replace("_", " ").capitalize(), count)
     refused = CounterMetricFamily("tallyring_messages_refused", "By cause", labels=["cause"])

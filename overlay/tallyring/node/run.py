@@ -16,7 +16,8 @@ from tallyring.membership.header import Member
 from tallyring.node.control_server import ControlServer
 from tallyring.node.home import Home
 from tallyring.peer.parts import Founding, Membership, Parts
-from tallyring.peer.peer import Peer, State, open_peer
+from tallyring.peer.peer import Peer, open_peer
+from tallyring.peer.seat_state import State
 from tallyring.plugin.process_isolation import Isolated, Runner
 from tallyring.questions.plugin_calls import Answerer, abstain
 from tallyring.transport.interface import Contact

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 
 from tallyring.membership.registry import RefusalReason
 from tallyring.peer.health import Health
-from tallyring.peer.peer import Peer, State
+from tallyring.peer.peer import Peer
+from tallyring.peer.seat_state import State
 from tallyring.transport.addresses import to_multiaddrs
 from tallyring.wire.statement import fingerprint
 
@@ -17,16 +18,12 @@ _WAITING = {
 
 
 def describe(peer: Peer, health: Health | None, notes: Iterable[str]) -> dict[str, object]:
-    lifecycle, state = peer.lifecycle, peer.state
-    header, session, progress = (
-        lifecycle.chain_sync.header,
-        lifecycle.current,
-        lifecycle.ceremonies.progress,
-    )
+    state, header, progress = peer.state, peer.chain_sync.header, peer.ceremonies.progress
+    session, objection = peer.seat.current, peer.lifecycle.joiner.objection
     key = session.key if session else None
     warnings = [*(health.warnings if health else ()), *notes]
-    if state is State.JOINING and lifecycle.joiner.objection in _WAITING:
-        warnings.append(_WAITING[lifecycle.joiner.objection])
+    if state is State.JOINING and objection in _WAITING:
+        warnings.append(_WAITING[objection])
     return {
         "swarm": peer.charter.swarm.hex(),
         "state": "stalled" if health and health.is_stalled else str(state),

@@ -1,25 +1,25 @@
-"""A tenure: everything that a peer runs for one epoch, put together."""
+"""Everything that a peer runs for one epoch, put together."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TypeVar
 
 import trio
 
 from tallyring.cluster.channel import Channel
+from tallyring.cluster.liveness_probe import LivenessProbe
 from tallyring.cluster.timeouts import Clock
 from tallyring.consensus.coin_toss import Coin
-from tallyring.consensus.request_log import RequestLog
 from tallyring.crypto.identity import Identity
 from tallyring.epochs.change_phases import obey_orders
+from tallyring.epochs.change_triggers import watch_for_changes
 from tallyring.epochs.coordinator import EpochCoordinator
 from tallyring.epochs.membership_requests import MembershipRequests
 from tallyring.keys.ceremony_runner import CeremonyRunner
 from tallyring.keys.ceremony_scheduler import CeremonyScheduler
-from tallyring.keys.confirmation import KeyConfirmation
-from tallyring.keys.renewal import KeyRenewal, Roll
+from tallyring.keys.confirmation import KeyConfirmations
+from tallyring.keys.renewal import KeyRenewal
 from tallyring.keys.swarm_key import Committee, SwarmKey
 from tallyring.membership.chain_client import ChainClient
 from tallyring.membership.chain_sync import ChainSync
@@ -27,20 +27,19 @@ from tallyring.membership.epoch import Epoch
 from tallyring.membership.joining import MEMBERSHIP_TOPIC
 from tallyring.peer.header_builder import HeaderBuilder
 from tallyring.peer.root_state_machine import RootStateMachine
+from tallyring.questions.announcements import Announcer
 from tallyring.questions.catch_up import CatchUp
 from tallyring.questions.open_questions import OpenQuestions
 from tallyring.questions.question_store import QuestionStore
+from tallyring.questions.request_forwarding import RequestForwarder
 from tallyring.questions.scheduler import QuestionScheduler
+from tallyring.questions.step_runner import StepRunner
 from tallyring.ring.chord import ROOT
 from tallyring.root_log.log import RootLog
-from tallyring.rounds.round import InputSource
 from tallyring.rounds.round_service import RoundService
-from tallyring.rounds.step_limits import MAX_STEPS
+from tallyring.rounds.share_release import CertifiedTotals
 from tallyring.routing.router import Router
 from tallyring.transport.interface import Contact
-from tallyring.wire.codec import decode
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -49,60 +48,45 @@ class PeerServices:
 
     identity: Identity
     clock: Clock
-    chain_client: ChainClient
-    chain_sync: ChainSync
+    client: ChainClient
+    sync: ChainSync
     ceremonies: CeremonyRunner
     store: QuestionStore
-    source: InputSource
+    steps: StepRunner
 
 
 class EpochSession:
     def __init__(self, channel: Channel, epoch: Epoch, services: PeerServices) -> None:
+        chain, store, digests = services.client.chain, services.store, epoch.header.documents
         self.epoch = epoch
         self.channel = channel
+        self.key = chain.load(SwarmKey, digests.key)
+        self.committee = chain.load(Committee, digests.committee)
+        self.forwarder: RequestForwarder | None = None
+        self.root_log: RootLog | None = None
         self._services = services
-        self._entry = trio.CancelScope()
-        self._confirmations: dict[Committee, KeyConfirmation] = {}
-        documents = epoch.header.documents
-        self.key = self._read(SwarmKey, documents.key)
-        self.committee = self._read(Committee, documents.committee)
-        self.renewal: KeyRenewal | None = None
-        open_questions = self._read(OpenQuestions, documents.open_questions) or OpenQuestions()
-        services.store.review(open_questions.announcements, epoch.number, open_questions.call_offs)
-        self.catch_up = CatchUp(
-            channel.child("recap"), epoch, services.store, services.chain_client.chain
-        )
+        self._in_root = trio.CancelScope()
+        self._rounds: tuple[RoundService, Announcer] | None = None
 
-        self._router = Router(channel.child("route"), epoch)
-        self._roll = Roll(channel.child("roll"), epoch, services.ceremonies)
-        self.membership_requests = MembershipRequests(
-            channel.child(MEMBERSHIP_TOPIC), self._router, services.chain_sync, services.clock
+        channel.on_close(store.changed.connect(channel.wake))
+        open_questions = chain.load(OpenQuestions, digests.open_questions) or OpenQuestions()
+        store.review(open_questions, epoch.number)
+        self.catch_up = CatchUp(channel.child("recap"), epoch, store, chain)
+        self._router = router = Router(channel.child("route"), epoch)
+        is_present = services.ceremonies.is_present
+        self._probe = LivenessProbe(channel.child("roll"), is_present, epoch.rosters[ROOT])
+        self.membership = MembershipRequests(
+            channel.child(MEMBERSHIP_TOPIC), router, services.sync, services.clock
         )
-        self.rounds: RoundService | None = None
         if self.key is not None:
-            share = services.ceremonies.share(documents.key)
-            self.rounds = RoundService(
-                channel,
-                self._router,
-                self.key,
-                share,
-                services.store,
-                services.source,
-                services.identity,
-            )
-            posts = epoch.charter.asks_per_hour * MAX_STEPS
-            self.request_log = RequestLog(channel.child("bulletin"), self.rounds.request, posts)
+            self._serve_questions(self.key)
+        self.confirmations = KeyConfirmations(channel, epoch, services.ceremonies.shares)
         if self.committee is not None:
-            self._track(self.committee)
+            self.confirmations.track(self.committee)
         if epoch.cluster == ROOT:
-            channel.spawn(self._sit, self._root())
+            self._serve_in_root()
         else:
-            obey_orders(
-                channel.child("change"),
-                self._router,
-                services.chain_client,
-                self.membership_requests,
-            )
+            obey_orders(channel.child("change"), router, services.client, self.membership)
 
     @property
     def contacts(self) -> Iterator[Contact]:
@@ -112,49 +96,35 @@ class EpochSession:
         for roster in self.epoch.rosters.values():
             yield from roster
 
-    def confirm_keys(self) -> None:
-        for confirmation in self._confirmations.values():
-            confirmation.confirm(self._services.ceremonies)
-
     def supersede(self) -> None:
         """A later header is out. From now on we only serve those who lag."""
-        self._entry.cancel()
-        self.membership_requests.close()
+        self._in_root.cancel()
+        self.membership.close()
 
-    def _root(self) -> RootStateMachine:
+    def _serve_questions(self, key: SwarmKey) -> None:
         channel, router, services = self.channel, self._router, self._services
-        root_log = RootLog(channel.child("agenda"), router, services.clock)
-        self.renewal = renewal = KeyRenewal(channel, self.epoch, root_log, self._roll, self.key)
-        scheduler = (
-            QuestionScheduler(channel, router, root_log, self.rounds, renewal.can_decrypt)
-            if self.rounds
-            else None
+        share, store = services.ceremonies.shares.share(key.digest), services.store
+        totals = CertifiedTotals(channel.child("totals"), self.epoch, key, share)
+        source = services.steps.input_for
+        rounds = RoundService(channel, router, totals, store, source, services.identity)
+        self._rounds = rounds, Announcer(channel, router, rounds, store)
+        self.forwarder = RequestForwarder(channel.child("bulletin"), router, rounds, store)
+
+    def _serve_in_root(self) -> None:
+        channel, router, services = self.channel, self._router, self._services
+        client, ceremonies = services.client, services.ceremonies
+        self.root_log = log = RootLog(channel.child("agenda"), router, services.clock)
+        renewal = KeyRenewal(channel, log, self._probe, self.key)
+        keys = CeremonyScheduler(
+            channel, log, renewal, ceremonies, self.confirmations, client.chain
         )
+        questions = self._rounds and QuestionScheduler(channel, router, log, *self._rounds, renewal)
         coin = Coin(channel.child("coin"), services.identity)
-        coordinator = EpochCoordinator(
-            channel.child("change"), router, services.chain_client, self.membership_requests, coin
-        )
-        chain = services.chain_client.chain
-        ceremony_scheduler = CeremonyScheduler(
-            channel, self.epoch, renewal, services.ceremonies, chain, self._track
-        )
-        header_builder = HeaderBuilder(
-            self.epoch, services.chain_client, coordinator, services.chain_sync
-        )
-        return RootStateMachine(
-            channel, router, root_log, scheduler, ceremony_scheduler, header_builder
-        )
+        changes = EpochCoordinator(channel.child("change"), router, client, self.membership, coin)
+        headers = HeaderBuilder(self.epoch, client, services.sync, changes)
+        watch_for_changes(channel, router, log)
+        channel.spawn(self._run_log, log, RootStateMachine(keys, questions, headers))
 
-    async def _sit(self, root: RootStateMachine) -> None:
-        with self._entry:
-            await root.run()
-
-    def _track(self, committee: Committee) -> KeyConfirmation:
-        if committee not in self._confirmations:
-            self._confirmations[committee] = KeyConfirmation(self.channel, self.epoch, committee)
-            self.confirm_keys()
-        return self._confirmations[committee]
-
-    def _read(self, kind: type[T], digest: bytes) -> T | None:
-        document = digest and self._services.chain_client.chain.document(digest)
-        return decode(kind, document) if document else None
+    async def _run_log(self, log: RootLog, machine: RootStateMachine) -> None:
+        with self._in_root:
+            await log.run(machine)

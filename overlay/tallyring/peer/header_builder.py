@@ -1,7 +1,8 @@
-"""The root's papers, and the header that hands them on to the next epoch."""
+"""The root's documents, and the header that hands them on to the next epoch."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NoReturn
 
@@ -22,53 +23,53 @@ from tallyring.wire.codec import decode, encode
 
 @dataclass(frozen=True)
 class EpochDocuments:
-    """What a sitting can change without a header."""
+    """What an entry of the root's log can change without a header."""
 
     open_questions: OpenQuestions
     committee: Committee | None
+    census: CensusOrder | None
+    """What the failed attempts at a change of epoch have fixed."""
 
 
 class HeaderBuilder:
     def __init__(
-        self,
-        epoch: Epoch,
-        chain_client: ChainClient,
-        coordinator: EpochCoordinator,
-        chain_sync: ChainSync,
+        self, epoch: Epoch, client: ChainClient, sync: ChainSync, coordinator: EpochCoordinator
     ) -> None:
         self._epoch = epoch
-        self._chain_client = chain_client
+        self._client = client
+        self._sync = sync
         self._coordinator = coordinator
-        self._chain_sync = chain_sync
 
     async def fetch(self, digest: bytes) -> bytes:
-        """From our archive, or else from the other members. No digest gives no bytes."""
+        """From our own store, or else from the other members. No digest gives no bytes."""
         members = self._epoch.roster.members
-        return digest and await self._chain_client.fetch_document(
-            self._epoch.number, digest, members
-        )
+        return digest and await self._client.fetch_document(self._epoch.number, digest, members)
 
-    async def read(self, documents: DocumentDigests) -> EpochDocuments:
-        open_questions, committee = (
-            await self.fetch(documents.open_questions),
-            await self.fetch(documents.committee),
-        )
-        census = await self.fetch(documents.census)
-        self._coordinator.census = decode(CensusOrder, census) if census else None
+    async def read(self, digests: DocumentDigests) -> EpochDocuments:
+        open_questions = decode(OpenQuestions, await self.fetch(digests.open_questions))
+        committee, census = await self.fetch(digests.committee), await self.fetch(digests.census)
         return EpochDocuments(
-            decode(OpenQuestions, open_questions),
+            open_questions,
             decode(Committee, committee) if committee else None,
+            decode(CensusOrder, census) if census else None,
         )
 
-    def file(self, state: EpochDocuments) -> DocumentDigests:
-        census = self._coordinator.census
-        kept = self._keep(encode(census) if census else b"")
-        return replace(self._file(state, self._epoch.revoked), census=kept)
+    def store(self, state: EpochDocuments, revoked: Iterable[bytes] = ()) -> DocumentDigests:
+        return DocumentDigests(
+            key=self._epoch.header.documents.key,
+            open_questions=self._keep(state.open_questions),
+            committee=self._keep(state.committee),
+            revoked=self._keep(Revoked(tuple(sorted(self._epoch.revoked.union(revoked))))),
+            census=self._keep(state.census),
+        )
 
-    async def reshuffle(self, state: EpochDocuments, entry: LogEntry) -> None:
+    async def reshuffle(self, state: EpochDocuments, entry: LogEntry) -> EpochDocuments:
         """End the epoch with its joins and leaves. This returns only if the attempt has failed."""
-        if rosters := await self._coordinator.reshuffle(entry.number, entry.time):
-            await self._end_epoch(rosters, state, entry)
+        census = state.census or CensusOrder(entry.time)
+        ended = await self._coordinator.reshuffle(entry.number, census)
+        if isinstance(ended, RosterSummary):
+            await self._end_epoch(ended, state, entry)
+        return replace(state, census=ended)
 
     async def amend(self, state: EpochDocuments, entry: LogEntry) -> NoReturn:
         """End the epoch for a new key or a revocation, with the rosters as they are."""
@@ -77,24 +78,15 @@ class HeaderBuilder:
     async def _end_epoch(
         self, rosters: RosterSummary, state: EpochDocuments, entry: LogEntry
     ) -> NoReturn:
-        revoked = self._epoch.revoked.union(entry.arguments(CommandKind.REVOKE))
         # A question can be opened only in its own epoch, so the next need not know the closed ones.
-        documents = self._file(
-            replace(state, open_questions=replace(state.open_questions, closed=())), revoked
-        )
+        lasting = EpochDocuments(replace(state.open_questions, closed=()), state.committee, None)
+        digests = self.store(lasting, entry.arguments(CommandKind.REVOKE))
         if new_keys := entry.arguments(CommandKind.KEY):
-            documents = replace(documents, key=new_keys[0], committee=b"")
-        await self._coordinator.sign(rosters, documents, entry.time)
-        self._chain_sync.advance()
+            digests = replace(digests, key=new_keys[0], committee=b"")
+        await self._coordinator.sign(rosters, digests, entry.time)
+        self._sync.advance()
         await trio.sleep_forever()
 
-    def _keep(self, document: bytes) -> bytes:
-        return document and self._chain_client.chain.keep_document(self._epoch.number, document)
-
-    def _file(self, state: EpochDocuments, revoked: frozenset[bytes]) -> DocumentDigests:
-        return DocumentDigests(
-            key=self._epoch.header.documents.key,
-            open_questions=self._keep(encode(state.open_questions)),
-            committee=self._keep(encode(state.committee) if state.committee else b""),
-            revoked=self._keep(encode(Revoked(tuple(sorted(revoked))))),
-        )
+    def _keep(self, document: object) -> bytes:
+        data = b"" if document is None else encode(document)
+        return data and self._client.chain.keep_document(self._epoch.number, data)

@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from dataclasses import replace
-from enum import StrEnum
-from functools import partial
 
 import trio
 
@@ -14,20 +12,25 @@ from tallyring.cluster.channel import Channel, ClusterContext
 from tallyring.cluster.faults import FaultLog
 from tallyring.cluster.roster import Roster
 from tallyring.cluster.timeouts import Timing
+from tallyring.epochs.change_triggers import REVOCATION_TOPIC
 from tallyring.errors import InputError, TallyringError
+from tallyring.keys.ceremony_runner import CeremonyRunner
 from tallyring.membership.admission import Revocation
+from tallyring.membership.chain_client import ChainClient
 from tallyring.membership.chain_server import PUBLIC_TOPIC
+from tallyring.membership.chain_store import ChainStore
+from tallyring.membership.chain_sync import ChainSync
 from tallyring.membership.epoch import Epoch
 from tallyring.messaging.dispatcher import Dispatcher
-from tallyring.peer.epoch_session import EpochSession
-from tallyring.peer.health import Health
+from tallyring.peer.epoch_session import PeerServices
+from tallyring.peer.health import Health, measure_health
 from tallyring.peer.parts import Founding, Membership, Parts
-from tallyring.peer.root_state_machine import REVOCATIONS
 from tallyring.peer.seat_lifecycle import SeatLifecycle
+from tallyring.peer.seat_state import SeatState, State
 from tallyring.plugin import Plugin
 from tallyring.questions.asker import ASK_AGREEMENTS, Asker, Draft
 from tallyring.questions.call_off import CalledOff
-from tallyring.questions.plugin_calls import consult, encode_answer
+from tallyring.questions.plugin_calls import encode_answer
 from tallyring.questions.question_store import QuestionStore
 from tallyring.questions.step_runner import StepRunner
 from tallyring.ring.aggregation_schedule import Shape
@@ -38,16 +41,6 @@ from tallyring.rounds.result import Result
 from tallyring.storage.signer import Signer
 
 
-class State(StrEnum):
-    FORMING = "forming"
-    """There is no first header yet, as far as this peer knows."""
-    JOINING = "joining"
-    KEYGEN = "keygen"
-    """Seated, in a swarm that has no key yet."""
-    READY = "ready"
-    LEFT = "left"
-
-
 class Peer:
     def __init__(self, channel: Channel, parts: Parts, membership: Membership) -> None:
         self.charter = membership.charter
@@ -56,50 +49,45 @@ class Peer:
         self.transport = parts.transport
         self.faults = channel.context.faults
         self.dropped = channel.context.dispatcher.dropped
-        self.store: QuestionStore = QuestionStore(
-            parts.journal,
-            partial(consult, parts.answerer, parts.runner),
-            parts.clock,
-            lambda: self.lifecycle.wake(),
-            lambda question: self.steps.follow(question),
-        )
-        self.steps: StepRunner = StepRunner(
-            channel, self.store, parts.runner, lambda: self.lifecycle.current
-        )
-        self.lifecycle: SeatLifecycle = SeatLifecycle(
-            channel, parts, membership, self.store, self.steps.input_for
-        )
         self._channel = channel
-        self._timing = channel.timing
-        self._asker = Asker(
-            channel, membership, parts.clock, self.lifecycle, self.store, self._ready
-        )
         self._is_leaving = False
+
+        # Each part is built from those above it, and reaches those below it by signals alone.
+        self.chain = ChainStore(self.charter, parts.journal)
+        client = ChainClient(channel, self.chain)
+        self.chain_sync = sync = ChainSync(channel, client)
+        self.seat = SeatState(channel, sync)
+        self.ceremonies = CeremonyRunner(channel, self.charter.key_bits, parts.ceremony)
+        self.store = QuestionStore(parts.journal, parts.clock)
+        self.store.changed.connect(channel.wake)
+        self.steps = StepRunner(channel, self.seat, self.store, parts.answerer, parts.runner)
+        self._asker = Asker(channel, self.seat, self.store, parts.clock, self.serial)
+        services = PeerServices(
+            parts.identity, parts.clock, client, sync, self.ceremonies, self.store, self.steps
+        )
+        self.lifecycle = SeatLifecycle(channel, membership, parts.transport, self.seat, services)
 
     @property
     def epoch(self) -> Epoch | None:
         """The current epoch, if this peer has a seat in it."""
-        session = self.lifecycle.current
+        session = self.seat.current
         return session.epoch if session else None
 
     @property
     def state(self) -> State:
-        lifecycle = self.lifecycle
-        if lifecycle.has_left:
-            return State.LEFT
-        if lifecycle.current is not None:
-            return State.KEYGEN if lifecycle.current.key is None else State.READY
-        return State.FORMING if lifecycle.chain_sync.header is None else State.JOINING
+        return self.seat.state
 
     async def ready(self) -> None:
         """Wait for a seat and a key. Raises ``Refused`` if the swarm will never seat this peer."""
-        await self._ready()
+        await self.seat.ready()
 
     async def health(self) -> Health | None:
         """Ask our cluster, the root and the holders whether they are there. None without a seat."""
         # Not the whole of a slow swarm's round trip, since someone is waiting for the status.
-        session, within = self.lifecycle.current, min(max(self.charter.delta, 2), 8)
-        return None if session is None else await self.lifecycle.probe.health(session, within)
+        session, within = self.seat.current, min(max(self.charter.delta, 2), 8)
+        if session is None:
+            return None
+        return await measure_health(self.lifecycle.probe, session.epoch, session.key, within)
 
     async def ask(
         self,
@@ -153,7 +141,7 @@ class Peer:
         result = self.steps.result(question_id)
         if result is None or not result.totals or not (proofs := self.steps.proofs(result)):
             raise TallyringError("only a question with a result has a receipt")
-        links = map(self.lifecycle.chain.link, range(result.epoch + 1))
+        links = map(self.chain.link, range(result.epoch + 1))
         return Receipt(self.charter, tuple(filter(None, links)), proofs[0], tuple(proofs[1:]))
 
     async def revoke(self, revocation: Revocation) -> None:
@@ -163,12 +151,12 @@ class Peer:
         def is_done() -> bool:
             return self.epoch is not None and revocation.serial in self.epoch.revoked
 
-        with trio.move_on_after(ASK_AGREEMENTS * self._timing.agreement):
+        with trio.move_on_after(ASK_AGREEMENTS * self._channel.timing.agreement):
             while not is_done():
-                if (session := self.lifecycle.current) is not None:
+                if (session := self.seat.current) is not None:
                     for member in session.epoch.rosters[ROOT]:
-                        session.channel.child(REVOCATIONS).send_once(member, revocation)
-                await self._channel.until(is_done, self._timing.view(0))
+                        session.channel.child(REVOCATION_TOPIC).send_once(member, revocation)
+                await self._channel.until(is_done, self._channel.timing.view(0))
             return
         raise TallyringError("the root did not take the revocation: see whether it has stalled")
 
@@ -189,13 +177,11 @@ class Peer:
 
     async def departure(self) -> None:
         """Wait until this peer has left. Raises ``Refused`` if the swarm will not have it."""
-        await self.until(lambda: self.lifecycle.has_handed_over)
+        await self.until(lambda: self.seat.has_handed_over)
 
     async def until(self, condition: Callable[[], object]) -> None:
         """Wait for something about this peer's seat, questions or results to be so."""
-        await self._channel.until(lambda: condition() or self.lifecycle.refusal)
-        if self.lifecycle.refusal is not None:
-            raise self.lifecycle.refusal
+        await self.seat.until(condition)
 
     def _known(self, question_id: str) -> Question:
         question = self.store.question(question_id)
@@ -207,11 +193,6 @@ class Peer:
         await self._asker.withdraw(lasting)
         self.lifecycle.leave()
 
-    async def _ready(self) -> EpochSession:
-        await self.until(lambda: self.state is State.READY)
-        assert self.lifecycle.current is not None
-        return self.lifecycle.current
-
 
 @asynccontextmanager
 async def open_peer(
@@ -219,11 +200,10 @@ async def open_peer(
 ) -> AsyncIterator[Peer]:
     """Run a peer for the length of the block. Given its old journal, it carries on."""
     charter, journal = membership.charter, parts.journal
-    dispatcher = Dispatcher(
-        parts.transport, charter.delta, has_restarted=journal.get("started") is not None
-    )
+    has_restarted = journal.get("started") is not None
+    dispatcher = Dispatcher(parts.transport, charter.delta, has_restarted)
     journal.put("started", b"yes")
-    # In the lobby a peer is a cluster of one. Its tenures' seats are copies of this one.
+    # On the public channel a peer is a cluster of one. Each epoch's context is a copy of this one.
     context = ClusterContext(
         swarm=charter.swarm,
         epoch=0,

@@ -1,92 +1,48 @@
-"""What a member of the root does besides: it sits, and carries out what is carried.
+"""What an entry of the root's log does: to the key, then to the questions, then to the epoch.
 
-A sitting's rounds all end before its change of epoch begins, so the two never overlap. Each
-sitting does both, so neither can starve the other.
+An entry's rounds all end before its change of epoch begins, so the two never overlap. Each entry
+does both, so neither can starve the other.
 """
 
 from __future__ import annotations
 
-import trio
+from dataclasses import replace
 
-from tallyring.cluster.channel import Channel
-from tallyring.crypto.identity import PeerKey
 from tallyring.keys.ceremony_scheduler import CeremonyScheduler
-from tallyring.membership.admission import Revocation
 from tallyring.membership.header import DocumentDigests
 from tallyring.peer.header_builder import EpochDocuments, HeaderBuilder
 from tallyring.questions.open_questions import OpenQuestions
 from tallyring.questions.scheduler import QuestionScheduler
-from tallyring.root_log.commands import Command, CommandKind, LogEntry
-from tallyring.root_log.log import RootLog
-from tallyring.routing.router import Router
-from tallyring.wire.statement import Kind
-
-REVOCATIONS = "revocations"
-
-QUESTIONS_PER_EPOCH = 1000
-"""After this many the epoch is ended, since each leaves something behind until then."""
-
-_CHANGE = Command(CommandKind.CHANGE)
+from tallyring.root_log.commands import CHANGE_EPOCH, CommandKind, LogEntry
 
 
 class RootStateMachine:
-    """The order of business. The chair has questions, the convener keys, and the clerk headers."""
-
     def __init__(
-        self,
-        channel: Channel,
-        router: Router,
-        root_log: RootLog,
-        scheduler: QuestionScheduler | None,
-        ceremony_scheduler: CeremonyScheduler,
-        header_builder: HeaderBuilder,
+        self, keys: CeremonyScheduler, questions: QuestionScheduler | None, headers: HeaderBuilder
     ) -> None:
-        self._timing = channel.timing
-        self._epoch = router.epoch
-        self._root_log = root_log
-        self._scheduler = scheduler
-        self._ceremony_scheduler = ceremony_scheduler
-        self._header_builder = header_builder
-        self._open_questions = OpenQuestions()
-        router.watch(channel, Kind.CHANGE_REQUEST, None, lambda _: root_log.support(_CHANGE))
-        channel.child(REVOCATIONS).on(Revocation, self._on_revocation, public=True)
+        self._keys = keys
+        self._questions = questions
+        self._headers = headers
+        self._state = EpochDocuments(OpenQuestions(), None, None)
 
-    async def run(self) -> None:
-        await self._root_log.run(self._review, self._execute)
+    async def restore(self, documents: DocumentDigests) -> None:
+        self._state = await self._headers.read(documents)
+        if self._questions is not None:
+            self._questions.review(self._state.open_questions)
+        self._keys.review(self._state.committee)
 
-    async def _review(self, documents: DocumentDigests) -> None:
-        state = await self._header_builder.read(documents)
-        self._open_questions = state.open_questions
-        if self._scheduler is not None:
-            self._scheduler.review(state.open_questions)
-        self._ceremony_scheduler.review(state.committee)
-
-    async def _execute(self, entry: LogEntry) -> DocumentDigests:
+    async def apply(self, entry: LogEntry) -> DocumentDigests:
+        state = self._state
         if new_keys := entry.arguments(CommandKind.KEY):
-            await self._header_builder.fetch(new_keys[0])
+            await self._headers.fetch(new_keys[0])
         else:
-            self._ceremony_scheduler.execute(entry)
-        await self._run_rounds(entry)
-
-        state = EpochDocuments(self._open_questions, self._ceremony_scheduler.committee)
-        if _CHANGE in entry.commands:
+            state = replace(state, committee=self._keys.execute(entry))
+        if self._questions is not None:
+            still_open = await self._questions.execute(entry, state.open_questions)
+            state = replace(state, open_questions=still_open)
+        if CHANGE_EPOCH in entry.commands:
             # If it fails, all else that needs a header waits too: a new epoch has a new coin.
-            await self._header_builder.reshuffle(state, entry)
-            await trio.sleep(self._timing.view(0))
+            state = await self._headers.reshuffle(state, entry)
         elif new_keys or entry.arguments(CommandKind.REVOKE):
-            await self._header_builder.amend(state, entry)
-        return self._header_builder.file(state)
-
-    async def _run_rounds(self, entry: LogEntry) -> None:
-        if self._scheduler is None:
-            return
-        self._open_questions, results = await self._scheduler.execute(entry, self._open_questions)
-        is_crowded = len(self._open_questions.closed) >= QUESTIONS_PER_EPOCH
-        if is_crowded or any(result.missing_clusters for result in results):
-            self._root_log.support(_CHANGE)
-        self._ceremony_scheduler.heed(results)
-
-    def _on_revocation(self, _: PeerKey, revocation: Revocation) -> None:
-        if revocation.serial not in self._epoch.revoked:
-            revocation.check(self._epoch.charter)
-            self._root_log.support(Command(CommandKind.REVOKE, revocation.serial))
+            await self._headers.amend(state, entry)
+        return self._headers.store(state)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import logging
 import math
 import secrets
-from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,15 +14,12 @@ import trio
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.timeouts import Clock
 from tallyring.errors import InputError, Malformed, TallyringError
-from tallyring.peer.epoch_session import EpochSession
-from tallyring.peer.parts import Membership
-from tallyring.peer.seat_lifecycle import SeatLifecycle
 from tallyring.plugin import Plugin
 from tallyring.questions.call_off import CalledOff, CallOff, CallOffRequest, Cause
 from tallyring.questions.open_questions import OpenQuestions
 from tallyring.questions.question_store import QuestionStore
+from tallyring.questions.request_forwarding import RequestForwarder, Seat
 from tallyring.ring.aggregation_schedule import Shape
-from tallyring.ring.chord import max_hops
 from tallyring.rounds.question import MAX_OPEN_SECONDS, MAX_REPEATS, NONCE_BYTES, Question
 from tallyring.rounds.step_limits import MAX_STEPS
 from tallyring.wire.codec import decode, encode, require
@@ -64,41 +60,32 @@ class Draft:
 
 
 class Asker:
-    """``channel`` is the lobby's. ``ready`` waits for a seat in a swarm that has a key."""
+    """``channel`` is the public one, and ``serial`` is that of our invite."""
 
     def __init__(
-        self,
-        channel: Channel,
-        membership: Membership,
-        clock: Clock,
-        lifecycle: SeatLifecycle,
-        store: QuestionStore,
-        ready: Callable[[], Awaitable[EpochSession]],
+        self, channel: Channel, seat: Seat, store: QuestionStore, clock: Clock, serial: bytes
     ) -> None:
         self._channel = channel
-        self._journal = channel.journal
         self._timing = channel.timing
         self._me = channel.context.signer.peer
-        self._charter = membership.charter
-        self._serial = membership.admission.permit.serial
-        self._clock = clock
-        self._lifecycle = lifecycle
+        self._seat = seat
         self._store = store
-        self._ready = ready
+        self._clock = clock
+        self._serial = serial
 
     async def put(self, draft: Draft) -> Question:
         with trio.move_on_after(ASK_AGREEMENTS * self._timing.agreement):
             while True:
-                session = await self._ready()
-                question = self._complete(draft, session)
-                if await self._post(session, question):
+                forwarder = await self._seat.ready()
+                question = self._complete(draft, forwarder)
+                if await self._submit(forwarder, question):
                     return question
         raise TallyringError("the question was not announced: see whether the swarm has stalled")
 
     async def call_off(self, question: Question) -> CalledOff:
         if question.asker != self._me:
             raise TallyringError("only the peer that asked a question can call it off")
-        await self._petition(question, Cause.ASKER)
+        await self._request_call_off(question, Cause.ASKER)
         if called_off := self._store.call_offs.of_series(question):
             return called_off
         if self._store.has_started(question.last):
@@ -121,7 +108,7 @@ class Asker:
 
         async def call_off(question: Question) -> None:
             with suppress(TallyringError):
-                await self._petition(question, Cause.LEFT)
+                await self._request_call_off(question, Cause.LEFT)
             if any(each.series == question.series for each in self._store.questions):
                 logger.warning("leaving, though question %s is not called off", question.id)
 
@@ -129,58 +116,55 @@ class Asker:
             for question in lasting:
                 nursery.start_soon(call_off, question)
 
-    async def _petition(self, question: Question, cause: Cause) -> None:
+    async def _request_call_off(self, question: Question, cause: Cause) -> None:
         """Post a call-off until it is done, or too late, or our patience is at an end."""
-        post, last = encode(CallOffRequest(CallOff.of(question, cause))), question.last
+        request, last = encode(CallOffRequest(CallOff.of(question, cause))), question.last
 
         def is_settled() -> bool:
             return bool(self._store.call_offs.of_series(question)) or self._store.has_started(last)
 
-        def has_lapsed(session: EpochSession) -> bool:
-            return is_settled() or self._lifecycle.current is not session
+        def has_lapsed(forwarder: RequestForwarder) -> bool:
+            return is_settled() or self._seat.forwarder is not forwarder
 
         pause = self._timing.view(0)
         with trio.move_on_after(ASK_AGREEMENTS * self._timing.agreement):
             while not is_settled():
-                session = await self._seated()
-                session.request_log.submit(post)
+                forwarder = await self._seated()
+                forwarder.log.submit(request)
                 # Again in a while: our cluster may have heard of the question later than we.
-                if not await self._channel.until(partial(has_lapsed, session), pause):
+                if not await self._channel.until(partial(has_lapsed, forwarder), pause):
                     pause *= 2
 
-    async def _seated(self) -> EpochSession:
+    async def _seated(self) -> RequestForwarder:
         """Wait for as long as a change of epoch can keep us from our seat, and no longer."""
-        header = self._lifecycle.chain_sync.header
-        patience = max_hops(header.clusters if header else 1) * self._timing.handover
-        with trio.move_on_after(patience):
-            return await self._ready()
+        with trio.move_on_after(self._seat.longest_gap):
+            return await self._seat.ready()
         raise TallyringError("this peer has no seat: try again when its status is ready")
 
-    async def _post(self, session: EpochSession, question: Question) -> bool:
+    async def _submit(self, forwarder: RequestForwarder, question: Question) -> bool:
         """Say whether it was announced. If the epoch ends first, it never will be."""
 
         def is_known() -> bool:
             return self._store.question(question.id) is not None
 
-        session.request_log.submit(encode(question))
+        forwarder.log.submit(encode(question))
         await self._channel.until(
-            lambda: is_known() or self._lifecycle.current not in (None, session)
+            lambda: is_known() or self._seat.forwarder not in (None, forwarder)
         )
         if is_known():
-            self._journal.put(
-                "asked", encode(self._open_questions.asking(question, int(self._clock())))
-            )
+            recent = self._recent.asking(question, int(self._clock()))
+            self._channel.journal.put("asked", encode(recent))
         return is_known()
 
     @property
-    def _open_questions(self) -> OpenQuestions:
+    def _recent(self) -> OpenQuestions:
         """Our own recent questions, as the root would count them."""
-        return decode(OpenQuestions, self._journal.get("asked") or b"")
+        return decode(OpenQuestions, self._channel.journal.get("asked") or b"")
 
-    def _complete(self, draft: Draft, session: EpochSession) -> Question:
+    def _complete(self, draft: Draft, forwarder: RequestForwarder) -> Question:
         """Refuse here, with a reason, whatever the root would drop in silence."""
-        assert session.rounds is not None
-        if not session.rounds.may_ask(self._me):
+        charter = forwarder.epoch.charter
+        if not forwarder.may_ask(self._me):
             raise TallyringError("in this swarm only members invited with --may-ask can ask")
         try:
             times = draft.closes_in, draft.every
@@ -188,8 +172,8 @@ class Asker:
             require(1 <= draft.times <= MAX_REPEATS, "a question is asked 1 to a million times")
             require(1 <= draft.max_steps <= MAX_STEPS, f"a question has 1 to {MAX_STEPS} steps")
             question = Question(
-                swarm=self._charter.swarm,
-                epoch=session.epoch.number,
+                swarm=charter.swarm,
+                epoch=forwarder.epoch.number,
                 asker=self._me,
                 nonce=secrets.token_bytes(NONCE_BYTES),
                 title=draft.title.encode(errors="replace").decode(),
@@ -204,15 +188,11 @@ class Asker:
                 later_steps=draft.max_steps - 1,
                 serial=self._serial,
             )
-            session.rounds.read(encode(question))
+            forwarder.read(encode(question))
         except Malformed as error:
             raise InputError(str(error)) from None
-        announcements = tuple(
-            each.announcement for each in self._store.pending.values() if not each.is_closed
-        )
-        open_questions = replace(self._open_questions, announcements=announcements)
-        if objection := open_questions.objection(
-            question, self._clock(), self._charter.asks_per_hour
-        ):
+        still_open = (p.announcement for p in self._store.pending.values() if not p.is_closed)
+        state = replace(self._recent, announcements=tuple(still_open))
+        if objection := state.objection(question, self._clock(), charter.asks_per_hour):
             raise TallyringError(f"{objection}: ask later, or less often")
         return question

@@ -155,7 +155,7 @@ class CatchUp:
     ) -> None:
         """A member that fails us once is not asked again until the next time."""
         for question_id in dict.fromkeys(summary.results):
-            if self._store.has_proof(question_id):
+            if self._store.results.has(question_id):
                 continue
             with trio.move_on_after(self._timing.round_trip) as patience:
                 data = await self._fetcher.fetch(_RESULT + question_id.encode(), [source], len)
@@ -192,7 +192,7 @@ class CatchUp:
 
     def _ours(self) -> CatchUpSummary:
         announcements = sorted(self._announcements())[:MAX_OPEN_QUESTIONS]
-        results = sorted(self._store.latest_results(MAX_LISTED_RESULTS))
+        results = sorted(self._store.results.latest(MAX_LISTED_RESULTS))
         call_offs = sorted(
             each.digest for each in self._store.call_offs.latest(MAX_LISTED_CALL_OFFS)
         )
@@ -208,7 +208,7 @@ class CatchUp:
             pending = self._announcements().get(key)
             found = pending.announcement if pending else self._store.call_offs.with_digest(key)
         else:
-            found = self._store.proof(key.removeprefix(_RESULT).decode(errors="replace"))
+            found = self._store.results.proof(key.removeprefix(_RESULT).decode(errors="replace"))
         return None if found is None else encode(found)
 
 

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from tallyring.crypto.identity import PeerKey
+from tallyring.keys.swarm_key import SwarmKey
 from tallyring.rounds.question import Question
-from tallyring.rounds.result import Result
+from tallyring.rounds.result import OpenedTotal, Result, ResultProof
 from tallyring.rounds.step import StepOutput
-from tallyring.wire.codec import message
+from tallyring.rounds.step_limits import MAX_STEPS
+from tallyring.storage.journal import Journal
+from tallyring.wire.codec import decode, encode, message
 from tallyring.wire.v1 import questions_pb2 as pb
 
 
@@ -43,3 +48,58 @@ class StoredResult:
         counts, steps = (self.contributors, self.absent), (self.contributor_set, self.findings)
         failure, missing = self.failure or None, self.missing_clusters
         return Result(self.question, self.epoch, totals, failure, *counts, missing, (), *steps)
+
+
+class ResultStore:
+    def __init__(self, journal: Journal) -> None:
+        self._journal = journal
+        last = journal.last_values("results/", 1)
+        self.count = int(last[0].split()[0]) if last else 0
+
+    def add(self, result: Result, proof: ResultProof) -> None:
+        question, key, number = result.question, proof.key, self.count + 1
+        self._journal.first(f"public-key/{key.digest.hex()}", encode(key))
+        self._journal.put_all(
+            {
+                f"outcome/{question.id}": key.digest + encode(proof.opened),
+                f"result/{question.id}": encode(StoredResult.of(result)),
+                f"results/{number:012}": f"{number} {question.id} {question.number}".encode(),
+            }
+        )
+        self.count = number
+
+    def has(self, question_id: str) -> bool:
+        return self._journal.get(f"result/{question_id}") is not None
+
+    def get(self, question_id: str) -> Result | None:
+        if (stored := self._journal.load(StoredResult, f"result/{question_id}")) is None:
+            return None
+        result, ours = stored.result, self.counted(question_id)
+        if ours is None or result.totals is None or ours.cluster in result.missing_clusters:
+            return result
+        return replace(result, counted=ours.peers)
+
+    def proof(self, question_id: str) -> ResultProof | None:
+        if (stored := self._journal.get(f"outcome/{question_id}")) is None:
+            return None
+        key = self._journal.get(f"public-key/{stored[:32].hex()}") or b""
+        return ResultProof(decode(OpenedTotal, stored[32:]), decode(SwarmKey, key))
+
+    def note_counted(self, question: Question, counted: CountedPeers) -> None:
+        self._journal.put(f"counted/{question.id}", encode(counted))
+
+    def counted(self, question_id: str) -> CountedPeers | None:
+        return self._journal.load(CountedPeers, f"counted/{question_id}")
+
+    def find(self, prefix: str) -> list[str]:
+        """The IDs that begin with ``prefix``."""
+        return [prefix + rest for rest in self._journal.keys(f"result/{prefix}")]
+
+    def latest(self, count: int) -> list[str]:
+        """IDs, newest first."""
+        return [each.split()[1].decode() for each in self._journal.last_values("results/", count)]
+
+    def latest_first_steps(self, count: int) -> list[tuple[int, str]]:
+        """At least ``count`` if there are as many, each with its place among all results."""
+        rows = map(bytes.split, self._journal.last_values("results/", count * MAX_STEPS))
+        return [(int(row[0]), row[1].decode()) for row in rows if row[2:] in ([], [b"0"])]

@@ -16,16 +16,16 @@ import trio
 
 from tallyring.cluster.channel import Channel
 from tallyring.errors import TallyringError
-from tallyring.peer.epoch_session import EpochSession
 from tallyring.plugin.process_isolation import Runner
-from tallyring.questions.plugin_calls import NextStep, next_step
+from tallyring.questions.plugin_calls import Answerer, NextStep, consult, next_step
 from tallyring.questions.question_store import QuestionStore
+from tallyring.questions.request_forwarding import RequestForwarder, Seat
 from tallyring.questions.result_store import StoredResult
 from tallyring.rounds.question import Question
 from tallyring.rounds.result import Result, ResultProof, join_steps
 from tallyring.rounds.round import Input
 from tallyring.rounds.step import patience
-from tallyring.wire.codec import decode, encode
+from tallyring.wire.codec import encode
 
 logger = logging.getLogger(__name__)
 
@@ -34,28 +34,26 @@ _ROUND_PATIENCES = 16
 
 
 class StepRunner:
-    """``channel`` is the lobby's, and ``session`` gives the current one."""
+    """``channel`` is the public one, which lasts for the peer's life."""
 
     def __init__(
-        self,
-        channel: Channel,
-        store: QuestionStore,
-        runner: Runner,
-        session: Callable[[], EpochSession | None],
+        self, channel: Channel, seat: Seat, store: QuestionStore, answerer: Answerer, runner: Runner
     ) -> None:
         self._channel = channel
         self._journal = channel.journal
         self._me = channel.context.signer.peer
         self._patience = patience(channel.timing)
+        self._seat = seat
         self._store = store
+        self._answerer = answerer
         self._runner = runner
-        self._session = session
-        self._turns: dict[str, NextStep | None] = {}
+        self._next: dict[str, NextStep | None] = {}
         """For each question under way, the latest step that our plugin has arrived at."""
+        store.concluding.connect(self.follow)
 
     def resume(self) -> None:
-        for name in self._journal.keys("conducting/"):
-            self.follow(decode(Question, self._journal.get(f"conducting/{name}") or b""))
+        for question in self._journal.load_all(Question, "conducting/"):
+            self.follow(question)
 
     def follow(self, question: Question) -> None:
         """The root has begun this step. Its result may reopen a question that we gave up."""
@@ -64,26 +62,30 @@ class StepRunner:
         first = question.first
         self._journal.first(_step_key(first, question.number), question.id.encode())
         ending = self._ending(first.id)
-        if first.id not in self._turns and (ending is None or ending.failure):
+        if first.id not in self._next and (ending is None or ending.failure):
             self._journal.put(f"conducting/{first.id}", encode(first))
-            self._turns[first.id] = None
-            self._channel.spawn(self._conduct, first)
+            self._next[first.id] = None
+            self._channel.spawn(self._run_steps, first)
         self._channel.wake()
 
     async def input_for(self, question: Question) -> Input | None:
         self.follow(question)
         if question.step is not None:
             return await self._later_input(question)
-        answer = await self._store.answer_to(question)
-        if answer is not None and question.id in self._turns:
+        answers = self._store.answers
+        answer = answers.get(question) or await consult(self._answerer, self._runner, question)
+        if answer is None:
+            return None
+        answers.note_cast(question)
+        if question.id in self._next:
             self._journal.first(_answer_key(question), answer.text.encode(errors="surrogatepass"))
-        return None if answer is None else answer.values
+        return answer.values
 
     def result(self, question_id: str) -> Result | None:
         """How the whole question ended."""
         if called_off := self._store.call_offs.of_question(question_id):
             return called_off.result
-        first = None if question_id in self._turns else self._store.result(question_id)
+        first = None if question_id in self._next else self._store.result(question_id)
         if first is not None and (not first.question.later_steps or first.question.step):
             return first
         ending = self._ending(question_id)
@@ -94,23 +96,25 @@ class StepRunner:
     def proofs(self, result: Result) -> list[ResultProof]:
         """One for each step of a whole question."""
         steps = (replace(result.question, step=each.step) for each in result.findings)
-        return list(filter(None, (self._store.proof(q.id) for q in (result.question, *steps))))
+        return list(
+            filter(None, (self._store.results.proof(q.id) for q in (result.question, *steps)))
+        )
 
     async def _later_input(self, question: Question) -> Input | None:
         first = question.first
 
         def has_caught_up() -> bool:
-            turn = self._turns.get(first.id)
-            is_over = first.id not in self._turns
-            return is_over or (turn is not None and turn.question.number >= question.number)
+            step = self._next.get(first.id)
+            is_over = first.id not in self._next
+            return is_over or (step is not None and step.question.number >= question.number)
 
         if self._journal.get(_answer_key(first)) is None:
             return None
         await self._channel.until(has_caught_up)
-        turn = self._turns.get(first.id)
-        return turn.input if turn is not None and turn.question == question else None
+        step = self._next.get(first.id)
+        return step.input if step is not None and step.question == question else None
 
-    async def _conduct(self, first: Question) -> None:
+    async def _run_steps(self, first: Question) -> None:
         results: list[Result] = []
         is_for_good = True
         try:
@@ -118,13 +122,13 @@ class StepRunner:
             while (ending := join_steps(results)).totals:
                 # If our own plugin fails, as on an overloaded machine, a restart tries again.
                 is_for_good = False
-                turn = await self._turn(ending)
+                step = await self._next_step(ending)
                 is_for_good = True
-                if turn is None:
+                if step is None:
                     break
-                self._turns[first.id] = turn
+                self._next[first.id] = step
                 self._channel.wake()
-                results.append(await self._result_of(turn.question))
+                results.append(await self._result_of(step.question))
         except TallyringError as error:
             epoch = results[-1].epoch if results else first.epoch
             ending = Result(first, epoch, None, f"in step {len(results) + 1}, {error}")
@@ -132,10 +136,10 @@ class StepRunner:
         self._journal.put(f"ending/{first.id}", encode(StoredResult.of(ending)))
         if is_for_good:
             self._journal.erase(f"conducting/{first.id}")
-        del self._turns[first.id]
+        del self._next[first.id]
         self._channel.wake()
 
-    async def _turn(self, so_far: Result) -> NextStep | None:
+    async def _next_step(self, so_far: Result) -> NextStep | None:
         """A plugin that fails on our answer may still be able to follow the others."""
         question = so_far.question
         kept = self._journal.get(_answer_key(question))
@@ -151,10 +155,10 @@ class StepRunner:
         begun = partial(self._journal.get, _step_key(step.first, step.number))
         with trio.move_on_after(self._patience):
             while not begun():
-                session = self._session()
-                if step.step and step.asker == self._me and session and session.rounds:
-                    session.request_log.submit(encode(step))
-                await self._channel.until(partial(self._is_settled, begun, session))
+                forwarder = self._seat.forwarder
+                if step.step and step.asker == self._me and forwarder:
+                    forwarder.log.submit(encode(step))
+                await self._channel.until(partial(self._is_settled, begun, forwarder))
         if not begun():
             raise TallyringError("nothing began in time: the asker's peer may have gone away")
         if begun() != step.id.encode():
@@ -163,13 +167,13 @@ class StepRunner:
             return await self._channel.wait_for(lambda: self._store.result(step.id))
         raise TallyringError("no result came in time")
 
-    def _is_settled(self, begun: Callable[[], object], session: EpochSession | None) -> bool:
+    def _is_settled(self, begun: Callable[[], object], forwarder: RequestForwarder | None) -> bool:
         """A proposal either begins or lapses with its epoch."""
-        return bool(begun()) or self._session() is not session
+        return bool(begun()) or self._seat.forwarder is not forwarder
 
     def _ending(self, question_id: str) -> Result | None:
-        stored = self._journal.get(f"ending/{question_id}")
-        return None if stored is None else decode(StoredResult, stored).result
+        stored = self._journal.load(StoredResult, f"ending/{question_id}")
+        return stored.result if stored else None
 
 
 def _step_key(first: Question, number: int) -> str:

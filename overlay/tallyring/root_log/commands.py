@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -28,6 +29,9 @@ class Command:
     argument: bytes = b""
 
 
+CHANGE_EPOCH = Command(CommandKind.CHANGE)
+
+
 @message(pb.CommandList)
 class CommandList:
     clock: int
@@ -35,6 +39,10 @@ class CommandList:
 
     def __post_init__(self) -> None:
         require(len(self.commands) <= MAX_COMMANDS, "a stance has too many motions")
+
+    @classmethod
+    def first(cls, clock: int, commands: Sequence[Command]) -> CommandList:
+        return cls(clock, tuple(commands[:MAX_COMMANDS]))
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,19 @@
-"""The root's agenda: one order for everything that concerns the whole swarm.
+"""The root's log: one order for everything that concerns the whole swarm.
 
-Each member of the root supports the motions that it sees reason for. It calls a sitting once a
-majority has signed one, and joins any sitting that another calls. A sitting is one broadcast of
-everyone's motions and clock. What a majority lists is carried, so cheaters can neither carry a
-motion nor hold one up.
+Each member of the root supports the commands that it sees reason for. It begins an entry once a
+majority has signed one, and joins any entry that another begins. An entry is one broadcast of
+everyone's commands and clock. What a majority lists is executed, so cheaters can neither force a
+command nor hold one up.
 """
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
 from operator import countOf
+from typing import Protocol
 
 import trio
 
@@ -25,7 +26,7 @@ from tallyring.consensus.replicated_log import ReplicatedLog
 from tallyring.errors import Malformed
 from tallyring.membership.header import DocumentDigests, Header
 from tallyring.ring.chord import ROOT
-from tallyring.root_log.commands import MAX_COMMANDS, Command, CommandKind, CommandList, LogEntry
+from tallyring.root_log.commands import Command, CommandKind, CommandList, LogEntry
 from tallyring.routing.router import Router
 from tallyring.wire.codec import decode, encode, require
 from tallyring.wire.statement import Kind, digest_of, fingerprint
@@ -45,11 +46,19 @@ def least_time(header: Header, context: ClusterContext) -> float:
 _BY_HEADER = CommandKind.CHANGE, CommandKind.KEY, CommandKind.REVOKE
 
 
-class RootLog:
-    """The swarm's affairs follow from the sittings alone, so all members have the same."""
+class StateMachine(Protocol):
+    """The swarm's documents follow from the entries alone, so all members have the same."""
 
+    async def restore(self, documents: DocumentDigests) -> None:
+        """Before each entry, since entries may have been skipped."""
+
+    async def apply(self, entry: LogEntry) -> DocumentDigests: ...
+
+
+class RootLog:
     def __init__(self, channel: Channel, router: Router, clock: Clock) -> None:
         self.clock = clock
+        self.epoch = router.epoch
         self._channel = channel
         self._router = router
         self._context = channel.context
@@ -58,14 +67,14 @@ class RootLog:
         self._certified: set[Command] = set()
         self._call_offs: dict[Command, Attested] = {}
         """What seconded each, until it is carried or we have passed that on."""
-        self._listed: tuple[Command, ...] = ()
+        self._listed = CommandList(0, ())
         self._log = ReplicatedLog(channel, encode(router.epoch.header.documents))
         router.watch(channel, Kind.COMMAND, None, self._on_certified)
 
     @property
     def time(self) -> float:
         """The swarm's time, as this member would have it."""
-        return max(self.clock(), least_time(self._router.epoch.header, self._context))
+        return max(self.clock(), least_time(self.epoch.header, self._context))
 
     def support(self, command: Command, asker: bytes = b"") -> None:
         if asker and countOf(self._supported.values(), asker) >= MAX_COMMANDS_PER_ASKER:
@@ -74,15 +83,11 @@ class RootLog:
             self._supported[command] = asker
             self._router.send(ROOT, Kind.COMMAND, _name(command), encode(command))
 
-    async def run(
-        self,
-        review: Callable[[DocumentDigests], Awaitable[None]],
-        execute: Callable[[LogEntry], Awaitable[DocumentDigests]],
-    ) -> None:
-        """Hold one sitting after another, each once the last one's business is finished."""
+    async def run(self, machine: StateMachine) -> None:
+        """Agree on one entry after another, each once the last has been applied."""
         async with open_background() as nursery:
             nursery.start_soon(self._repeat_support)
-            await self._log.run(partial(self._sit, review, execute), self._start_afresh)
+            await self._log.run(partial(self._next_entry, machine), self._start_afresh)
 
     async def _repeat_support(self) -> None:
         """A listener forgets a signature that no majority joins in time."""
@@ -91,16 +96,12 @@ class RootLog:
             for command in sorted(self._supported.keys() - self._certified):
                 self._router.send(ROOT, Kind.COMMAND, _name(command), encode(command))
 
-    async def _sit(
-        self,
-        review: Callable[[DocumentDigests], Awaitable[None]],
-        execute: Callable[[LogEntry], Awaitable[DocumentDigests]],
-    ) -> bytes:
-        await review(decode(DocumentDigests, self._log.checkpoint.state))
+    async def _next_entry(self, machine: StateMachine) -> bytes:
+        await machine.restore(decode(DocumentDigests, self._log.checkpoint.state))
         delivered = await self._log.exchange(lambda: self._certified, self._command_list)
         entry = self._count(self._log.checkpoint.number, delivered.items.values())
         self._pass_on_call_offs(entry)
-        documents = await execute(entry)
+        documents = await machine.apply(entry)
         # What takes effect through a header either ends the epoch, or is tried again.
         for command in entry.commands:
             if command.kind not in _BY_HEADER:
@@ -112,12 +113,12 @@ class RootLog:
         return encode(documents)
 
     def _command_list(self) -> bytes:
-        self._listed = tuple(self._in_turn()[:MAX_COMMANDS])
-        return encode(CommandList(int(self.time), self._listed))
+        self._listed = CommandList.first(int(self.time), self._in_turn())
+        return encode(self._listed)
 
     def _pass_on_call_offs(self, entry: LogEntry) -> None:
         """Cheaters may have seconded one to us alone. It would stay ahead of every question."""
-        for command in self._listed:
+        for command in self._listed.commands:
             if command not in entry.commands and (said := self._call_offs.pop(command, None)):
                 self._router.repeat(said)
 
@@ -139,29 +140,25 @@ class RootLog:
             turns[asker, is_doubtful] += 1
             return True, is_doubtful, turns[asker, is_doubtful], digest_of(asker + entry)
 
-        places = {
-            command: place(command) for command in sorted({*self._supported, *self._certified})
-        }
+        places = {each: place(each) for each in sorted({*self._supported, *self._certified})}
         return sorted(places, key=places.__getitem__)
 
     def _count(self, number: int, items: Iterable[Item]) -> LogEntry:
-        command_lists, quorum = [], self._context.roster.quorum
+        lists, quorum = [], self._context.roster.quorum
         for item in items:
             with suppress(Malformed):
-                command_lists.append(decode(CommandList, item.body))
-        if len(command_lists) < quorum:
+                lists.append(decode(CommandList, item.body))
+        if len(lists) < quorum:
             return LogEntry(number, 0, ())
-        support = Counter(
-            command for command_list in command_lists for command in set(command_list.commands)
-        )
+        support = Counter(command for each in lists for command in set(each.commands))
         commands = sorted(command for command, count in support.items() if count >= quorum)
-        time = sorted(command_list.clock for command_list in command_lists)[-quorum]
-        return LogEntry(number, max(time, self._router.epoch.header.time), tuple(commands))
+        time = sorted(each.clock for each in lists)[-quorum]
+        return LogEntry(number, max(time, self.epoch.header.time), tuple(commands))
 
     def _start_afresh(self) -> None:
         """We have skipped sittings, and cannot tell which of our motions they dealt with."""
         # The epoch has not ended, so those that need a header still stand.
-        self._supported = {m: by for m, by in self._supported.items() if m.kind in _BY_HEADER}
+        self._supported = {c: by for c, by in self._supported.items() if c.kind in _BY_HEADER}
         self._certified = {command for command in self._certified if command.kind in _BY_HEADER}
         self._call_offs.clear()
 

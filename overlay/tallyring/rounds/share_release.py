@@ -47,7 +47,7 @@ class CertifiedTotals:
         self._channel = channel
         self._context = channel.context
         self._epoch = epoch
-        self._key = key
+        self.key = key
         self._share = share
         self._root = epoch.rosters[ROOT]
         self._certified: ExpiringDict[str, Attested] = ExpiringDict(self._context.timing.memory)
@@ -56,7 +56,7 @@ class CertifiedTotals:
 
     async def certify(self, question_id: str, total: PartialTotal) -> Attested:
         """As a member of the root, sign the total and wait for a majority to do so."""
-        audience = {peer.peer: peer for peer in (*self._key.holders, *self._root)}
+        audience = {peer.peer: peer for peer in (*self.key.holders, *self._root)}
         slot = total_slot(self._context.swarm, self._context.epoch, question_id)
         say = partial(self._attestations.say, slot, encode(total), audience.values())
         find = partial(self._certified.get, question_id)
@@ -77,7 +77,7 @@ class CertifiedTotals:
             return
         require(total.values, "a total has no ciphertext")
         for value in total.values:
-            self._key.key.public.check_ciphertext(value)
+            self.key.key.public.check_ciphertext(value)
         said = encode(certified.statement)
         if self._context.journal.first(f"decrypted/{question_id}", said) == said:
             self._channel.spawn(self._release, self._share, certified.statement, total)
@@ -88,7 +88,7 @@ class CertifiedTotals:
         context, topic = self._context, shares_topic(said.instance)
         with context.dispatcher.guard():
             made = await context.compute(
-                make_share, self._key.key, share, total.values, encode(said)
+                make_share, self.key.key, share, total.values, encode(said)
             )
             body = context.journal.first(self._channel.key(topic), encode_share(made))
             statement = replace(said, kind=Kind.SHARE, instance=topic, digest=digest_of(body))

@@ -42,22 +42,18 @@ class Disseminator:
     def listen(self) -> None:
         self._router.watch(self._channel, self._kind, None, self._on_dissemination)
 
-    def spread(self, name: str, dissemination: Dissemination) -> None:
+    def spread(self, name: str, shape: Shape, body: bytes) -> None:
         """Begin here. In the root, every honest member calls this with the same message."""
         if not self._begun.get(name):
             self._begun.put(name, True)
-            self._channel.spawn(self._cover_children, name, dissemination)
-            self._deliver(dissemination.body)
+            self._channel.spawn(self._cover_children, name, Dissemination(shape, body))
+            self._deliver(body)
 
     def _on_dissemination(self, said: Attested) -> None:
-        dissemination, name, sender = (
-            decode(Dissemination, said.body),
-            said.statement.instance,
-            said.statement.origin,
-        )
-        schedule = self._schedule(dissemination)
-        require(schedule.is_above(sender, self._here), "a wave is not from an ancestor")
-        self.spread(name, dissemination)
+        passed, name = decode(Dissemination, said.body), said.statement.instance
+        schedule, sender = self._schedule(passed), said.statement.origin
+        require(schedule.is_above(sender, self._here), "a dissemination is not from an ancestor")
+        self.spread(name, passed.shape, passed.body)
         if schedule.children(self._here):
             self._router.send(sender, Kind.RECEIVED, name, view=self._kind)
 

@@ -77,11 +77,7 @@ class CorruptiblePeer:
 
     def behaviour(self, epoch: int) -> Behaviour | None:
         peer = self._peer()
-        if (
-            epoch not in self._behaviours
-            and peer
-            and (session := peer.lifecycle.sessions.get(epoch))
-        ):
+        if epoch not in self._behaviours and peer and (session := peer.seat.sessions.get(epoch)):
             picked = self._adversary.pick(
                 session.epoch.roster, session.key.holders if session.key else None
             )

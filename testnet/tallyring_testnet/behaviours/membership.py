@@ -107,11 +107,11 @@ class Rejoin(Colluder):
 
     def __init__(self, me: Cheater, coalition: Coalition) -> None:
         super().__init__(me, coalition)
-        occasion, now = (self.name, me.peer.store.result_count), self._epoch.number
+        occasion, now = (self.name, me.peer.store.results.count), self._epoch.number
         self.is_restless = self._key is not None and coalition.agree(occasion, now) == now
 
     def begin(self) -> None:
-        if self.is_restless and self._me.peer.lifecycle.current is self._me.session:
+        if self.is_restless and self._me.peer.seat.current is self._me.session:
             self._me.send(self._epoch.roster, MEMBERSHIP_TOPIC, LeaveRequest())
             self._coalition.after(self._timing.view(0), self.begin)
 

@@ -31,7 +31,7 @@ from tallyring.membership.epoch import Epoch
 from tallyring.membership.invite import Invite
 from tallyring.messaging.retransmitter import CHECK_DELTAS
 from tallyring.peer.parts import Founding
-from tallyring.peer.peer import State
+from tallyring.peer.seat_state import State
 from tallyring.ring.chord import ROOT
 from tallyring.ring.cuckoo_placement import REDRAW_DIVISOR
 from tallyring.routing.router import HopAck

@@ -16,7 +16,7 @@ from tallyring.errors import TallyringError
 from tallyring.membership.header import Header
 from tallyring.membership.invite import Invite
 from tallyring.peer.parts import Founding
-from tallyring.peer.peer import State
+from tallyring.peer.seat_state import State
 from tallyring.plugin.discovery import provided
 from tallyring.transport.interface import Contact
 from tallyring_plugins.sum import Sum
@@ -224,7 +224,7 @@ class Life:
 
 
 def _knows(machine: Machine, question: str | None) -> bool:
-    return bool(question and machine.peer and machine.peer.store.has_proof(question))
+    return bool(question and machine.peer and machine.peer.store.results.has(question))
 
 
 async def _poll(condition: Callable[[], object]) -> bool:

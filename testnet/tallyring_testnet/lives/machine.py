@@ -98,7 +98,7 @@ class Machine:
             record.convictions.add(Conviction(fault.peer, fault.kind, b"".join(fault.evidence)))
         if bugs := peer.dropped["bug"]:
             record.errors.append(f"{name(self.key)} met a bug in {bugs} frames")
-        for question in peer.store.latest_results(peer.store.result_count):
+        for question in peer.store.results.latest(peer.store.results.count):
             if result := peer.store.result(question):
                 published = Published(
                     peer=self.key,
@@ -146,10 +146,10 @@ class Machine:
         seen: set[int] = set()
         try:
             while True:
-                await peer.until(lambda: peer.lifecycle.sessions.keys() - seen)
-                for epoch in sorted(peer.lifecycle.sessions.keys() - seen):
+                await peer.until(lambda: peer.seat.sessions.keys() - seen)
+                for epoch in sorted(peer.seat.sessions.keys() - seen):
                     seen.add(epoch)
-                    self._note_seat(peer.lifecycle.sessions[epoch])
+                    self._note_seat(peer.seat.sessions[epoch])
         except Refused as refusal:
             if not self._has_twin:
                 self._environment.record.errors.append(f"{name(self.key)} was refused: {refusal}")

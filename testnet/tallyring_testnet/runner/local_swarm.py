@@ -20,7 +20,7 @@ from tallyring.errors import InputError, TallyringError
 from tallyring.membership.charter import Charter
 from tallyring.membership.invite import Invite
 from tallyring.peer.parts import Founding
-from tallyring.peer.peer import State
+from tallyring.peer.seat_state import State
 from tallyring.ring.chord import ROOT
 from tallyring.ring.cuckoo_placement import COIN_BYTES, cluster_count, cluster_of, spaced
 from tallyring.transport.interface import Contact

@@ -19,7 +19,8 @@ from tallyring.keys.ceremony_runner import CeremonyFactory
 from tallyring.membership.header import Header
 from tallyring.membership.invite import Invite
 from tallyring.peer.parts import Founding, Membership, Parts
-from tallyring.peer.peer import Peer, State, open_peer
+from tallyring.peer.peer import Peer, open_peer
+from tallyring.peer.seat_state import State
 from tallyring.plugin.discovery import find_plugin
 from tallyring.ring.aggregation_schedule import Schedule, Shape
 from tallyring.ring.chord import ROOT, next_hops
@@ -203,13 +204,13 @@ class PeerGroup:
 
     def _snapshot(self, row: int) -> PeerSnapshot:
         peer, corruptible = self.peers[row], self._corruptibles.get(row)
-        if peer.lifecycle.refusal is not None:
-            raise peer.lifecycle.refusal
-        session, progress = peer.lifecycle.current, peer.lifecycle.ceremonies.progress
+        if peer.seat.refusal is not None:
+            raise peer.seat.refusal
+        session, progress = peer.seat.current, peer.ceremonies.progress
         holders = session.key.holders if session and session.key else ()
         return PeerSnapshot(
             state=peer.state,
-            header=peer.lifecycle.chain_sync.header,
+            header=peer.chain_sync.header,
             cluster=session.epoch.cluster if session else None,
             holders=len(holders),
             is_holder=self._identities[row].peer in holders,

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from tallyring.wire.v1 import statement_pb2 as tallyring_dot_wire_dot_v1_dot_statement__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ftallyring/wire/v1/cluster.proto\x12\x0ctallyring.v1\x1a!tallyring/wire/v1/statement.proto\":\n\x04Note\x12$\n\x06signed\x18\x01 \x01(\x0b\x32\x14.tallyring.v1.Signed\x12\x0c\n\x04\x62ody\x18\x02 \x01(\x0c\"<\n\x06\x41ttest\x12$\n\x06signed\x18\x01 \x01(\x0b\x32\x14.tallyring.v1.Signed\x12\x0c\n\x04\x62ody\x18\x02 \x01(\x0c\"H\n\x08\x41ttested\x12.\n\x0b\x63\x65rtificate\x18\x01 \x01(\x0b\x32\x19.tallyring.v1.Certificate\x12\x0c\n\x04\x62ody\x18\x02 \x01(\x0c\"\x1b\n\x0c\x46\x65tchRequest\x12\x0b\n\x03key\x18\x01 \x01(\x0c\"\'\n\nFetchReply\x12\x0b\n\x03key\x18\x01 \x01(\x0c\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ftallyring/wire/v1/cluster.proto\x12\x0ctallyring.v1\x1a!tallyring/wire/v1/statement.proto\":\n\x04Note\x12$\n\x06signed\x18\x01 \x01(\x0b\x32\x14.tallyring.v1.Signed\x12\x0c\n\x04\x62ody\x18\x02 \x01(\x0c\"<\n\x06\x41ttest\x12$\n\x06signed\x18\x01 \x01(\x0b\x32\x14.tallyring.v1.Signed\x12\x0c\n\x04\x62ody\x18\x02 \x01(\x0c\"H\n\x08\x41ttested\x12.\n\x0b\x63\x65rtificate\x18\x01 \x01(\x0b\x32\x19.tallyring.v1.Certificate\x12\x0c\n\x04\x62ody\x18\x02 \x01(\x0c\"\x1b\n\x0c\x46\x65tchRequest\x12\x0b\n\x03key\x18\x01 \x01(\x0c\"\'\n\nFetchReply\x12\x0b\n\x03key\x18\x01 \x01(\x0c\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\".\n\x0cProbeRequest\x12\x0e\n\x06number\x18\x01 \x01(\x04\x12\x0e\n\x06\x64igest\x18\x02 \x01(\x0c\"\x1c\n\nProbeReply\x12\x0e\n\x06number\x18\x01 \x01(\x04\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -42,4 +42,8 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_FETCHREQUEST']._serialized_end=307
   _globals['_FETCHREPLY']._serialized_start=309
   _globals['_FETCHREPLY']._serialized_end=348
+  _globals['_PROBEREQUEST']._serialized_start=350
+  _globals['_PROBEREQUEST']._serialized_end=396
+  _globals['_PROBEREPLY']._serialized_start=398
+  _globals['_PROBEREPLY']._serialized_end=426
 # @@protoc_insertion_point(module_scope)

@@ -28,17 +28,3 @@ class Committee(_message.Message):
     epoch: int
     entry: int
     def __init__(self, members: _Optional[_Iterable[_Union[_membership_pb2.Member, _Mapping]]] = ..., time: _Optional[int] = ..., epoch: _Optional[int] = ..., entry: _Optional[int] = ...) -> None: ...
-
-class ProbeRequest(_message.Message):
-    __slots__ = ("number", "digest")
-    NUMBER_FIELD_NUMBER: _ClassVar[int]
-    DIGEST_FIELD_NUMBER: _ClassVar[int]
-    number: int
-    digest: bytes
-    def __init__(self, number: _Optional[int] = ..., digest: _Optional[bytes] = ...) -> None: ...
-
-class ProbeReply(_message.Message):
-    __slots__ = ("number",)
-    NUMBER_FIELD_NUMBER: _ClassVar[int]
-    number: int
-    def __init__(self, number: _Optional[int] = ...) -> None: ...

@@ -1,0 +1,23 @@
+"""What makes the root end an epoch: a cluster's request, or the authority's revocation."""
+
+from __future__ import annotations
+
+from tallyring.cluster.channel import Channel
+from tallyring.crypto.identity import PeerKey
+from tallyring.membership.admission import Revocation
+from tallyring.root_log.commands import CHANGE_EPOCH, Command, CommandKind
+from tallyring.root_log.log import RootLog
+from tallyring.routing.router import Router
+from tallyring.wire.statement import Kind
+
+REVOCATION_TOPIC = "revocations"
+
+
+def watch_for_changes(channel: Channel, router: Router, root_log: RootLog) -> None:
+    def on_revocation(_: PeerKey, revocation: Revocation) -> None:
+        if revocation.serial not in router.epoch.revoked:
+            revocation.check(router.epoch.charter)
+            root_log.support(Command(CommandKind.REVOKE, revocation.serial))
+
+    router.watch(channel, Kind.CHANGE_REQUEST, None, lambda _: root_log.support(CHANGE_EPOCH))
+    channel.child(REVOCATION_TOPIC).on(Revocation, on_revocation, public=True)

@@ -1,0 +1,20 @@
+"""Events by which a part tells those built on it, without knowing them."""
+
+from collections.abc import Callable
+from typing import Generic, TypeVarTuple
+
+Args = TypeVarTuple("Args")
+
+
+class Signal(Generic[*Args]):
+    def __init__(self) -> None:
+        self._listeners: list[Callable[[*Args], object]] = []
+
+    def connect(self, listener: Callable[[*Args], object]) -> Callable[[], None]:
+        """Returns the call that disconnects it."""
+        self._listeners.append(listener)
+        return lambda: self._listeners.remove(listener)
+
+    def emit(self, *args: *Args) -> None:
+        for listener in self._listeners:
+            listener(*args)
