@@ -6,10 +6,10 @@ import pytest
 import trio
 
 from tallyring.crypto.identity import Identity
+from tallyring.epochs.change_triggers import REVOCATION_TOPIC
 from tallyring.errors import Malformed
 from tallyring.membership.admission import Revocation
 from tallyring.membership.joining import Refused
-from tallyring.peer.root_state_machine import REVOCATIONS
 from tests.swarm import open_swarm, total
 
 
@@ -70,7 +70,7 @@ async def test_a_forged_revocation_changes_nothing(autojump_clock):
         ):
             with pytest.raises(Malformed):
                 await forger.peer.revoke(forged)
-            forger.send(swarm.nodes, REVOCATIONS, forged)
+            forger.send(swarm.nodes, REVOCATION_TOPIC, forged)
         await trio.sleep(200)
         assert (await swarm.settled()).number == 1
         assert victim.peer.dropped["malformed"] == 4

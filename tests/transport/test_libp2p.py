@@ -41,7 +41,7 @@ from tests.transport.support import (
 
 
 def test_the_interface_and_the_simulation_do_not_import_libp2p():
-    program = "import sys, tallyring_testnet.simnet.network; print('libp2p' in sys.modules)"
+    program = "import sys, tallyring_testnet.simnet; print('libp2p' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", program], timeout=60).strip() == b"False"
 
 

@@ -94,9 +94,9 @@ class CorruptiblePeer:
 
     def _corrupt(self, me: Cheater) -> Behaviour:
         kind = BEHAVIOURS[self._adversary.behaviour]
-        self._coalition.cheaters[me.session.epoch.number][me.identity.peer] = me
+        self._coalition.cheaters[me.tenure.epoch.number][me.identity.peer] = me
         if not issubclass(kind, Colluder):
-            return kind(me.identity, me.session.key)
+            return kind(me.identity, me.tenure.key)
         colluder = kind(me, self._coalition)
         self._coalition.after(0, colluder.begin)
         return colluder

@@ -33,7 +33,8 @@ class Cheater:
     transport: Transport
     """The bare one: what is sent here passes no behaviour."""
     peer: Peer
-    session: EpochSession
+    tenure: EpochSession
+    """Its session in the epoch in which it cheats. The name is part of the released API."""
 
     def sign(self, statement: Statement) -> Signed:
         return Signed(statement, self.identity.sign(statement.signed_bytes))
@@ -70,11 +71,11 @@ class Colluder(Behaviour):
     """Whether it is about to change the rosters."""
 
     def __init__(self, me: Cheater, coalition: Coalition) -> None:
-        super().__init__(me.identity, me.session.key)
+        super().__init__(me.identity, me.tenure.key)
         self._me = me
         self._coalition = coalition
-        self._epoch = me.session.epoch
-        self._timing = me.session.channel.timing
+        self._epoch = me.tenure.epoch
+        self._timing = me.tenure.channel.timing
 
     def begin(self) -> None:
         """Called once, early in the epoch."""
@@ -115,7 +116,7 @@ class Colluder(Behaviour):
         self._coalition.after(seconds, lambda: self._me.send([to], frame.topic, frame.body))
 
     def _statement(self, kind: Kind, topic: str, digest: bytes = b"", view: int = 0) -> Statement:
-        statement = self._me.session.channel.statement(kind, digest, view)
+        statement = self._me.tenure.channel.statement(kind, digest, view)
         return replace(statement, instance=topic)
 
     def _signatures(self, statement: Statement) -> dict[int, bytes]:
