@@ -99,7 +99,7 @@ async def test_a_contact_cannot_show_a_false_chain(autojump_clock):
         swarm.check_epochs()
 
 
-@pytest.mark.parametrize("subject", [QueryKind.NEAREST, QueryKind.DOCUMENT], ids=lambda s: s.name)
+@pytest.mark.parametrize("kind", [QueryKind.NEAREST, QueryKind.DOCUMENT], ids=lambda s: s.name)
 async def test_a_contact_cannot_show_a_false_roster_or_key(autojump_clock, kind):
     async with open_swarm(3, 2) as swarm:
         liar = swarm.nodes[5]

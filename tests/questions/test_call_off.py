@@ -478,7 +478,7 @@ async def test_an_absent_askers_repeats_go_on_until_its_invite_is_revoked(autoju
         assert (await swarm.result(again))[0].totals == total(swarm.nodes)
 
 
-@pytest.mark.parametrize("is_seconded", [False, True])
+@pytest.mark.parametrize("is_certified", [False, True])
 async def test_call_offs_that_reach_one_member_of_the_root_do_not_fill_its_stance(
     autojump_clock, monkeypatch, is_certified
 ):

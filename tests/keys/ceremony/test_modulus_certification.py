@@ -135,14 +135,14 @@ def test_a_factor_below_its_floor(name, monkeypatch):
     refused(f"{name} is out of range", **{"p": P, "q": P, name: low})
 
 
-@pytest.mark.parametrize(("name", "lot"), list(zip("pq", DRAWS, strict=True)))
+@pytest.mark.parametrize(("name", "group"), list(zip("pq", DRAWS, strict=True)))
 def test_a_factor_with_other_residues_than_the_sieve_opened(name, group):
     """That would give a second equation in the honest members' residues."""
     refused(f"{name} does not have the sieve's", contributing(group, lambda own: [own[0] + 1]))
 
 
 @pytest.mark.parametrize(
-    "lot", [*DRAWS, *OFFSETS, "blinds", "covers", "roots", "remainders", "quotients"]
+    "group", [*DRAWS, *OFFSETS, "blinds", "covers", "roots", "remainders", "quotients"]
 )
 def test_a_share_off_its_polynomial_fails_the_vetting(group):
     committee = seat(PARAMS)
