@@ -8,7 +8,7 @@ from pathlib import Path
 import tallyring
 from tests.cli.support import PATIENCE
 
-PAGE = Path(__file__).resolve().parents[2] / "docs" / "python-api.md"
+PAGE = Path(__file__).resolve().parents[2] / "docs" / "reference/python-api.md"
 
 
 def test_the_documented_example_prints_what_the_page_says(cli, launch, tmp_path):

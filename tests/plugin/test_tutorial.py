@@ -10,13 +10,15 @@ import tallyring.plugin
 
 DOCS = Path(__file__).parents[2] / "docs"
 BLOCKS = re.findall(
-    r"```python\n# (\w+)\.py\n(.*?)```", (DOCS / "plugin-tutorial.md").read_text("utf-8"), re.DOTALL
+    r"```python\n# (\w+)\.py\n(.*?)```",
+    (DOCS / "guides/plugin-tutorial.md").read_text("utf-8"),
+    re.DOTALL,
 )
 TESTS = [(file, name) for file, code in BLOCKS for name in re.findall(r"def (test_\w+)", code)]
 
 
 def test_every_block_names_its_file_and_there_are_tests():
-    assert (DOCS / "plugin-tutorial.md").read_text("utf-8").count("```python") == len(BLOCKS)
+    assert (DOCS / "guides/plugin-tutorial.md").read_text("utf-8").count("```python") == len(BLOCKS)
     assert len(TESTS) >= 3
 
 
@@ -34,5 +36,5 @@ def test_the_tutorial(tmp_path, monkeypatch, file, name):
 
 
 def test_the_reference_has_every_public_name():
-    page = (DOCS / "plugins.md").read_text("utf-8")
+    page = (DOCS / "reference/plugins.md").read_text("utf-8")
     assert [name for name in tallyring.plugin.__all__ if not re.search(rf"`{name}\b", page)] == []

@@ -23,7 +23,7 @@ from tallyring_testnet.lives.life import live
 from tallyring_testnet.lives.scenario import Disruption, Event, Occasion, Scenario
 from tallyring_testnet.lives.seeding import seeded
 
-THREAT_MODEL = Path(__file__).resolve().parents[2] / "docs" / "threat-model.md"
+THREAT_MODEL = Path(__file__).resolve().parents[2] / "docs" / "design/threat-model.md"
 SMALL = Scenario(seed=0, cluster_size=3, founders=3)
 
 

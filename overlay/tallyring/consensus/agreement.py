@@ -1,7 +1,7 @@
 """Agreement on one value, while fewer than half of a cluster cheat.
 
 Source: Sync HotStuff (Abraham, Malkhi, Nayak, Ren and Yin, IEEE S&P 2020), in its variant for
-sluggish members, cut down to a single decision. ``docs/protocol.md`` lists the departures and
+sluggish members, cut down to a single decision. ``docs/design/protocol.md`` lists the departures and
 gives the argument.
 
 Assumption and guarantee: while cheaters and late members together are a minority, all honest

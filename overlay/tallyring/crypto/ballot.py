@@ -15,7 +15,7 @@ equality across groups", with Paillier's plaintexts as the second group.
 Assumption: discrete logarithms on secp256k1 are hard, SHA-256 is a random oracle, and both primes
 of N exceed every challenge. Batches also assume what ``batch`` states.
 Guarantee: a ballot that verifies holds an admitted input, which its maker knows, and it verifies
-in one context only. The proof reveals nothing more. docs/cryptography.md gives the argument.
+in one context only. The proof reveals nothing more. docs/design/cryptography.md gives the argument.
 """
 
 from __future__ import annotations

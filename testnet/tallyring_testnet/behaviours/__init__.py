@@ -1,4 +1,4 @@
-"""Ways to cheat, by name. ``docs/simulation.md`` describes them."""
+"""Ways to cheat, by name. ``docs/design/simulation.md`` describes them."""
 
 from __future__ import annotations
 

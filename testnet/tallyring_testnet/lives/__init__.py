@@ -1,1 +1,1 @@
-"""Seeded lives of whole swarms on the simulated network. See ``docs/simulation.md``."""
+"""Seeded lives of whole swarms on the simulated network. See ``docs/design/simulation.md``."""

@@ -1,7 +1,7 @@
 """The bytes that one yes/no round costs, at 2048 bits on the tree schedule, with nobody cheating.
 
 This is a model. Its terms follow the protocol, and its constants are fitted to runs of the
-simulator, which ``docs/cluster-sizes.md`` lists.
+simulator, which ``docs/reference/cluster-sizes.md`` lists.
 """
 
 from __future__ import annotations

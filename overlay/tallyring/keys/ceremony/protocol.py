@@ -1,7 +1,7 @@
 """The key ceremony: a roster makes a threshold Paillier key that nobody ever holds.
 
 Source: Boneh and Franklin's shared modulus, the sieve of Chen et al., and the goal of Nishide and
-Sakurai, a Paillier key without a dealer. ``docs/key-ceremony.md`` has the argument.
+Sakurai, a Paillier key without a dealer. ``docs/design/key-ceremony.md`` has the argument.
 
 The committee begins as the roster, and works in batches. A batch is searched without proofs, and
 its winner is certified. Any other batch is disclosed, which names whoever spoiled it.
