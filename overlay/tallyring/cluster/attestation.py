@@ -11,11 +11,13 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import trio
 
+from tallyring.background import open_background
 from tallyring.cluster.certificate import Certificate, QuorumCollector
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.faults import Offence
@@ -31,6 +33,9 @@ from tallyring.wire.statement import Kind, Statement, digest_of
 MAX_INLINE_BYTES = 256
 MAX_OPEN_SLOTS = 1024
 """How many uncertified slots one signer may have us keep."""
+
+
+_Slots = ExpiringDict[Statement, None]
 
 
 @dataclass
@@ -63,9 +68,7 @@ class Attestations:
         self._heard = heard
         self._bodies: ExpiringDict[bytes, bytes] = ExpiringDict(memory)
         self._open_slots: ExpiringDict[Statement, _OpenSlot] = ExpiringDict(memory)
-        self._opened: dict[PeerKey, ExpiringDict[Statement, None]] = defaultdict(
-            lambda: ExpiringDict(memory)
-        )
+        self._opened = defaultdict[PeerKey, _Slots](lambda: ExpiringDict(memory))
         self._fetcher = Fetcher(channel, self._bodies.get)
 
     def listen(self) -> None:
@@ -77,6 +80,30 @@ class Attestations:
         self._bodies.put(signed.statement.digest, body)
         self._channel.send(audience, Attest(signed, body if len(body) <= MAX_INLINE_BYTES else b""))
         self._fetcher.serve_unmet()
+
+    async def keep_saying(self, say: Callable[[], object], until: Callable[[], object]) -> None:
+        """Say something now, and again until it has had its effect.
+
+        A listener forgets a signature that no majority joins in time, and the rest of the
+        majority may be away for longer.
+        """
+        while True:
+            say()
+            await trio.sleep(self._channel.timing.memory / 2)
+            if until():
+                return
+
+    async def certify(
+        self,
+        slot: Statement,
+        body: bytes,
+        audience: Collection[Contact],
+        find: Callable[[], Attested | None],
+    ) -> Attested:
+        """Keep saying it to an audience that includes us, and return what ``deliver`` has kept."""
+        async with open_background() as nursery:
+            nursery.start_soon(self.keep_saying, partial(self.say, slot, body, audience), find)
+            return await self._channel.wait_for(find)
 
     def repeat(self, attested: Attested, audience: Iterable[Contact]) -> None:
         """Pass on, whole, what a cluster has said, to listeners that may have missed it."""
@@ -95,10 +122,8 @@ class Attestations:
         if open_slot is None:
             opened = self._opened[opener]
             require(len(opened) < MAX_OPEN_SLOTS, "a signer has too many statements pending")
-            collector = QuorumCollector(
-                statement.slot, self._roster(statement), self._context.faults
-            )
-            open_slot = _OpenSlot(collector, opener)
+            roster, faults = self._roster(statement), self._context.faults
+            open_slot = _OpenSlot(QuorumCollector(statement.slot, roster, faults), opener)
             opened.put(statement.slot, None)
             self._open_slots.put(statement.slot, open_slot)
         return open_slot
@@ -113,9 +138,8 @@ class Attestations:
         self._heard(sender, statement)
         if collector.certificate is None:
             return
-        self._name_dissenters(
-            collector, collector.certificate, [sender] if was_certified else collector.signed
-        )
+        among = [sender] if was_certified else list(collector.signed)
+        self._name_dissenters(collector, collector.certificate, among)
         if digest_of(attest.body) == collector.certificate.statement.digest:
             self._conclude(open_slot, Attested(collector.certificate, attest.body))
         elif not was_certified:
@@ -128,7 +152,7 @@ class Attestations:
             self._conclude(open_slot, attested)
 
     async def _fetch(self, open_slot: _OpenSlot, certificate: Certificate) -> None:
-        with trio.move_on_after(self._context.timing.memory):
+        with trio.move_on_after(self._channel.timing.memory):
             speakers, digest = open_slot.collector.roster, certificate.statement.digest
             signers = certificate.members(speakers)
             body = await self._fetcher.fetch_preimage(digest, signers, self._partner(speakers))
@@ -139,13 +163,13 @@ class Attestations:
 
         Picked at random, some speaker would serve several times its part of a long result.
         """
-        if not self._context.timing.has_relays:
+        if not self._channel.timing.has_relays:
             return None
-        return speakers[(self._context.index + self._context.roster.cluster) % len(speakers)]
+        return speakers[(self._context.index + self._channel.roster.cluster) % len(speakers)]
 
     def _is_due(self, open_slot: _OpenSlot) -> bool:
         """A relay must pass on what is repeated much later, as its own listeners forget."""
-        return trio.current_time() > open_slot.delivered_at + self._context.timing.memory / 4
+        return trio.current_time() > open_slot.delivered_at + self._channel.timing.memory / 4
 
     def _conclude(self, open_slot: _OpenSlot, attested: Attested) -> None:
         if self._is_due(open_slot):

@@ -147,16 +147,6 @@ class Channel:
             await self.until(lambda: find() is not None)
         return found
 
-    async def insist(self, attest: Callable[[], object], is_done: Callable[[], object]) -> None:
-        """Attest now, and again until ``is_done``.
-
-        A listener forgets a signature that no majority joins in time, and the rest of the
-        majority may be away for longer.
-        """
-        attest()
-        while not await self.until(is_done, self.timing.memory / 2):
-            attest()
-
     def wake(self) -> None:
         """Have the waiting steps look again. Handlers need not call this."""
         for met, condition in self._activity.waiting.items():
@@ -167,10 +157,8 @@ class Channel:
         return Note(self.sign(Kind.NOTE, digest_of(body), view), body)
 
     def statement(self, kind: Kind, digest: bytes = b"", view: int = 0) -> Statement:
-        context = self.context
-        return Statement(
-            context.swarm, context.epoch, context.roster.cluster, kind, self.topic, view, digest
-        )
+        swarm, epoch = self.context.swarm, self.context.epoch
+        return Statement(swarm, epoch, self.roster.cluster, kind, self.topic, view, digest)
 
     def sign(self, kind: Kind, digest: bytes = b"", view: int = 0) -> Signed:
         return self.context.signer.sign(self.statement(kind, digest, view))

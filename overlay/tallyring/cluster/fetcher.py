@@ -82,16 +82,14 @@ class Fetcher:
         context, fetch = self._channel.context, _Fetch(key, accept)
         start = int.from_bytes(digest_of(context.signer.peer + key)) % len(sources)
         ahead = itertools.chain([first] if first else [], sources[start:], itertools.cycle(sources))
-        width = 1
+        width, round_trip = 1, context.timing.round_trip
         self._fetches.append(fetch)
         try:
             while fetch.found is None:
                 for source in itertools.islice(ahead, width):
                     fetch.asked.add(source.peer)
                     self._channel.send_once(source, FetchRequest(key))
-                await self._channel.until(
-                    lambda: fetch.found is not None, context.timing.round_trip
-                )
+                await self._channel.until(lambda: fetch.found is not None, round_trip)
                 width = min(width * FETCH_WIDENING, len(sources))
         finally:
             self._fetches.remove(fetch)
@@ -101,13 +99,13 @@ class Fetcher:
         self, digest: bytes, sources: Sequence[Contact], first: Contact | None = None
     ) -> bytes:
         def accept(data: bytes) -> None:
-            require(digest_of(data) == digest, "a parcel is not what was asked for")
+            require(digest_of(data) == digest, "a reply is not what was asked for")
 
         held = self._lookup(digest)
         return await self.fetch(digest, sources, accept, first) if held is None else held
 
     def _on_request(self, sender: PeerKey, request: FetchRequest) -> None:
-        require(len(request.key) <= MAX_KEY_BYTES, "a wanted key is too long")
+        require(len(request.key) <= MAX_KEY_BYTES, "a requested key is too long")
         self._serve(sender, request.key, trio.current_time())
 
     def _serve(self, sender: PeerKey, key: bytes, asked_at: float) -> None:

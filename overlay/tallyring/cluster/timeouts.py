@@ -91,14 +91,14 @@ class Timing:
 
     @property
     def follow(self) -> float:
-        """To fetch a new header, its papers, and a seat's proofs and rosters from one peer."""
+        """To fetch a new header, its documents, and a seat's proofs and rosters from one peer."""
         return 4 * self.round_trip
 
     @property
     def handover(self) -> float:
         """From one honest peer's entering an epoch until those that it tells have followed.
 
-        It waits that long at most for its turn with an honest source, and as long for the papers.
+        It waits that long at most for its turn with an honest source, and as long to fetch.
         """
         return self.delta + 2 * self.follow
 

@@ -1,8 +1,8 @@
 """Agreement on one value, while fewer than half of a cluster cheat.
 
 Source: Sync HotStuff (Abraham, Malkhi, Nayak, Ren and Yin, IEEE S&P 2020), in its variant for
-sluggish members, cut down to a single decision. ``docs/design/protocol.md`` lists the departures and
-gives the argument.
+sluggish members, cut down to a single decision. ``docs/design/agreement.md`` lists the departures
+and gives the argument.
 
 Assumption and guarantee: while cheaters and late members together are a minority, all honest
 members decide the same value, which an honest member found valid. Without cheaters no two
@@ -53,8 +53,7 @@ class Agreement:
         self._channel = channel
         self._source = source
         self._suspect = suspect
-        self._context = channel.context
-        self._timing = channel.timing
+        self._roster, self._timing = channel.roster, channel.timing
         self._views = Views(channel)
         self._values = Fetcher(channel, self._held)
 
@@ -68,16 +67,14 @@ class Agreement:
         decision = self._views.decision
         self._channel.send_all(Decided())
         self._channel.spawn(self._pass_on, decision, lambda peer: peer in self._views.decided)
-        value = await self._values.fetch_preimage(
-            decision.statement.digest, self._context.roster.members
-        )
+        value = await self._values.fetch_preimage(decision.statement.digest, self._roster.members)
         self._keep(value)
         return value
 
     async def _run(self, view: View) -> None:
         self._enter(view)
         async with trio.open_nursery() as steps:
-            if view.leader.peer == self._context.signer.peer:
+            if view.leader.peer == self._channel.context.signer.peer:
                 steps.start_soon(self._propose, view)
             steps.start_soon(self._vote, view)
             steps.start_soon(self._commit, view)
@@ -100,15 +97,13 @@ class Agreement:
         lock, value = self._views.lock, b""
         if lock is None:
             value = await self._source.propose()
-            value = self._context.journal.first(self._channel.key(f"proposal/{view.number}"), value)
+            value = self._channel.journal.first(self._channel.key(f"proposal/{view.number}"), value)
         digest = lock.statement.digest if lock else digest_of(value)
         with suppress(AlreadySigned):
             signed = self._channel.sign(Kind.PROPOSAL, digest, view.number)
             relays = self._relays(view)
             self._channel.send(dict.fromkeys(relays), Proposal(signed, value, lock))
-            others = [
-                m for m, relay in zip(self._context.roster, relays, strict=True) if m != relay
-            ]
+            others = [m for m, relay in zip(self._roster, relays, strict=True) if m != relay]
             self._channel.send(others, Proposal(signed, b"", lock))
 
     async def _vote(self, view: View) -> None:
@@ -144,7 +139,7 @@ class Agreement:
             return proposal.value
         with trio.move_on_after(self._timing.round_trip):
             return await self._values.fetch_preimage(
-                digest, [self._relays(view)[self._context.index]]
+                digest, [self._relays(view)[self._channel.context.index]]
             )
         return await self._values.fetch_preimage(digest, [view.leader])
 
@@ -160,7 +155,7 @@ class Agreement:
     async def _blame(self, view: View) -> None:
         """Ask for the next leader if this one equivocates, seems away, or takes too long."""
         # Suspicion lapses after one turn each, or mistaken members could skip leaders for ever.
-        if view.number >= len(self._context.roster) or not self._suspect(view.leader.peer):
+        if view.number >= len(self._roster) or not self._suspect(view.leader.peer):
             await self._channel.until(lambda: view.equivocated, self._timing.view(view.number))
         self._send_blame(view)
 
@@ -171,12 +166,12 @@ class Agreement:
     async def _pass_on(self, certificate: Certificate, has_it: Callable[[PeerKey], bool]) -> None:
         """After Δ, send a certificate to the members that have not shown that they hold it."""
         await trio.sleep(self._timing.delta)
-        lacking = [member for member in self._context.roster if not has_it(member.peer)]
+        lacking = [member for member in self._roster if not has_it(member.peer)]
         self._channel.send(lacking, Certified(certificate))
 
     def _relays(self, view: View) -> list[Contact]:
         """Each member's source of a new value: one of √m in a large cluster, or else itself."""
-        roster = self._context.roster
+        roster = self._roster
         group = math.isqrt(len(roster)) if self._timing.has_relays else 1
         first = roster.index(view.leader.peer)
         return [roster[i - (i - first) % len(roster) % group] for i in range(len(roster))]
@@ -192,17 +187,17 @@ class Agreement:
         """Whether a majority has left the earlier views, and none with a lock above ours."""
         ours, statuses = rank(self._views.lock), self._views.statuses.values()
         known = sum(status.view >= view.number and status.rank <= ours for status in statuses)
-        return known >= self._context.roster.quorum
+        return known >= self._roster.quorum
 
     def _held(self, digest: bytes) -> bytes | None:
         """A relay passes a value on before it has found it valid. Each member does that itself."""
         proposal = self._views.current.proposal
         if proposal is not None and proposal.value_digest == digest:
             return proposal.value
-        return self._context.journal.get(self._key(digest))
+        return self._channel.journal.get(self._key(digest))
 
     def _keep(self, value: bytes) -> None:
-        self._context.journal.first(self._key(digest_of(value)), value)
+        self._channel.journal.first(self._key(digest_of(value)), value)
 
     def _key(self, digest: bytes) -> str:
         return self._channel.key(f"value/{digest.hex()}")

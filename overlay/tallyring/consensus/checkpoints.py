@@ -27,9 +27,8 @@ _REPORTS_PER_MEMORY = 4
 class Checkpoints:
     def __init__(self, channel: Channel, state: bytes) -> None:
         self._channel = channel
-        self.ours = channel.journal.load(Checkpoint, channel.key("checkpoint")) or Checkpoint(
-            0, state
-        )
+        stored = channel.journal.load(Checkpoint, channel.key("checkpoint"))
+        self.ours = stored or Checkpoint(0, state)
         self._reported: dict[PeerKey, Checkpoint] = {}
         self._reached = {member.peer: 0 for member in channel.roster}
         self._proof = channel.journal.load(Attested, channel.key("proof"))

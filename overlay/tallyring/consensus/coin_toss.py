@@ -39,12 +39,12 @@ class Coin:
         self._context = channel.context
         self._identity = identity
         self._slot = channel.statement(Kind.NOTE)
-        self._sharing = Sharing(encode(self._slot), [each.peer for each in self._context.roster])
+        self._sharing = Sharing(encode(self._slot), [each.peer for each in self._channel.roster])
         self._attempt = 0
         self._broadcast = Broadcast(channel.child("deal/0"))
         self._notes: dict[PeerKey, Note] = {}
         self._is_tossed = False
-        self._value = self._context.journal.get(channel.key("coin"))
+        self._value = self._channel.journal.get(channel.key("coin"))
         channel.on(Note, self._on_note)
 
     async def toss(self, within: float) -> bytes:
@@ -60,7 +60,7 @@ class Coin:
     async def _take_part(self, within: float) -> None:
         dealing = await self._context.compute(self._sharing.deal, self._identity.peer)
         # The others deal first too, which is light work.
-        dealings = await self._fix_set(dealing, within + self._context.timing.delta)
+        dealings = await self._fix_set(dealing, within + self._channel.timing.delta)
         combined = await self._context.compute(CombinedSharing, self._sharing, dealings)
         await self._reveal(combined)
         await self._open(combined)
@@ -74,7 +74,7 @@ class Coin:
         while True:
             delivered = await self._broadcast.exchange(encode(ours), within)
             dealings = await self._valid_dealings(delivered.items)
-            if len(dealings) >= self._context.roster.quorum:
+            if len(dealings) >= self._channel.roster.quorum:
                 return dealings
             self._attempt, within = self._attempt + 1, 2 * within
             self._broadcast = Broadcast(self._channel.child(f"deal/{self._attempt}"))
@@ -101,22 +101,22 @@ class Coin:
         """Open at a majority of valid reveals, and check the rest only to name cheaters."""
         checked: set[PeerKey] = set()
         reveals: dict[PeerKey, Reveal] = {}
-        while len(checked) < len(self._context.roster):
+        while len(checked) < len(self._channel.roster):
             await self._channel.until(lambda: len(self._notes) > len(checked))
             holder = next(peer for peer in self._notes if peer not in checked)
             checked.add(holder)
             if reveal := await self._valid_reveal(combined, holder):
                 reveals[holder] = reveal
-            if self._value is None and len(reveals) == self._context.roster.quorum:
+            if self._value is None and len(reveals) == self._channel.roster.quorum:
                 value = await self._context.compute(combined.open, reveals)
-                self._value = self._context.journal.first(self._channel.key("coin"), value)
+                self._value = self._channel.journal.first(self._channel.key("coin"), value)
                 self._channel.wake()
 
     async def _valid_reveal(self, combined: CombinedSharing, holder: PeerKey) -> Reveal | None:
         note = self._notes[holder]
         try:
             reveal = decode(Reveal, note.body)
-            # In a forked cluster an honest member may hold another pot, so that proves nothing.
+            # In a forked cluster an honest member may hold other dealings, so that proves nothing.
             if reveal.combined != combined.name:
                 return None
             await self._context.compute(combined.check, holder, reveal)
@@ -126,7 +126,7 @@ class Coin:
         return reveal
 
     def _on_note(self, sender: PeerKey, note: Note) -> None:
-        require(sender in self._context.roster, "a reveal is not a member's")
+        require(sender in self._channel.roster, "a reveal is not a member's")
         require(note.signed.statement.slot == self._slot, "a reveal is signed for something else")
         note.signed.check(sender)
         first = self._notes.setdefault(sender, note)

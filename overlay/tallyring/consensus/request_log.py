@@ -18,10 +18,7 @@ _HOUR = 3600
 
 
 class RequestLog:
-    """Any member posts at any time, and all members deliver the same posts in the same order.
-
-    The exception is a member that posts too often: each cuts it off by its own clock.
-    """
+    """The exception is a member that submits too often: each cuts it off by its own clock."""
 
     def __init__(
         self, channel: Channel, deliver: Callable[[PeerKey, bytes], None], per_hour: int = 60
@@ -29,9 +26,7 @@ class RequestLog:
         self._context = channel.context
         self._deliver = deliver
         rate = Rate(per_hour + MAX_QUEUED_REQUESTS, per_hour / _HOUR)
-        self._quotas = {
-            each.peer: TokenBucket(rate, trio.current_time()) for each in channel.roster
-        }
+        self._quotas = {m.peer: TokenBucket(rate, trio.current_time()) for m in channel.roster}
         self._queue: list[bytes] = []
         self._log = ReplicatedLog(channel)
         channel.spawn(self._log.run, self._next_entry, lambda: None)
@@ -43,7 +38,7 @@ class RequestLog:
         self._log.wake()
 
     async def _next_entry(self) -> bytes:
-        """A post that misses this issue, because we lag, stays queued for the next."""
+        """A request that misses this entry, because we lag, stays queued for the next."""
         queue = self._queue
         delivered = await self._log.exchange(lambda: queue, lambda: queue[0] if queue else b"")
         was_in_vain = True
@@ -58,6 +53,6 @@ class RequestLog:
         return b""
 
     def _take(self, sender: PeerKey, request: bytes) -> None:
-        require(self._quotas[sender].has_room(trio.current_time()), "a member posts too often")
+        require(self._quotas[sender].has_room(trio.current_time()), "a member submits too often")
         self._quotas[sender].spend(1)
         self._deliver(sender, request)

@@ -3,11 +3,11 @@
 The root gives orders down the tree, and gathers the replies:
 
     CENSUS   each cluster agrees on its joins and leaves, and the counts are summed
-    MOVE     each places its peers by the root's plan, and routes them to their stewards
-    SEAL     each steward agrees on what has arrived, and the new rosters' Merkle tree is built
-    PREPARE  each steward gets its Merkle paths, and the rosters of its wards' neighbours
+    MOVE     each places its peers by the root's plan, and routes them to their assemblers
+    SEAL     each assembler agrees on what has arrived, and the new rosters' Merkle tree is built
+    PREPARE  each assembler gets its Merkle paths, and the rosters of its new clusters' neighbours
 
-None of this changes anything. Only the header does, which :mod:`tallyring.epochs.coordinator` signs.
+None of this changes anything. Only the header does, which the root's coordinator signs.
 """
 
 from __future__ import annotations
@@ -37,7 +37,7 @@ from tallyring.epochs.membership_requests import MembershipRequests
 from tallyring.errors import Malformed, TallyringError
 from tallyring.membership.chain_client import ChainClient
 from tallyring.membership.epoch import known_clusters
-from tallyring.membership.roster_merkle_tree import Branch, InclusionProof, MerkleNode
+from tallyring.membership.roster_merkle_tree import Branch, MerkleNode
 from tallyring.ring.aggregation_schedule import Schedule, Shape
 from tallyring.ring.chord import ROOT, max_hops
 from tallyring.ring.cluster_ranges import ClusterRange, check_cover, includes, unite
@@ -111,11 +111,7 @@ class ChangeAttempt:
     """One attempt at one cluster. Each step has its own instance, numbered from zero."""
 
     def __init__(
-        self,
-        channel: Channel,
-        router: Router,
-        client: ChainClient,
-        requests: MembershipRequests,
+        self, channel: Channel, router: Router, client: ChainClient, requests: MembershipRequests
     ) -> None:
         self.formed: list[NewCluster] = []
         self._channel = channel
@@ -125,7 +121,7 @@ class ChangeAttempt:
         self._requests = requests
         self._schedule = Schedule(Shape.TREE, self._epoch.clusters)
         self._steps = (channel.child(str(number)) for number in itertools.count())
-        self._census_result = CensusResult(0, ())
+        self._result = CensusResult(0, ())
         self._counts: dict[int, CensusCount] = {}
         self._moves: tuple[ChangePlan, Arrivals] | None = None
         self._branch: Branch | None = None
@@ -134,7 +130,7 @@ class ChangeAttempt:
         return next(self._steps)
 
     def is_absent(self, member: PeerKey) -> bool:
-        return member in self._census_result.absent
+        return member in self._result.absent
 
     async def obey(self) -> None:
         """Below the root: carry out one order after another."""
@@ -167,22 +163,15 @@ class ChangeAttempt:
         callees = Callees(step, self._router, self._schedule, _KINDS, self._read_count)
         callees.call(dict.fromkeys(self._schedule.children(here), call.body))
         is_heard = not census.fixed or includes(census.fixed, here)
-        self._census_result = census_result = await self._requests.census(
-            census.time, call, is_heard
-        )
+        self._result = result = await self._requests.census(census.time, call, is_heard)
 
         replies = await callees.whole_subtree(call.body, self.is_absent)
         self._counts = {c: self._read_count(c, body) for c, body in replies.items()}
-        leaves = (here,) * len(census_result.leavers)
-        ours = CensusCount(
-            (ClusterRange(here, here + 1),),
-            len(census_result.stayers),
-            len(census_result.joiners),
-            leaves,
-        )
+        covers, leaves = (ClusterRange.of(here),), (here,) * len(result.leavers)
+        ours = CensusCount(covers, len(result.stayers), len(result.joiners), leaves)
         counts = ours, *self._counts.values()
         return CensusCount(
-            unite(span for count in counts for span in count.covers),
+            unite(run for count in counts for run in count.covers),
             sum(count.stayers for count in counts),
             sum(count.joins for count in counts),
             tuple(cluster for count in counts for cluster in count.leaves),
@@ -191,9 +180,9 @@ class ChangeAttempt:
     async def move(self, step: Channel, move: MoveOrder) -> MultisetHash:
         """Ranks and join numbers are prefix sums: ours come first, then each subtree's."""
         require(move.plan.living and move.plan.living[0].start == ROOT, "a plan has no root")
-        here, census_result, orders = self._epoch.cluster, self._census_result, {}
-        rank = move.first_rank + len(census_result.stayers) + len(census_result.joiners)
-        join = move.first_join + len(census_result.joiners)
+        here, result, orders = self._epoch.cluster, self._result, {}
+        rank = move.first_rank + len(result.stayers) + len(result.joiners)
+        join = move.first_join + len(result.joiners)
         for cluster, count in self._counts.items():
             orders[cluster] = encode(replace(move, first_rank=rank, first_join=join))
             rank, join = rank + count.stayers + count.joins, join + count.joins
@@ -202,7 +191,7 @@ class ChangeAttempt:
         moves, sent = step.child("moves"), MultisetHash()
         arrivals = Arrivals(moves, self._router, Kind.MOVES, lambda _, b: decode(Transfer, b))
         self._moves = move.plan, arrivals
-        transfers = make_transfers(self._epoch, census_result, move)
+        transfers = make_transfers(self._epoch, result, move)
         for assembler, transfer in transfers.items():
             self._router.send(assembler, Kind.MOVES, moves.topic, encode(transfer))
             sent += MultisetHash.of(here, assembler, encode(transfer))
@@ -217,18 +206,13 @@ class ChangeAttempt:
         callees = self._order(step, ChangePhase.SEAL, dict.fromkeys(self._counts, b""))
         arrived = await arrivals.agree(range(epoch.clusters), self.is_absent)
         transfers = [decode(Transfer, body) for body in arrived.values()]
-        self.formed = assemble(
-            transfers, plan.new_clusters(epoch.cluster, epoch.clusters), plan.clusters
-        )
+        ours = plan.new_clusters(epoch.cluster, epoch.clusters)
+        self.formed = assemble(transfers, ours, plan.clusters)
 
         sizes = {each.leaf.node: len(each.seating.members) for each in self.formed}
-        parts = [
-            SealReply(MultisetHash(), (node,), size, size, size) for node, size in sizes.items()
-        ]
+        parts = [SealReply(MultisetHash(), (node,), n, n, n) for node, n in sizes.items()]
         parts += await self._replies(callees, lambda body: decode(SealReply, body))
-        checksums = [
-            MultisetHash.of(origin, epoch.cluster, body) for origin, body in arrived.items()
-        ]
+        checksums = [MultisetHash.of(c, epoch.cluster, body) for c, body in arrived.items()]
         checksum = sum((*checksums, *(part.arrived for part in parts)), MultisetHash())
         parts = [part for part in parts if part.nodes]
         self._branch = Branch(tuple(part.nodes[0] for part in parts)) if parts else None
@@ -241,25 +225,19 @@ class ChangeAttempt:
         )
 
     async def prepare(self, step: Channel, prepare: PrepareOrder) -> bool:
-        """Say whether this member now has every paper that its wards' members will need."""
+        """Say whether this member now has every document that our new clusters will need."""
         if self._moves is None or self._branch is None:
             return True
         epoch, rosters, path = self._epoch, prepare.rosters, (self._branch, *prepare.path)
         orders = dict.fromkeys(self._counts, encode(PrepareOrder(path, rosters)))
         callees = self._order(step, ChangePhase.PREPARE, orders)
         for each in self.formed:
-            each.keep(
-                self._client.chain, epoch.number + 1, rosters, InclusionProof(each.leaf, path)
-            )
+            each.keep(self._client.chain, epoch.number + 1, rosters, path)
         self._client.serve_unmet()
 
         plan, timing = self._moves[0], step.timing
         new_clusters = (each.seating.cluster for each in self.formed)
-        needed = {
-            known
-            for new_cluster in new_clusters
-            for known in known_clusters(new_cluster, plan.clusters)
-        }
+        needed = {known for c in new_clusters for known in known_clusters(c, plan.clusters)}
         with trio.move_on_after(2 * max_hops(epoch.clusters) * timing.handover) as fetching:
             async with trio.open_nursery() as nursery:
                 for cluster in needed:
@@ -272,16 +250,13 @@ class ChangeAttempt:
         assembler = plan.assembler(cluster, epoch.clusters)
         roster = epoch.rosters.get(assembler)
         if roster is None:
-            roster = (
-                await self._client.locate(epoch.header, assembler, epoch.roster.members)
-            ).roster
+            found = await self._client.locate(epoch.header, assembler, epoch.roster.members)
+            roster = found.roster
         await self._client.fetch_seating(epoch.number + 1, rosters, cluster, roster.members)
 
     def _order(self, step: Channel, phase: ChangePhase, bodies: Mapping[int, bytes]) -> Callees:
         callees = Callees(step, self._router, self._schedule, _KINDS, lambda cluster, body: None)
-        callees.call(
-            {cluster: encode(ChangeOrder(phase, body)) for cluster, body in bodies.items()}
-        )
+        callees.call({c: encode(ChangeOrder(phase, body)) for c, body in bodies.items()})
         return callees
 
     async def _replies(self, callees: Callees, read: Callable[[bytes], T]) -> list[T]:
@@ -297,10 +272,7 @@ class ChangeAttempt:
 
 
 def obey_orders(
-    channel: Channel,
-    router: Router,
-    client: ChainClient,
-    requests: MembershipRequests,
+    channel: Channel, router: Router, client: ChainClient, requests: MembershipRequests
 ) -> None:
     """Below the root: take part in each attempt for which an ancestor orders a census."""
     schedule, begun = Schedule(Shape.TREE, router.epoch.clusters), set[str]()

@@ -115,7 +115,7 @@ class EpochCoordinator:
         return RosterSummary(sealed.peers, plan.clusters, top, attempt.formed[0].seating, joins)
 
     async def sign(self, rosters: RosterSummary, documents: DocumentDigests, time: int) -> None:
-        """Certify the next header, and put it in our archive."""
+        """Certify the next header, and put it in our chain."""
         last = self._epoch.header
         header = Header(
             number=last.number + 1,
@@ -128,10 +128,9 @@ class EpochCoordinator:
             joins=rosters.joins,
             documents=documents,
         )
-        say = partial(self._headers.say, self._slot, encode(header), self._epoch.roster)
-        await self._channel.insist(say, lambda: self._certified)
-        assert self._certified is not None
-        self._client.chain.extend(ChainLink(header, rosters.root, self._certified.certificate))
+        body, root = encode(header), self._epoch.roster.members
+        said = await self._headers.certify(self._slot, body, root, lambda: self._certified)
+        self._client.chain.extend(ChainLink(header, rosters.root, said.certificate))
 
     def _plan(self, count: CensusCount, coin: bytes) -> ChangePlan:
         epoch, peers = self._epoch, count.stayers + count.joins
@@ -148,9 +147,9 @@ class EpochCoordinator:
         """We order ourselves as well, so that our deadlines too run from a certified message."""
         step = attempt.next_step()
         order = encode(ChangeOrder(ChangePhase.CENSUS, encode(census)))
-        send = partial(self._router.send, ROOT, Kind.ORDER, step.topic, order)
-        await step.insist(send, lambda: step.topic in self._calls)
-        call = self._calls[step.topic]
+        find = partial(self._calls.get, step.topic)
+        self._router.send(ROOT, Kind.ORDER, step.topic, order, until=find)
+        call = await step.wait_for(find)
         certified = decode(CensusOrder, decode(ChangeOrder, call.body).body)
         return await attempt.census(step, certified, call)
 

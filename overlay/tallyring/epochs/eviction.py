@@ -1,7 +1,7 @@
 """Who loses a seat: members that ask to leave, are revoked, or stay silent for the grace period.
 
 It takes a majority of the cluster to remove a member. Those whom a join displaces keep a seat,
-and are the business of :mod:`tallyring.ring.cuckoo_placement`.
+and :mod:`tallyring.ring.cuckoo_placement` says where.
 """
 
 from __future__ import annotations

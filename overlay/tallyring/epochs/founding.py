@@ -18,7 +18,7 @@ from tallyring.membership.admission import Application
 from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.header import ChainLink, DocumentDigests, Header, Member
 from tallyring.membership.registry import AdmissionRecord, Registry
-from tallyring.membership.roster_merkle_tree import Branch, InclusionProof, MerkleNode
+from tallyring.membership.roster_merkle_tree import Branch, MerkleNode
 from tallyring.ring.cuckoo_placement import Draw, cluster_count
 from tallyring.wire.codec import require
 from tallyring.wire.statement import fingerprint
@@ -47,7 +47,7 @@ async def gather_founders(
 def found(
     chain: ChainStore, authority: Identity, founders: Sequence[Member], coin: bytes, time: int
 ) -> None:
-    """Put the first header and all its papers in the archive."""
+    """Put the first header and all its documents in the store."""
     charter, peers = chain.charter, len(founders)
     clusters = cluster_count(peers, charter.cluster_size, 0)
     draw = Draw(coin, peers, clusters, joins=peers, leaves=(), redraw=True)
@@ -58,7 +58,7 @@ def found(
     top, paths = _tree([each.leaf.node for each in formed])
     rosters, root = fingerprint(top), formed[0].seating
     for each, path in zip(formed, paths, strict=True):
-        each.keep(chain, 0, rosters, InclusionProof(each.leaf, path))
+        each.keep(chain, 0, rosters, path)
     header = Header(
         0, charter.swarm, time, peers, clusters, rosters, fingerprint(root), 0, DocumentDigests()
     )

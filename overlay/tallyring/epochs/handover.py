@@ -1,7 +1,7 @@
 """From old clusters to new ones, as pure functions.
 
-Each new cluster is put together by its *steward*: the living old cluster in which its segment
-begins. Every old cluster consigns its members and its records to their next clusters' stewards.
+Each new cluster is put together by its *assembler*: the living old cluster in which its segment
+begins. Every old cluster transfers its members and records to their next clusters' assemblers.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.epoch import Epoch
 from tallyring.membership.header import Member, Seating
 from tallyring.membership.registry import AdmissionRecord, Registry, registrar
-from tallyring.membership.roster_merkle_tree import InclusionProof, Leaf
+from tallyring.membership.roster_merkle_tree import Branch, InclusionProof, Leaf
 from tallyring.ring.cluster_ranges import ClusterRange, includes
 from tallyring.ring.cuckoo_placement import Draw, cluster_of
 from tallyring.wire.codec import encode, message, require
@@ -44,13 +44,11 @@ class ChangePlan:
     def assembler(self, cluster: int, old_clusters: int) -> int:
         """If that old cluster is dead, the last living one before it. The root always lives."""
         old = cluster * old_clusters // self.clusters
-        return max(min(old, span.stop - 1) for span in self.living if span.start <= old)
+        return max(min(old, run.stop - 1) for run in self.living if run.start <= old)
 
     def new_clusters(self, assembler: int, old_clusters: int) -> range:
-        """The new clusters of a living steward."""
-        later = (
-            max(span.start, assembler + 1) for span in self.living if span.stop > assembler + 1
-        )
+        """The new clusters of a living assembler."""
+        later = (max(run.start, assembler + 1) for run in self.living if run.stop > assembler + 1)
         first, stop = assembler, min(later, default=old_clusters)
         return range(*(-(-old * self.clusters // old_clusters) for old in (first, stop)))
 
@@ -77,7 +75,7 @@ class MultisetHash:
     sum: bytes = bytes(_SUM_BYTES)
 
     def __post_init__(self) -> None:
-        require(len(self.sum) == _SUM_BYTES, "a ledger's sum has the wrong size")
+        require(len(self.sum) == _SUM_BYTES, "a multiset hash has the wrong size")
 
     @classmethod
     def of(cls, origin: int, assembler: int, transfer: bytes) -> MultisetHash:
@@ -91,8 +89,6 @@ class MultisetHash:
 
 @dataclass(frozen=True)
 class NewCluster:
-    """A new cluster."""
-
     seating: Seating
     registry: Registry
 
@@ -100,43 +96,33 @@ class NewCluster:
     def leaf(self) -> Leaf:
         return Leaf(self.seating.cluster, fingerprint(self.seating), fingerprint(self.registry))
 
-    def keep(
-        self, chain: ChainStore, epoch: int, rosters: bytes, inclusion: InclusionProof
-    ) -> None:
+    def keep(self, chain: ChainStore, epoch: int, rosters: bytes, path: tuple[Branch, ...]) -> None:
+        inclusion = InclusionProof(self.leaf, path)
         inclusion.check(rosters, self.seating.cluster)
         chain.keep_document(epoch, encode(self.seating))
         chain.keep_document(epoch, encode(self.registry))
         chain.keep_inclusion(epoch, rosters, inclusion)
 
 
-def make_transfers(
-    epoch: Epoch, census_result: CensusResult, move: MoveOrder
-) -> dict[int, Transfer]:
-    """Place our members and joiners, and sort them and our records by steward."""
-    plan, first_joiner = move.plan, move.first_rank + len(census_result.stayers)
+def make_transfers(epoch: Epoch, census: CensusResult, move: MoveOrder) -> dict[int, Transfer]:
+    """Place our members and joiners, and sort them and our records by assembler."""
+    plan, first_joiner = move.plan, move.first_rank + len(census.stayers)
     members = [
         replace(member, position=plan.draw.stay(rank, member.position))
-        for rank, member in enumerate(census_result.stayers, move.first_rank)
+        for rank, member in enumerate(census.stayers, move.first_rank)
     ] + [
         replace(member, position=plan.draw.join(first_joiner + i, move.first_join + i))
-        for i, member in enumerate(census_result.joiners)
+        for i, member in enumerate(census.joiners)
     ]
     records = list(epoch.registry.records)
     if plan.living != (ClusterRange(0, epoch.clusters),):
         # A dead cluster takes its records with it, and leaves others' records of its members
         # standing. So every seat is given up, and claimed again by those who are still here.
         records = [replace(record, seated=False) for record in records]
-        records += [
-            AdmissionRecord(member.serial, member.peer, 0, True) for member in census_result.stayers
-        ]
+        records += [AdmissionRecord(m.serial, m.peer, 0, True) for m in census.stayers]
         # Its members keep their right to rejoin, although their permits may have expired.
-        records += [
-            AdmissionRecord(each.serial, each.peer, 0, False) for each in _dissolved(epoch, plan)
-        ]
-    records += [
-        AdmissionRecord(each.serial, each.peer, census_result.time, True)
-        for each in census_result.joiners
-    ]
+        records += [AdmissionRecord(m.serial, m.peer, 0, False) for m in _dissolved(epoch, plan)]
+    records += [AdmissionRecord(m.serial, m.peer, census.time, True) for m in census.joiners]
 
     def by_serial(serial: bytes) -> int:
         return plan.assembler(registrar(serial, plan.clusters), epoch.clusters)
@@ -148,16 +134,14 @@ def make_transfers(
         sorted_out[plan.assembler(cluster, epoch.clusters)][0].append(member)
     for record in records:
         sorted_out[by_serial(record.serial)][1].append(record)
-    for leaver in census_result.leavers:
+    for leaver in census.leavers:
         sorted_out[by_serial(leaver.serial)][2].append(leaver.serial)
     return {to: Transfer(tuple(m), tuple(r), tuple(v)) for to, (m, r, v) in sorted_out.items()}
 
 
 def _dissolved(epoch: Epoch, plan: ChangePlan) -> list[Member]:
     """The members of our dead neighbours."""
-    dead = (
-        roster for roster in epoch.rosters.values() if not includes(plan.living, roster.cluster)
-    )
+    dead = (roster for c, roster in epoch.rosters.items() if not includes(plan.living, c))
     return [member for roster in dead for member in roster if isinstance(member, Member)]
 
 
@@ -166,19 +150,16 @@ def assemble(transfers: Sequence[Transfer], new_clusters: range, clusters: int) 
         (member for each in transfers for member in each.members),
         key=lambda member: (member.position, member.serial),
     )
-    seated: dict[int, dict[bytes, Member]] = {new_cluster: {} for new_cluster in new_clusters}
+    seated: dict[int, dict[bytes, Member]] = {cluster: {} for cluster in new_clusters}
     for member in members:
         # One key may come in on two admissions, but a roster lists it once.
         seated.get(cluster_of(member.position, clusters), {}).setdefault(member.peer, member)
-    registered: dict[int, list[AdmissionRecord]] = {new_cluster: [] for new_cluster in new_clusters}
+    registered: dict[int, list[AdmissionRecord]] = {cluster: [] for cluster in new_clusters}
     for record in _merge_records(transfers):
         registered.get(registrar(record.serial, clusters), []).append(record)
     return [
-        NewCluster(
-            Seating(new_cluster, tuple(seated[new_cluster].values())),
-            Registry(tuple(registered[new_cluster])),
-        )
-        for new_cluster in new_clusters
+        NewCluster(Seating(c, tuple(seated[c].values())), Registry(tuple(registered[c])))
+        for c in new_clusters
     ]
 
 
@@ -188,7 +169,6 @@ def _merge_records(transfers: Sequence[Transfer]) -> Iterable[AdmissionRecord]:
     for record in (record for each in transfers for record in each.records):
         other = merged.get(record.serial, record)
         seated = (record.seated or other.seated) and record.serial not in vacated
-        merged[record.serial] = replace(
-            other, joined=max(record.joined, other.joined), seated=seated
-        )
+        joined = max(record.joined, other.joined)
+        merged[record.serial] = replace(other, joined=joined, seated=seated)
     return (merged[serial] for serial in sorted(merged))

@@ -1,4 +1,4 @@
-"""A cluster's door: who wants in, who is going, and the agreement on both.
+"""A cluster's joins, leaves and new addresses, and its agreement on them.
 
 Requests wait here for the next change of epoch, so a round never sees a roster move.
 """
@@ -89,7 +89,7 @@ class MembershipRequests:
                 ours = encode(CensusReport(applications, to_bitmap(self._gone()), self._addresses))
                 within = self._router.synchronise(self._channel, call, self._broadcast.has_heard)
                 if self._epoch.cluster == ROOT:
-                    # Its members hear the call only once they have the sitting's decision.
+                    # Its members hear the call only once they have the log entry's decision.
                     within += self._channel.timing.decision_skew
                 self._agreed = await self._broadcast.exchange(ours, within)
         context = self._channel.context
@@ -152,8 +152,7 @@ class MembershipRequests:
         """The root hears of it once a majority of us have reason to."""
         if not self._has_requested and not self._is_over():
             self._has_requested = True
-            change_request = partial(self._router.send, ROOT, Kind.CHANGE_REQUEST, "change")
-            self._channel.spawn(self._channel.insist, change_request, self._is_over)
+            self._router.send(ROOT, Kind.CHANGE_REQUEST, "change", until=self._is_over)
 
     def _is_over(self) -> bool:
         return self._sync.header != self._epoch.header

@@ -1,8 +1,7 @@
-"""Admission: the authority's permits, and the registry that gives each permit one seat.
+"""Admission: the authority's permits and revocations, and the applications made with a permit.
 
 The authority certifies a public key, the permit's *serial*, and may then go offline. Whoever can
-sign with that key names the peer that takes the seat. Only the cluster that owns the serial's
-digest, its *registrar*, admits on it, so no race between clusters can seat it twice.
+sign with that key names the peer that takes the seat.
 """
 
 from __future__ import annotations

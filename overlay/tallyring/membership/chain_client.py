@@ -61,7 +61,7 @@ class ChainClient:
 
     async def fetch_document(self, epoch: int, digest: bytes, sources: Sequence[Contact]) -> bytes:
         def accept(data: bytes) -> None:
-            require(digest_of(data) == digest, "a paper is not the one that was asked for")
+            require(digest_of(data) == digest, "a document is not the one that was asked for")
 
         data = self.chain.document(digest)
         if data is None:
@@ -98,14 +98,14 @@ class ChainClient:
         nearest = [each.seating for each in nearest_known(self.chain, header.rosters, cluster)]
 
         def accept(data: bytes) -> None:
-            listings = decode(NearestClusters, data).nearest[:NEAREST_CLUSTERS]
-            require(listings, "the directions are empty")
-            for each in listings:
+            proven = decode(NearestClusters, data).nearest[:NEAREST_CLUSTERS]
+            require(proven, "a reply names no cluster")
+            for each in proven:
                 each.inclusion.check(header.rosters, each.seating.cluster)
                 require(fingerprint(each.seating) == each.inclusion.leaf.seating, "a false roster")
             best = remaining(nearest[0].cluster) if nearest else header.clusters
-            require(remaining(listings[0].seating.cluster) < best, "the directions lead no nearer")
-            nearest[:] = [each.seating for each in listings]
+            require(remaining(proven[0].seating.cluster) < best, "a reply leads no nearer")
+            nearest[:] = [each.seating for each in proven]
 
         while not nearest or nearest[0].cluster != cluster:
             # The nearest cluster's members can all do better than it. The others may not.

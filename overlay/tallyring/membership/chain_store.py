@@ -1,7 +1,7 @@
-"""What a peer keeps of the swarm's history: the chain of headers, and recent epochs' papers.
+"""What a peer keeps of the swarm's history: the chain of headers, and recent epochs' documents.
 
-A *paper* is anything that is known by its digest: a seating, a registry, the key. Nothing enters
-the archive unchecked, and everything in it can be checked again by whoever is given it.
+A *document* is anything that is known by its digest: a seating, a registry, the key. Nothing enters
+the store unchecked, and everything in it can be checked again by whoever is given it.
 """
 
 from __future__ import annotations
@@ -98,7 +98,7 @@ class ChainStore:
         )
 
     def forget_before(self, epoch: int) -> None:
-        """Erase the papers and promises of epochs in which this peer will never act again."""
+        """Erase the documents and promises of epochs in which this peer will never act again."""
         first, stop = int(self._journal.get("chain/forgotten") or 0), min(epoch, self.length - 2)
         for number in range(first, stop):
             self._journal.erase(f"epoch/{number}/")

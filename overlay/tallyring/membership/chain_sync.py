@@ -1,7 +1,7 @@
 """Keeping up with the chain, and taking a seat in each new epoch.
 
 Peers tell each other how long their chains are. Whoever is behind fetches the rest. Whoever has
-all the papers for a cluster's seats tells its members, who fetch them and tell each other. So a
+all the documents for a cluster's seats tells its members, who fetch them and tell each other. So a
 member that stays, one that is moved, a joiner and a peer that was away all get in the same way.
 """
 
@@ -39,7 +39,7 @@ class ChainHead:
 class ChainSync:
     def __init__(self, channel: Channel, client: ChainClient) -> None:
         self.header: Header | None = None
-        """The latest whose papers we have."""
+        """The latest whose documents we have."""
         self.epoch: Epoch | None = None
         """The latest in which we have had a seat."""
         self.seated: Signal[Epoch] = Signal()
@@ -49,7 +49,7 @@ class ChainSync:
         self._client = client
         self._chain = client.chain
         self._seats: dict[PeerKey, int] = {}
-        self._new_clusters: list[Member] = []
+        self._offered_to: list[Member] = []
         self._offered: set[int] = set()
         self._claims: dict[PeerKey, ChainHead] = {}
         self._strangers: dict[PeerKey, trio.CancelScope] = {}
@@ -68,7 +68,7 @@ class ChainSync:
     @property
     def offered(self) -> list[Member]:
         """Those to whom we have offered a seat under the latest header."""
-        return self._new_clusters
+        return self._offered_to
 
     def has_heard(self, member: PeerKey) -> bool:
         """Whether a member of our cluster has shown a sign of life within the grace period."""
@@ -80,7 +80,7 @@ class ChainSync:
             self._channel.send_once(peer, ChainHead(self.links, self._seats.get(peer.peer, -1) + 1))
 
     def advance(self) -> None:
-        """Act on what is now in the archive: take our seat, and tell those who wait for us."""
+        """Act on what is now in the store: take our seat, and tell those who wait for us."""
         chain, last = self._chain, self.epoch
         if chain.head is None:
             return
@@ -89,7 +89,7 @@ class ChainSync:
         if None in documents:
             return
         if is_new:
-            self.header, self._seats, self._offered, self._new_clusters = header, {}, set(), []
+            self.header, self._seats, self._offered, self._offered_to = header, {}, set(), []
             for document in filter(None, documents):
                 chain.keep_document(header.number, document)
         for cluster in sorted(chain.clusters(header.rosters) - self._offered):
@@ -113,7 +113,7 @@ class ChainSync:
 
     def _offer(self, epoch: Epoch) -> None:
         self._offered.add(epoch.cluster)
-        self._new_clusters += epoch.seating.members
+        self._offered_to += epoch.seating.members
         self._seats |= {member.peer: epoch.cluster for member in epoch.roster}
         if self._me in epoch.roster and not self.is_seated:
             self.epoch = epoch
@@ -140,10 +140,10 @@ class ChainSync:
             self.send_head([self._channel.context.dispatcher.contact(sender)])
         elif self._is_news(head):
             if sender not in self._claims:
-                self._take_up(self._channel.context.dispatcher.contact(sender))
+                self._start_following(self._channel.context.dispatcher.contact(sender))
             self._claims[sender] = head
 
-    def _take_up(self, source: Contact) -> None:
+    def _start_following(self, source: Contact) -> None:
         """A true word is soon acted on, so in a crowd the stranger that has taken longest goes."""
         scope, patience = trio.CancelScope(), self._timing.follow
         if not source.addresses:
@@ -187,9 +187,8 @@ class ChainSync:
         assert self._chain.head is not None
         header, client, cluster = self._chain.head.header, self._client, head.seat - 1
         async with trio.open_nursery() as nursery:
-            nursery.start_soon(
-                client.fetch_documents, header.number, header.documents.digests, [source]
-            )
+            digests = header.documents.digests
+            nursery.start_soon(client.fetch_documents, header.number, digests, [source])
             if head.links == self._chain.length and 0 <= cluster < header.clusters:
                 for known in known_clusters(cluster, header.clusters):
                     where = header.number, header.rosters, known

@@ -52,22 +52,18 @@ class Seating:
 
 @message(pb.DocumentDigests)
 class DocumentDigests:
-    """Digests of the papers that are handed on from epoch to epoch."""
+    """Digests of the documents that are handed on from epoch to epoch."""
 
     key: bytes = b""
     open_questions: bytes = b""
     committee: bytes = b""
     revoked: bytes = b""
     census: bytes = b""
-    """Passes only from sitting to sitting."""
+    """Passes only from one entry of the root's log to the next."""
 
     @property
     def digests(self) -> list[bytes]:
-        return [
-            digest
-            for digest in (self.key, self.open_questions, self.committee, self.revoked)
-            if digest
-        ]
+        return list(filter(None, (self.key, self.open_questions, self.committee, self.revoked)))
 
 
 @message(pb.Header)

@@ -79,8 +79,7 @@ class Joiner:
         sync.send_head(self._sources)
         await self._apply(header)
         await self._channel.until(
-            lambda: sync.header != header or sync.is_seated or self.objection in _FINAL,
-            pause,
+            lambda: sync.header != header or sync.is_seated or self.objection in _FINAL, pause
         )
         if self.objection in _FINAL:
             raise Refused(_FINAL[self.objection])

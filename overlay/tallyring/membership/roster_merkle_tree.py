@@ -46,9 +46,8 @@ class Branch:
 
     @property
     def node(self) -> MerkleNode:
-        return MerkleNode(
-            self.nodes[0].start, self.nodes[-1].stop, digest_of(b"branch" + encode(self))
-        )
+        digest = digest_of(b"branch" + encode(self))
+        return MerkleNode(self.nodes[0].start, self.nodes[-1].stop, digest)
 
 
 @message(pb.InclusionProof)

@@ -1,4 +1,4 @@
-"""Bounded room for what senders leave with us, in which a flood pushes out only its own."""
+"""A bounded buffer for what senders leave with us, in which a flood pushes out only its own."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ class Buffered(Generic[K, V]):
 
 
 class BoundedBuffer(Generic[K, V]):
-    """A sender past its own room loses its oldest. Past the whole room, the largest sender does."""
+    """A sender past its own capacity loses its oldest. Past the whole, the largest sender does."""
 
     def __init__(self, each: Capacity, whole: Capacity) -> None:
         self._each = each

@@ -1,4 +1,4 @@
-"""How much work each sender may cause. ``docs/reference/limits.md`` says how the figures were chosen.
+"""How much work each sender may cause. ``docs/reference/limits.md`` explains the figures.
 
 A frame is read only while its sender has something left, and what it then costs is charged in
 full. So no handler is cut short, and a sender overdraws by one frame's work at most.

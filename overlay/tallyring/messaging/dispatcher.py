@@ -1,4 +1,4 @@
-"""The post: it sorts incoming frames to the protocol instances that wait for them.
+"""The dispatcher sorts incoming frames to the protocol instances that wait for them.
 
 Whatever is malformed or comes from a stranger is dropped and counted, and aborts nothing. A frame
 that is a little ahead of us waits, within its sender's allowance, until its instance begins.
@@ -53,10 +53,10 @@ class Dispatcher:
         self._public: set[Address] = set()
         self._epoch = -1
         each = Capacity(EARLY_FRAMES_PER_SENDER, EARLY_BYTES_PER_SENDER)
-        self._early: BoundedBuffer[Address, Envelope] = BoundedBuffer(
+        self._early = BoundedBuffer[Address, Envelope](
             each, Capacity(math.inf, EARLY_BYTES_OF_MEMBERS)
         )
-        self._strangers: BoundedBuffer[None, bytes] = BoundedBuffer(
+        self._strangers = BoundedBuffer[None, bytes](
             each, Capacity(EARLY_FRAMES_OF_STRANGERS, EARLY_BYTES_PER_SENDER)
         )
         self._delta = delta
@@ -73,7 +73,7 @@ class Dispatcher:
         for held in self._strangers.take(None):
             with self.working_for(held.sender):
                 if self._may_send():
-                    self._sort(held.sender, held.value)
+                    self._dispatch(held.sender, held.value)
 
     def contact(self, peer: PeerKey) -> Contact:
         return self._known.get(peer) or Contact(peer)
@@ -110,7 +110,7 @@ class Dispatcher:
                 with self.working_for(sender) as account:
                     if self._may_send():
                         account.frames.spend(1 + len(data) / BYTES_PER_FRAME)
-                        self._sort(sender, data)
+                        self._dispatch(sender, data)
 
     def may_answer(self) -> bool:
         """Whether the sender for whom we are working has any reply bytes left."""
@@ -134,7 +134,7 @@ class Dispatcher:
             account.frames.spend((meter.elements - elements) / ELEMENTS_PER_FRAME)
 
     def _hand_on(self, early: Iterable[Buffered[Address, Envelope]]) -> None:
-        """The courier has taken these as received, so those past a budget must go on waiting."""
+        """These have been acknowledged, so those past a budget must go on waiting."""
         for held in early:
             with self.working_for(held.sender):
                 if self._has_budget():
@@ -175,7 +175,7 @@ class Dispatcher:
             self._client[1].reply_bytes.spend(len(frame))
         self._transport.send(to, frame)
 
-    def _sort(self, sender: PeerKey, data: bytes) -> None:
+    def _dispatch(self, sender: PeerKey, data: bytes) -> None:
         envelope = Envelope.decode(data)
         address = envelope.epoch, envelope.topic, envelope.kind
         if address in self._public:

@@ -1,7 +1,7 @@
 """Frames that outlast a broken link or a restart.
 
 The protocols assume that what an honest peer sends arrives in the end. The transport loses
-frames when a link breaks, so the courier keeps recent frames, now and then lists the unconfirmed
+frames when a link breaks, so a peer keeps recent frames, now and then lists the unconfirmed
 ones to their receiver, and sends again those that were missed. None of this is in a round's way.
 
 A frame ages only while its receiver answers. So a cluster that has stalled for want of a member
@@ -82,7 +82,7 @@ class Retransmitter:
             self._transmit(to, frame)
 
     def take(self, sender: Contact, frame: bytes, envelope: Envelope) -> bool:
-        """Note a frame's arrival, and say whether it was for the courier itself."""
+        """Note a frame's arrival, and say whether it was for the retransmitter itself."""
         exchange = self._exchange(sender)
         announced_at = self._announced_at.pop(sender.peer, math.inf)
         if trio.current_time() > announced_at + 2 * self._delta:

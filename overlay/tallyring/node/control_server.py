@@ -199,10 +199,8 @@ class ControlServer:
         return question
 
     def _summary(self, question: Question) -> dict[str, object]:
-        pending, result = (
-            self._store.pending.get(question.id),
-            self._peer.steps.result(question.id),
-        )
+        pending = self._store.pending.get(question.id)
+        result = self._peer.steps.result(question.id)
         is_open = pending is not None and not pending.is_closed
         called_off = self._store.call_offs.of_question(question.id)
         if called_off is not None:

@@ -136,9 +136,8 @@ class SeatLifecycle:
             taken_at=trio.current_time(),
         )
         async with context.open("") as channel:
-            session = self._seat.sessions[epoch.number] = EpochSession(
-                channel, epoch, self._services
-            )
+            session = EpochSession(channel, epoch, self._services)
+            self._seat.sessions[epoch.number] = session
             self._review()
             logger.info("seated in cluster %d of epoch %d", epoch.cluster, epoch.number)
             if context.dispatcher.has_restarted and context.journal.get(channel.key("begun")):
@@ -157,19 +156,15 @@ class SeatLifecycle:
         contact, epoch = self._transport.contact, session.epoch
         session.membership.announce_addresses(contact.addresses)
         holders = session.key.members if session.key else ()
-        if any(
-            each.peer == contact.peer and each.addresses != contact.addresses for each in holders
-        ):
+        if any(m.peer == contact.peer and m.addresses != contact.addresses for m in holders):
             self._sync.send_head(epoch.rosters[ROOT])
         if epoch.number - 1 not in self._seat.sessions or self._services.store.awaits_results:
             session.catch_up.ask_soon()
 
     def _review(self) -> None:
         """Listen to all whom we still work with, and forget what we need no more."""
-        sessions, ceremonies = (
-            self._seat.sessions.values(),
-            self._services.ceremonies.contexts.values(),
-        )
+        sessions, runner = self._seat.sessions.values(), self._services.ceremonies
+        ceremonies = runner.contexts.values()
         contacts = [member for context in ceremonies for member in context.roster]
         contacts += [contact for session in sessions for contact in session.contacts]
         epochs = [*self._seat.sessions, *(context.epoch for context in ceremonies)]
@@ -181,7 +176,5 @@ class SeatLifecycle:
         if (latest := self._sync.header) is not None:
             headers = [latest, *(session.epoch.header for session in sessions)]
             digests = [digest for header in headers for digest in header.documents.digests]
-            self._services.ceremonies.keep_only(
-                digests, since=min(header.number for header in headers)
-            )
+            runner.keep_only(digests, since=min(header.number for header in headers))
         self._channel.wake()

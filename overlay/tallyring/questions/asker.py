@@ -97,9 +97,7 @@ class Asker:
     def lasting(self) -> list[Question]:
         """Our questions that nobody could stop once we are gone, or could finish without us."""
         # A round's start may reach us before the announcement of the next repeat.
-        pending = (
-            each.question.first for each in self._store.pending.values() if not each.is_presumed
-        )
+        pending = (p.question.first for p in self._store.pending.values() if not p.is_presumed)
         ours = {each.series: each for each in pending if each.asker == self._me}
         return [each for each in ours.values() if each.repeats or each.later_steps]
 
@@ -117,7 +115,7 @@ class Asker:
                 nursery.start_soon(call_off, question)
 
     async def _request_call_off(self, question: Question, cause: Cause) -> None:
-        """Post a call-off until it is done, or too late, or our patience is at an end."""
+        """Submit a call-off until it is done, or too late, or our patience is at an end."""
         request, last = encode(CallOffRequest(CallOff.of(question, cause))), question.last
 
         def is_settled() -> bool:
@@ -147,10 +145,9 @@ class Asker:
         def is_known() -> bool:
             return self._store.question(question.id) is not None
 
+        seat = self._seat
         forwarder.log.submit(encode(question))
-        await self._channel.until(
-            lambda: is_known() or self._seat.forwarder not in (None, forwarder)
-        )
+        await self._channel.until(lambda: is_known() or seat.forwarder not in (None, forwarder))
         if is_known():
             recent = self._recent.asking(question, int(self._clock()))
             self._channel.journal.put("asked", encode(recent))

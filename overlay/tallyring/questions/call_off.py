@@ -49,7 +49,7 @@ class CallOff:
 
 @message(pb.CallOffRequest)
 class CallOffRequest:
-    """A post on the bulletin. A question, read as one of these, is empty."""
+    """A request in a cluster's log. A question, read as one of these, is empty."""
 
     call_off: CallOff | None = None
 
@@ -75,7 +75,7 @@ class CalledOff:
 
 @message(pb.CalledOffSummary)
 class CalledOffSummary:
-    """A :class:`CalledOff` in brief, as the board hands it on from header to header."""
+    """A :class:`CalledOff` in brief, as it is handed on from header to header."""
 
     series: str
     occurrence: int

@@ -32,7 +32,7 @@ class CallOffStore:
         entry = f"{number} {results} {question.id} {digest.hex()}"
         self._journal.put_all(
             {
-                f"called-off/digest/{digest.hex()}": encode(called_off),
+                _digest_key(digest): encode(called_off),
                 f"called-off/question/{question.id}": digest,
                 f"called-off/series/{question.series}": digest,
                 f"called-off/order/{number:012}": entry.encode(),
@@ -43,12 +43,10 @@ class CallOffStore:
         """This question has a round, so whoever said that it would have none was lying."""
         called_off = self.of_series(question)
         if called_off is not None and called_off.question.occurrence <= question.occurrence:
-            self._journal.erase(f"called-off/digest/{fingerprint(called_off).hex()}")
+            self._journal.erase(_digest_key(fingerprint(called_off)))
 
     def with_digest(self, digest: bytes | None) -> CalledOff | None:
-        return (
-            self._journal.load(CalledOff, f"called-off/digest/{digest.hex()}") if digest else None
-        )
+        return self._journal.load(CalledOff, _digest_key(digest)) if digest else None
 
     def of_question(self, question_id: str) -> CalledOff | None:
         return self.with_digest(self._journal.get(f"called-off/question/{question_id}"))
@@ -71,3 +69,7 @@ class CallOffStore:
             CallOffRecord(int(number), int(results), question, bytes.fromhex(digest))
             for number, results, question, digest in rows
         ]
+
+
+def _digest_key(digest: bytes) -> str:
+    return f"called-off/digest/{digest.hex()}"

@@ -49,12 +49,12 @@ class CatchUpSummary:
     called_off: tuple[bytes, ...] = ()
 
     def __post_init__(self) -> None:
-        require(len(self.announcements) <= MAX_OPEN_QUESTIONS, "a recap has too many questions")
-        require(len(self.results) <= MAX_LISTED_RESULTS, "a recap has too many results")
-        require(len(self.called_off) <= MAX_LISTED_CALL_OFFS, "a recap has too many call-offs")
+        require(len(self.announcements) <= MAX_OPEN_QUESTIONS, "a summary has too many questions")
+        require(len(self.results) <= MAX_LISTED_RESULTS, "a summary has too many results")
+        require(len(self.called_off) <= MAX_LISTED_CALL_OFFS, "a summary has too many call-offs")
         digests = *self.announcements, *self.called_off
-        require(all(len(each) == DIGEST_BYTES for each in digests), "a recap has a bad digest")
-        require(all(len(each) == ID_CHARS for each in self.results), "a recap has a bad ID")
+        require(all(len(each) == DIGEST_BYTES for each in digests), "a summary has a bad digest")
+        require(all(len(each) == ID_CHARS for each in self.results), "a summary has a bad ID")
 
 
 class CatchUp:
@@ -91,12 +91,10 @@ class CatchUp:
                 summaries = await self._collect(roster)
                 await self._learn_call_offs(roster, summaries)
                 await self._learn_announcements(roster, summaries)
-                dispatcher, unproved = self._channel.context.dispatcher, Counter[str]()
+                contact, unproved = self._channel.context.dispatcher.contact, Counter[str]()
                 for member, summary in summaries.items():
-                    with dispatcher.guard():
-                        await self._learn_results(
-                            roster, dispatcher.contact(member), summary, unproved
-                        )
+                    with self._channel.guard():
+                        await self._learn_results(roster, contact(member), summary, unproved)
 
     def _sources(self) -> Iterator[Roster]:
         """Our parent too, if it may have crashed between hearing of something and passing it on.
@@ -128,10 +126,7 @@ class CatchUp:
     ) -> None:
         for digest in _vouched_for(roster, (summary.called_off for summary in summaries.values())):
             if self._store.call_offs.with_digest(digest) is None:
-                with (
-                    trio.move_on_after(self._timing.fetch),
-                    self._channel.guard(),
-                ):
+                with trio.move_on_after(self._timing.fetch), self._channel.guard():
                     data = await self._fetcher.fetch_preimage(digest, roster.members)
                     self._store.called_off(decode(CalledOff, data))
 
@@ -139,14 +134,9 @@ class CatchUp:
         self, roster: Roster, summaries: dict[PeerKey, CatchUpSummary]
     ) -> None:
         known = self._announcements()
-        for digest in _vouched_for(
-            roster, (summary.announcements for summary in summaries.values())
-        ):
+        for digest in _vouched_for(roster, (each.announcements for each in summaries.values())):
             if digest not in known:
-                with (
-                    trio.move_on_after(self._timing.fetch),
-                    self._channel.guard(),
-                ):
+                with trio.move_on_after(self._timing.fetch), self._channel.guard():
                     data = await self._fetcher.fetch_preimage(digest, roster.members)
                     self._store.announced(decode(Announcement, data), self._epoch.number)
 
@@ -163,7 +153,7 @@ class CatchUp:
                 return
             proof = decode(ResultProof, data)
             link = self._chain.link(proof.opened.total.statement.epoch)
-            require(proof.opened.question.id == question_id, "a verdict on another question")
+            require(proof.opened.question.id == question_id, "a proof for another question")
             if link is None:
                 return
             charter = self._epoch.charter
@@ -178,7 +168,7 @@ class CatchUp:
     def _on_request(self, sender: PeerKey, request: CatchUpRequest) -> None:
         epoch = self._epoch
         served = epoch.cluster, *self._tree.children(epoch.cluster)
-        require(any(sender in epoch.rosters[each] for each in served), "a stranger wants a recap")
+        require(any(sender in epoch.rosters[each] for each in served), "a stranger wants a summary")
         if not self._answered.get(sender):
             self._answered.put(sender, True)
             if fingerprint(ours := self._ours()) != request.digest:
@@ -193,9 +183,7 @@ class CatchUp:
     def _ours(self) -> CatchUpSummary:
         announcements = sorted(self._announcements())[:MAX_OPEN_QUESTIONS]
         results = sorted(self._store.results.latest(MAX_LISTED_RESULTS))
-        call_offs = sorted(
-            each.digest for each in self._store.call_offs.latest(MAX_LISTED_CALL_OFFS)
-        )
+        call_offs = sorted(c.digest for c in self._store.call_offs.latest(MAX_LISTED_CALL_OFFS))
         return CatchUpSummary(tuple(announcements), tuple(results), tuple(call_offs))
 
     def _announcements(self) -> dict[bytes, PendingQuestion]:

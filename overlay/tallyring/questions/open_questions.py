@@ -1,4 +1,4 @@
-"""The root's board: the open questions, the latest call-offs, and who has asked lately."""
+"""What the root keeps: the open questions, the latest call-offs, and who has asked lately."""
 
 from __future__ import annotations
 
@@ -68,9 +68,7 @@ class OpenQuestions:
 
     def closing(self, question: Question) -> OpenQuestions:
         """Later occurrences are never new, so only a first one need be remembered."""
-        others = tuple(
-            announcement for announcement in self.announcements if announcement.question != question
-        )
+        others = tuple(each for each in self.announcements if each.question != question)
         closed = self.closed if question.occurrence else (*self.closed, question.id)
         return replace(self, announcements=others, closed=closed)
 

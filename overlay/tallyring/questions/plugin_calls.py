@@ -106,9 +106,8 @@ def _replay(result: Result, plugin: Plugin | None = None) -> StepReplay:
 
 def _step(wanted: WantedStep, number: int, first: Result) -> Step:
     if isinstance(wanted, AggregateRequest):
-        return Step(
-            number, StepService.AGGREGATE, encode_schema(wanted.schema), first.contributor_set
-        )
+        schema = encode_schema(wanted.schema)
+        return Step(number, StepService.AGGREGATE, schema, first.contributor_set)
     service = StepService.BROADCAST if isinstance(wanted, BroadcastRequest) else StepService.TOSS
     return Step(number, service, b"", first.contributor_set)
 

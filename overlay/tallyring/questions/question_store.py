@@ -112,7 +112,7 @@ class QuestionStore:
     def called_off(self, called_off: CalledOff) -> None:
         question = called_off.question
         if self.call_offs.of_series(question) is None and not self.has_started(question):
-            # The answers go first: after a crash in between, a recap tells us again.
+            # The answers go first: after a crash in between, catching up tells us again.
             self._retire_series(question)
             self.call_offs.add(called_off, self.results.count)
             logger.info("question %s was %s", question.id, called_off.in_words)

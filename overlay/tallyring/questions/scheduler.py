@@ -52,7 +52,7 @@ class QuestionScheduler:
         router.watch(channel, Kind.CALL_OFF, None, self._on_call_off)
 
     def review(self, state: OpenQuestions) -> None:
-        """Keep one timer for each open question, and move to call off those of the revoked."""
+        """Keep one timer for each open question, and support calling off those of the revoked."""
         still_open = {question.id: question for question in state.questions}
         for closed in self._timers.keys() - still_open.keys():
             self._timers.pop(closed).cancel()
@@ -91,11 +91,11 @@ class QuestionScheduler:
                     if all(each.is_next(question, entry.time) for each in (before, state)):
                         state = step(question)
                     continue
-                # One that closes at once was never on the board. Its start announces it.
+                # One that closes at once was never open. Its start announces it.
                 if self._may_ask(question, state, entry):
                     state = state.asking(question, entry.time)
                 elif question not in state.questions:
-                    # This motion is carried once, so nothing could close it if it opened later.
+                    # This command is executed once, so nothing could close it if it opened later.
                     if question.id not in state.closed:
                         state = state.closing(question)
                     continue
@@ -118,8 +118,8 @@ class QuestionScheduler:
             called_off = CalledOff(question, call_off.cause, self._epoch.number)
             state = state.calling_off(called_off)
             self._announcer.announce(called_off)
-            # Some of us may have moved to close it. A motion keeps its place in their stances
-            # until it is carried, so all join in. Off the board, it starts no round.
+            # Some of us may support closing it. A command keeps its place in their lists
+            # until it is executed, so all join in. No longer open, it starts no round.
             self._support(CommandKind.CLOSE, question)
         return state
 
@@ -141,7 +141,7 @@ class QuestionScheduler:
         self._channel.spawn(self._support_question, question)
 
     def _on_call_off(self, request: Attested) -> None:
-        """Our boards may be a sitting apart, so only a sitting judges whether it comes in time."""
+        """Members may be an entry apart, so only an entry judges whether it comes in time."""
         call_off = unseal(CallOff, request.body)
         require(request.statement.instance == call_off.series, "a call-off is for another question")
         require(call_off.cause is not Cause.REVOKED, "a cluster cannot revoke")

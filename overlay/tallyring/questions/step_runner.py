@@ -89,16 +89,15 @@ class StepRunner:
         if first is not None and (not first.question.later_steps or first.question.step):
             return first
         ending = self._ending(question_id)
-        return (
-            replace(ending, counted=first.counted) if ending and ending.totals and first else ending
-        )
+        if ending and ending.totals and first:
+            return replace(ending, counted=first.counted)
+        return ending
 
     def proofs(self, result: Result) -> list[ResultProof]:
         """One for each step of a whole question."""
         steps = (replace(result.question, step=each.step) for each in result.findings)
-        return list(
-            filter(None, (self._store.results.proof(q.id) for q in (result.question, *steps)))
-        )
+        proofs = (self._store.results.proof(each.id) for each in (result.question, *steps))
+        return list(filter(None, proofs))
 
     async def _later_input(self, question: Question) -> Input | None:
         first = question.first

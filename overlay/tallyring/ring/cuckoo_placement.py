@@ -1,7 +1,7 @@
 """Where peers sit on the ring: pure functions of public counts and one coin an epoch.
 
 Source: the cuckoo rule and the leave rule of the paper's section 4.2, applied to a whole epoch's
-joins and leaves at once. Redraws are ours: ``docs/reference/cluster-sizes.md`` shows why they are needed.
+joins and leaves at once. Redraws are ours, and ``docs/reference/cluster-sizes.md`` says why.
 
 Assumption: the joins, the leaves and the ranks are fixed before anyone knows the coin.
 Guarantee: nobody chooses where it lands, or whom it displaces. A member's next position follows

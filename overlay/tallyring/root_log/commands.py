@@ -10,7 +10,7 @@ from tallyring.wire.codec import message, require
 from tallyring.wire.v1 import root_log_pb2 as pb
 
 MAX_COMMANDS = 16
-"""In one sitting. The rest wait for the next."""
+"""In one member's list for one entry. The rest wait for the next."""
 
 
 class CommandKind(IntEnum):
@@ -38,7 +38,7 @@ class CommandList:
     commands: tuple[Command, ...]
 
     def __post_init__(self) -> None:
-        require(len(self.commands) <= MAX_COMMANDS, "a stance has too many motions")
+        require(len(self.commands) <= MAX_COMMANDS, "a list has too many commands")
 
     @classmethod
     def first(cls, clock: int, commands: Sequence[Command]) -> CommandList:

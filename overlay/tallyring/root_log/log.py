@@ -17,7 +17,6 @@ from typing import Protocol
 
 import trio
 
-from tallyring.background import open_background
 from tallyring.cluster.channel import Channel, ClusterContext
 from tallyring.cluster.messages import Attested
 from tallyring.cluster.timeouts import Clock
@@ -32,7 +31,7 @@ from tallyring.wire.codec import decode, encode, require
 from tallyring.wire.statement import Kind, digest_of, fingerprint
 
 MAX_COMMANDS_PER_ASKER = 256
-"""That wait for a sitting. Further ones are dropped."""
+"""That wait for an entry. Further ones are dropped."""
 
 
 def least_time(header: Header, context: ClusterContext) -> float:
@@ -61,12 +60,11 @@ class RootLog:
         self.epoch = router.epoch
         self._channel = channel
         self._router = router
-        self._context = channel.context
         self._supported: dict[Command, bytes] = {}
         """Each with the member whose question it is about, if any."""
         self._certified: set[Command] = set()
         self._call_offs: dict[Command, Attested] = {}
-        """What seconded each, until it is carried or we have passed that on."""
+        """The certificate of each, until it is executed or we have passed that on."""
         self._listed = CommandList(0, ())
         self._log = ReplicatedLog(channel, encode(router.epoch.header.documents))
         router.watch(channel, Kind.COMMAND, None, self._on_certified)
@@ -74,27 +72,21 @@ class RootLog:
     @property
     def time(self) -> float:
         """The swarm's time, as this member would have it."""
-        return max(self.clock(), least_time(self.epoch.header, self._context))
+        return max(self.clock(), least_time(self.epoch.header, self._channel.context))
 
     def support(self, command: Command, asker: bytes = b"") -> None:
+        def is_settled() -> bool:
+            return command in self._certified or command not in self._supported
+
         if asker and countOf(self._supported.values(), asker) >= MAX_COMMANDS_PER_ASKER:
             return
         if command not in self._supported and not self._is_done(command):
             self._supported[command] = asker
-            self._router.send(ROOT, Kind.COMMAND, _name(command), encode(command))
+            self._router.send(ROOT, Kind.COMMAND, _name(command), encode(command), until=is_settled)
 
     async def run(self, machine: StateMachine) -> None:
         """Agree on one entry after another, each once the last has been applied."""
-        async with open_background() as nursery:
-            nursery.start_soon(self._repeat_support)
-            await self._log.run(partial(self._next_entry, machine), self._start_afresh)
-
-    async def _repeat_support(self) -> None:
-        """A listener forgets a signature that no majority joins in time."""
-        while True:
-            await trio.sleep(self._context.timing.memory / 2)
-            for command in sorted(self._supported.keys() - self._certified):
-                self._router.send(ROOT, Kind.COMMAND, _name(command), encode(command))
+        await self._log.run(partial(self._next_entry, machine), self._start_afresh)
 
     async def _next_entry(self, machine: StateMachine) -> bytes:
         await machine.restore(decode(DocumentDigests, self._log.checkpoint.state))
@@ -105,7 +97,7 @@ class RootLog:
         # What takes effect through a header either ends the epoch, or is tried again.
         for command in entry.commands:
             if command.kind not in _BY_HEADER:
-                self._context.journal.put(self._channel.key(_name(command)), b"done")
+                self._channel.journal.put(self._channel.key(_name(command)), b"done")
                 self._supported.pop(command, None)
                 self._certified.discard(command)
                 self._call_offs.pop(command, None)
@@ -117,18 +109,18 @@ class RootLog:
         return encode(self._listed)
 
     def _pass_on_call_offs(self, entry: LogEntry) -> None:
-        """Cheaters may have seconded one to us alone. It would stay ahead of every question."""
+        """Cheaters may have certified one to us alone. It would stay ahead of every question."""
         for command in self._listed.commands:
             if command not in entry.commands and (said := self._call_offs.pop(command, None)):
                 self._router.repeat(said)
 
     def _in_turn(self) -> list[Command]:
-        """Our motions, in an order that other members share and that no asker can crowd.
+        """Our commands, in an order that other members share and that no asker can crowd.
 
-        Call-offs and then questions come after all else, and those that are not seconded after
-        those that are. Askers take turns, in an order that each sitting draws anew.
+        Call-offs and then questions come after all else, and those that are not certified after
+        those that are. Askers take turns, in an order that each entry draws anew.
         """
-        entry = b"%d/%d" % (self._context.epoch, self._log.checkpoint.number)
+        entry = b"%d/%d" % (self._channel.context.epoch, self._log.checkpoint.number)
         turns = Counter[tuple[bytes, bool]]()
 
         def place(command: Command) -> tuple[bool, bool, int, bytes]:
@@ -144,7 +136,7 @@ class RootLog:
         return sorted(places, key=places.__getitem__)
 
     def _count(self, number: int, items: Iterable[Item]) -> LogEntry:
-        lists, quorum = [], self._context.roster.quorum
+        lists, quorum = [], self._channel.roster.quorum
         for item in items:
             with suppress(Malformed):
                 lists.append(decode(CommandList, item.body))
@@ -156,14 +148,14 @@ class RootLog:
         return LogEntry(number, max(time, self.epoch.header.time), tuple(commands))
 
     def _start_afresh(self) -> None:
-        """We have skipped sittings, and cannot tell which of our motions they dealt with."""
+        """We have skipped entries, and cannot tell which of our commands they executed."""
         # The epoch has not ended, so those that need a header still stand.
         self._supported = {c: by for c, by in self._supported.items() if c.kind in _BY_HEADER}
         self._certified = {command for command in self._certified if command.kind in _BY_HEADER}
         self._call_offs.clear()
 
     def _on_certified(self, said: Attested) -> None:
-        require(said.statement.origin == ROOT, "a motion is not the root's")
+        require(said.statement.origin == ROOT, "a command is not the root's")
         command = decode(Command, said.body)
         if not self._is_done(command):
             self._certified.add(command)
@@ -172,7 +164,7 @@ class RootLog:
             self._log.wake()
 
     def _is_done(self, command: Command) -> bool:
-        return self._context.journal.get(self._channel.key(_name(command))) is not None
+        return self._channel.journal.get(self._channel.key(_name(command))) is not None
 
 
 def _name(command: Command) -> str:

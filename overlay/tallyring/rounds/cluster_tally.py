@@ -46,13 +46,9 @@ async def tally(
     valid = (*ballots, *messages)
     for peer in cast.keys() - valid:
         context.faults.record(peer, Offence.INVALID_BALLOT, agreed.items[peer])
-    here, who = (
-        ClusterRange(context.roster.cluster, context.roster.cluster + 1),
-        hash_contributors(question, valid),
-    )
-    partial = PartialTotal(
-        (here,), len(valid), len(agreed.absent), total, who, tuple(messages.values())
-    )
+    here, who = ClusterRange.of(context.roster.cluster), hash_contributors(question, valid)
+    texts = tuple(messages.values())
+    partial = PartialTotal((here,), len(valid), len(agreed.absent), total, who, texts)
     return ClusterTally(partial, valid, agreed.absent)
 
 
@@ -61,11 +57,7 @@ def _valid_messages(cast: Mapping[PeerKey, bytes]) -> dict[PeerKey, BroadcastMes
     for peer, data in cast.items():
         with suppress(Malformed):
             messages[peer] = decode(BroadcastMessage, data)
-    return {
-        peer: broadcast_message
-        for peer, broadcast_message in messages.items()
-        if broadcast_message.sender == peer
-    }
+    return {peer: each for peer, each in messages.items() if each.sender == peer}
 
 
 def _valid_ballots(

@@ -75,11 +75,9 @@ def add_up(key: PublicKey, rows: Iterable[Sequence[int]], width: int) -> bytes:
 
 def merge(packing: Packing, partials: Sequence[PartialTotal]) -> PartialTotal:
     # Only outsiders can take a broadcast over its limit, and then the step fails anyway.
-    messages = sorted(
-        broadcast_message for partial in partials for broadcast_message in partial.messages
-    )[:MAX_MESSAGES]
+    messages = sorted(each for partial in partials for each in partial.messages)[:MAX_MESSAGES]
     return PartialTotal(
-        unite(span for partial in partials for span in partial.covers),
+        unite(run for partial in partials for run in partial.covers),
         sum(partial.contributors for partial in partials),
         sum(partial.absent for partial in partials),
         add_up(packing.key, (partial.values for partial in partials), len(partials[0].values)),

@@ -1,4 +1,4 @@
-"""One round, from the certified start to this cluster's partial total or the root's outcome.
+"""One round, from the certified start to this cluster's partial total or the root's opened total.
 
 Source: the paper's section 4.3. Ballots are encrypted and proved valid, each cluster agrees on
 its own and multiplies them, and partial totals are certified on their way to the root.
@@ -54,7 +54,6 @@ class Round:
     def __init__(self, channel: Channel, router: Router, key: SwarmKey, question: Question) -> None:
         self.local: ClusterTally | None = None
         self._channel = channel
-        self._context = channel.context
         self._router = router
         self._key = key
         self.question = question
@@ -82,7 +81,7 @@ class Round:
 
     async def toss(self, identity: Identity) -> PartialTotal:
         """At the root, whose coin stands for the whole swarm. No other cluster is called."""
-        timing = self._context.timing
+        timing = self._channel.timing
         coin = await Coin(self._channel.child("coin"), identity).toss(timing.skew + timing.delta)
         return PartialTotal((ClusterRange(0, self._router.epoch.clusters),), 0, 0, b"", coin=coin)
 
@@ -102,25 +101,25 @@ class Round:
             await self._selector.audit()
 
     async def _tally_cluster(self, start: Attested, source: InputSource) -> ClusterTally:
-        timing, broadcast = self._context.timing, Broadcast(self._channel.child("ballots"))
+        timing, broadcast = self._channel.timing, Broadcast(self._channel.child("ballots"))
         within = self._router.synchronise(self._channel, start, broadcast.has_heard)
         proving = timing.delta * (1 + self._packing.schema.proof_bits / PROOF_BITS_PER_DELTA)
         deadline = trio.current_time() + within + self._thinking + proving
         ballot = await self._ballot(source)
         agreed = await broadcast.exchange(ballot, deadline - trio.current_time())
-        return await tally(self._context, self.question, self._packing, agreed)
+        return await tally(self._channel.context, self.question, self._packing, agreed)
 
     @property
     def _thinking(self) -> float:
         """For the plugin's run. Before a later step, also for the last result to arrive."""
-        timing = self._context.timing
+        timing = self._channel.timing
         if self.question.step is None:
             return min(PLUGIN_SECONDS, timing.view(0))
         return timing.decision_skew + min(2 * PLUGIN_SECONDS, timing.view(0))
 
     async def _ballot(self, source: InputSource) -> bytes:
         """Our ballot, or no bytes to abstain. An answer is used in one round and never again."""
-        context, question, values = self._context, self.question, None
+        context, question, values = self._channel.context, self.question, None
         now = b"%d" % context.epoch
         if context.journal.first(f"answered/{question.id}", now) == now:
             with trio.move_on_after(self._thinking + context.timing.delta / 2):

@@ -76,13 +76,10 @@ class RoundService:
     async def close(self, question: Question) -> Result:
         """At the root: start the round, and return when it has ended."""
 
-        def start() -> None:
-            self._router.send(ROOT, Kind.START, question.id, encode(question))
-
         def has_started() -> bool:
             return question.id in self._started or self._observer.result(question.id) is not None
 
-        self._channel.spawn(self._channel.insist, start, has_started)
+        self._router.send(ROOT, Kind.START, question.id, encode(question), until=has_started)
         return await self._wait_for_end(question)
 
     def time_limit(self, question: Question) -> float:

@@ -50,7 +50,7 @@ class CertifiedTotals:
         self.key = key
         self._share = share
         self._root = epoch.rosters[ROOT]
-        self._certified: ExpiringDict[str, Attested] = ExpiringDict(self._context.timing.memory)
+        self._certified: ExpiringDict[str, Attested] = ExpiringDict(self._channel.timing.memory)
         self._attestations = Attestations(channel, self._speaker, self._on_total)
         self._attestations.listen()
 
@@ -58,10 +58,8 @@ class CertifiedTotals:
         """As a member of the root, sign the total and wait for a majority to do so."""
         audience = {peer.peer: peer for peer in (*self.key.holders, *self._root)}
         slot = total_slot(self._context.swarm, self._context.epoch, question_id)
-        say = partial(self._attestations.say, slot, encode(total), audience.values())
         find = partial(self._certified.get, question_id)
-        await self._channel.insist(say, find)
-        return await self._channel.wait_for(find)
+        return await self._attestations.certify(slot, encode(total), audience.values(), find)
 
     def _speaker(self, statement: Statement) -> Roster:
         expected = total_slot(self._context.swarm, self._context.epoch, statement.instance)
@@ -79,17 +77,15 @@ class CertifiedTotals:
         for value in total.values:
             self.key.key.public.check_ciphertext(value)
         said = encode(certified.statement)
-        if self._context.journal.first(f"decrypted/{question_id}", said) == said:
+        if self._channel.journal.first(f"decrypted/{question_id}", said) == said:
             self._channel.spawn(self._release, self._share, certified.statement, total)
         else:
             logger.warning("refused to decrypt a second total for the question %s", question_id)
 
     async def _release(self, share: KeyShare, said: Statement, total: PartialTotal) -> None:
-        context, topic = self._context, shares_topic(said.instance)
+        context, key, topic = self._context, self.key.key, shares_topic(said.instance)
         with context.dispatcher.guard():
-            made = await context.compute(
-                make_share, self.key.key, share, total.values, encode(said)
-            )
+            made = await context.compute(make_share, key, share, total.values, encode(said))
             body = context.journal.first(self._channel.key(topic), encode_share(made))
             statement = replace(said, kind=Kind.SHARE, instance=topic, digest=digest_of(body))
             item = Item(share.index - 1, body, encode(context.signer.sign(statement)))

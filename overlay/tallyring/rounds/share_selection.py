@@ -40,12 +40,11 @@ class ShareSelector:
 
     def __init__(self, channel: Channel, key: SwarmKey, total: Attested, needed: int) -> None:
         self._channel = channel
-        self._context = channel.context
         self._key = key
         self._total = total
         self._needed = needed
         self._pool = signed_pool(channel, key.holders, Kind.SHARE)
-        self._patience = trio.current_time() + self._context.timing.agreement
+        self._patience = trio.current_time() + self._channel.timing.agreement
         self._verdicts: dict[ItemEntry, bool] = {}
 
     async def agree(self, suspect: Suspicion) -> tuple[Attested, tuple[bytes, ...]]:
@@ -56,7 +55,7 @@ class ShareSelector:
             self._patience - trio.current_time(),
         )
         selection = decode(ShareSelection, await agreement.decide())
-        items = await self._pool.get(selection.shares.entries, self._context.roster.members)
+        items = await self._pool.get(selection.shares.entries, self._channel.roster.members)
         return Attested(selection.certificate, self._total.body), tuple(i.body for i in items)
 
     async def audit(self) -> None:
@@ -75,7 +74,7 @@ class ShareSelector:
         selection = decode(ShareSelection, value)
         certificate, shares = selection.certificate, selection.shares
         require(certificate.statement == self._total.statement, "a selection is for another total")
-        certificate.check(self._context.roster)
+        certificate.check(self._channel.roster)
         if not shares.entries:
             require(not await self._select(), "a selection gives up although there are shares")
             return
@@ -105,12 +104,14 @@ class ShareSelector:
     async def _valid(self, items: Sequence[Item]) -> bool:
         unchecked = [item for item in items if item.entry not in self._verdicts]
         if unchecked:
-            good = await self._context.compute(self._good_entries, unchecked)
+            good = await self._channel.context.compute(self._good_entries, unchecked)
             for item in unchecked:
                 self._verdicts[item.entry] = item.entry in good
                 if item.entry not in good:
                     holder = self._key.holders[item.slot].peer
-                    self._context.faults.record(holder, Offence.BAD_SHARE, item, self._total)
+                    self._channel.context.faults.record(
+                        holder, Offence.BAD_SHARE, item, self._total
+                    )
         return all(self._verdicts[item.entry] for item in items)
 
     def _good_entries(self, items: Iterable[Item]) -> set[ItemEntry]:
@@ -120,9 +121,7 @@ class ShareSelector:
                 share = decode_share(item.body)
                 require(share.index == item.slot + 1, "a share is another holder's")
                 shares[item.entry] = share
-        ciphertexts, context = (
-            decode(PartialTotal, self._total.body).values,
-            encode(self._total.statement),
-        )
+        ciphertexts = decode(PartialTotal, self._total.body).values
+        context = encode(self._total.statement)
         verdicts = verify_shares(self._key.key, ciphertexts, list(shares.values()), context)
         return {entry for entry, good in zip(shares, verdicts, strict=True) if good}

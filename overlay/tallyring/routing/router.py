@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import trio
 
@@ -58,10 +59,22 @@ class Router:
         self._hops.listen()
         channel.on(HopAck, self._on_heard)
 
-    def send(self, to: int, kind: Kind, instance: str, body: bytes = b"", view: int = 0) -> None:
-        """Do our part in sending. It arrives if a majority of our cluster sends the same."""
+    def send(
+        self,
+        to: int,
+        kind: Kind,
+        instance: str,
+        body: bytes = b"",
+        view: int = 0,
+        until: Callable[[], object] | None = None,
+    ) -> None:
+        """Do our part, once or ``until``. It arrives if most of our cluster sends the same."""
         slot = replace(self._channel.statement(kind, view=view), instance=instance, to=to)
-        self._channel.spawn(self._forward, slot, body)
+        forward = partial(self._channel.spawn, self._forward, slot, body)
+        if until is None:
+            forward()
+        else:
+            self._channel.spawn(self._hops.keep_saying, forward, until)
 
     def watch(
         self,

@@ -1,4 +1,4 @@
-"""Signing through the journal, so that a peer signs one value for each slot, across restarts too."""
+"""Signing through the journal, so that even across restarts a peer signs one value a slot."""
 
 from __future__ import annotations
 

@@ -1,9 +1,9 @@
 """Frozen dataclasses to protobuf bytes and back, so that no protobuf object meets the logic.
 
 ``@message(pb.Vote)`` makes a frozen dataclass, tied to the message in ``proto/`` with the same
-field names. A field may be a scalar, an enum, another message, an optional message, or a tuple of these. Where
-the schema says ``bytes`` and the dataclass names a message, the message is *sealed*: it travels
-as its encoding, of which only one is accepted, so what is hashed or signed is what was sent.
+field names. A field may be a scalar, an enum, another message, an optional message, or a tuple of
+these. Where the schema says ``bytes`` and the dataclass names a message, the message is *sealed*:
+it travels as its encoding, of which only one is accepted, so what is signed is what was sent.
 
 A dataclass checks its own values in ``__post_init__``, by way of :func:`require`. A list is
 weighed before its elements are built, so a crowd of empty ones is refused at a glance.
