@@ -78,16 +78,16 @@ class Election(Plugin):
         return counts + (self.tie_break == "coin")
 
     async def run(self, swarm: Swarm) -> Result:
-        lots = RandomDraws(swarm) if self.tie_break == "coin" else None
+        draws = RandomDraws(swarm) if self.tie_break == "coin" else None
         result = self.decode(swarm.totals, swarm.contributors)
         if self.method == "runoff":
-            counts = await run_off(swarm, self._places, lots)
+            counts = await run_off(swarm, self._places, draws)
             last = [counts[-1].get(number, 0) for number in range(len(self.candidates))]
             final, blank = self.decode(last, swarm.contributors), result["blank"]
             rounds = [{self.candidates[n]: votes for n, votes in each.items()} for each in counts]
             result = final | {"blank": blank, "exhausted": final["blank"] - blank, "rounds": rounds}
-        if lots is not None and len(tied := result["winners"]) > 1:
-            result |= {"winners": (await lots.order(tied))[:1], "tied": tied}
+        if draws is not None and len(tied := result["winners"]) > 1:
+            result |= {"winners": (await draws.order(tied))[:1], "tied": tied}
         return result
 
     def decode(self, totals: Sequence[int], contributors: int) -> Result:
@@ -100,18 +100,18 @@ class Election(Plugin):
     def render(self, result: Result) -> list[str]:
         match result["winners"]:
             case []:
-                verdict = "no winner: no vote was cast"
+                headline = "no winner: no vote was cast"
             case [winner]:
-                verdict = f"winner: {winner}"
+                headline = f"winner: {winner}"
                 if "tied" in result:
-                    verdict += f", drawn from the tie of {format_ranking([result['tied']])}"
+                    headline += f", drawn from the tie of {format_ranking([result['tied']])}"
             case winners:
-                verdict = f"tie: {format_ranking([winners])}"
+                headline = f"tie: {format_ranking([winners])}"
         lines = []
         for number, count in enumerate(result.get("rounds", ()), 1):
             lines += [f"count {number}", *(f"  {line}" for line in bars(count))]
         uncounted = (f"{key}: {result[key]}" for key in ("blank", "exhausted") if key in result)
-        return [*(lines or bars(result["scores"])), *uncounted, verdict]
+        return [*(lines or bars(result["scores"])), *uncounted, headline]
 
     def random_answer(self, random: Random) -> str:
         places = self._method.draw(random)

@@ -46,13 +46,13 @@ class Lottery(MultiStepPlugin):
     async def run(self, swarm: Swarm) -> Result:
         entries = {each.sender: each.text for each in await swarm.broadcast(tidy_name)}
         # The entries are fixed before the coin exists, and a ticket is a key, not a chosen name.
-        lots = RandomDraws(swarm)
-        drawn = (await lots.order(entries))[: self.prizes]
+        draws = RandomDraws(swarm)
+        drawn = (await draws.order(entries))[: self.prizes]
         return {
             "winners": [entries[peer] for peer in drawn],
             "winning_peers": drawn,
             "entries": entries,
-            "coin": lots.coin.hex(),
+            "coin": draws.coin.hex(),
         }
 
     def render(self, result: Result) -> list[str]:

@@ -1,4 +1,4 @@
-"""Drawing lots with the swarm's coin."""
+"""Random orders from the swarm's coin."""
 
 from __future__ import annotations
 

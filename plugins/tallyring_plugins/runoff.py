@@ -13,14 +13,14 @@ SecretCount = dict[int, int]
 
 
 async def run_off(
-    swarm: Swarm, rank: Callable[[str], Places], lots: RandomDraws | None
+    swarm: Swarm, rank: Callable[[str], Places], draws: RandomDraws | None
 ) -> list[SecretCount]:
     """Every count, until one candidate has most of the votes or all who have any are level."""
     counts = [dict(enumerate(swarm.totals))]
     while not _is_decided(counts[-1]):
         # Those without a vote have none to pass on, so they go out with no count of their own.
         standing = [candidate for candidate, votes in counts[-1].items() if votes]
-        standing.remove(await _loser(standing, counts, lots))
+        standing.remove(await _loser(standing, counts, draws))
         counts.append(await _count(swarm, rank, standing))
     return counts
 
@@ -31,12 +31,12 @@ def _is_decided(count: SecretCount) -> bool:
 
 
 async def _loser(
-    standing: Sequence[int], counts: Sequence[SecretCount], lots: RandomDraws | None
+    standing: Sequence[int], counts: Sequence[SecretCount], draws: RandomDraws | None
 ) -> int:
-    """A tie for last is settled by the latest count that differs, then by lot or by the list."""
+    """A tie for last is settled by the latest count that differs, then by the coin or the list."""
     records = {each: [count[each] for count in reversed(counts)] for each in standing}
     last = [each for each in standing if records[each] == min(records.values())]
-    return (await lots.order(last) if lots and len(last) > 1 else last)[-1]
+    return (await draws.order(last) if draws and len(last) > 1 else last)[-1]
 
 
 async def _count(

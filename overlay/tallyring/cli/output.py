@@ -69,7 +69,7 @@ def show_json(value: Mapping[str, object]) -> None:
 
 
 def require_writable(path: Path) -> None:
-    """Before a long run, whose outcome would otherwise be lost."""
+    """Before a long run, whose result would otherwise be lost."""
     if os.path.isdir(path):
         raise InputError(f"cannot write {path}: it is a folder")
     if not os.path.isdir(path.parent):

@@ -177,10 +177,10 @@ def _status_lines(status: dict[str, Any]) -> Iterator[tuple[str, object]]:
 def _leave(options: argparse.Namespace) -> None:
     from tallyring.node.control_client import ControlClient
 
-    folder = ControlClient(options.home)
+    client = ControlClient(options.home)
     with if_slow("Leaving takes one change of epoch, which waits for any round that is running."):
-        folder.call("leave")
-    show([f"Left the swarm. `{folder.command('start')}` would join again, with the old results."])
+        client.call("leave")
+    show([f"Left the swarm. `{client.command('start')}` would join again, with the old results."])
 
 
 def _backup(options: argparse.Namespace) -> None:

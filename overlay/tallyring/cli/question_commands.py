@@ -188,14 +188,14 @@ def _answer(options: argparse.Namespace) -> None:
 
     if options.withdraw and (options.value is not None or options.standing):
         raise InputError("--withdraw takes no value and no --standing")
-    folder = ControlClient(options.home)
-    question = decode(Question, bytes.fromhex(folder.call("question", prefix=options.id)))
+    client = ControlClient(options.home)
+    question = decode(Question, bytes.fromhex(client.call("question", prefix=options.id)))
     values, text = None, ""
     if not options.withdraw:
         note(f"This question reveals who took part, and {plugin_for(question).reveals}.")
         text = _value(options.value)
         values = encode_answer(question, text)
-    folder.call(
+    client.call(
         "answer",
         prefix=question.id,
         values=values,
@@ -223,17 +223,15 @@ def _result(options: argparse.Namespace) -> None:
     from tallyring.rounds.receipt import Receipt
     from tallyring.wire.codec import decode
 
-    folder = ControlClient(options.home)
-    reply = folder.call("result", prefix=options.id, wait=options.wait)
-    result, counted_me = (
-        decode(StoredResult, bytes.fromhex(reply["conclusion"])).result,
-        reply["counted_me"],
-    )
+    client = ControlClient(options.home)
+    reply = client.call("result", prefix=options.id, wait=options.wait)
+    result = decode(StoredResult, bytes.fromhex(reply["conclusion"])).result
+    counted_me = reply["counted_me"]
     fields = _fields(result) | {"counted_me": counted_me}
     if called_off := reply.get("called_off"):
         note(f"After this round, the question was {called_off}.")
     if options.receipt is not None:
-        receipt = decode(Receipt, bytes.fromhex(folder.call("receipt", prefix=result.question.id)))
+        receipt = decode(Receipt, bytes.fromhex(client.call("receipt", prefix=result.question.id)))
         write_file(options.receipt, write_receipt(receipt))
     if options.json:
         show_json(fields)

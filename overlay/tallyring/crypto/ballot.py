@@ -13,7 +13,7 @@ announced A. That ties the ciphertexts to the commitments.
 Source: the tie is that of Chase, Orrù, Perrin and Zaverucha, "Proofs of discrete logarithm
 equality across groups", with Paillier's plaintexts as the second group.
 Assumption: discrete logarithms on secp256k1 are hard, SHA-256 is a random oracle, and both primes
-of N exceed every challenge. Batches also assume what ``batch`` states.
+of N exceed every challenge. Batches also assume what ``batch_verification`` states.
 Guarantee: a ballot that verifies holds an admitted input, which its maker knows, and it verifies
 in one context only. The proof reveals nothing more. docs/design/cryptography.md gives the argument.
 """
@@ -219,12 +219,8 @@ def _equations(
     if e != ballot.challenge:
         return None
     plaintexts = statement.pack(limb.value_response for limb in ballot.limbs)
-    return [
-        _Equation(plaintext, tie.response, tie.announcement, ciphertext, e)
-        for plaintext, tie, ciphertext in zip(
-            plaintexts, ballot.ties, ballot.ciphertexts, strict=True
-        )
-    ]
+    parts = zip(plaintexts, ballot.ties, ballot.ciphertexts, strict=True)
+    return [_Equation(m, tie.response, tie.announcement, c, e) for m, tie, c in parts]
 
 
 def _check_shape(statement: BallotStatement, ballot: Ballot) -> None:
@@ -262,9 +258,8 @@ def _curve_announcements(layout: Layout, ballot: Ballot) -> list[Point]:
     surpluses = [sum_of_next_bits(relation.weights) for relation in layout.relations]
     for commitment, opening in zip(limbs, ballot.limbs, strict=True):
         announcements.append(sigma.opening_announcement(commitment, e, opening))
-    for relation, surplus, response in zip(
-        layout.relations, surpluses, ballot.relations, strict=True
-    ):
+    relations = zip(layout.relations, surpluses, ballot.relations, strict=True)
+    for relation, surplus, response in relations:
         terms = [curve.times(coefficient, limbs[n]) for n, coefficient in relation.terms]
         rest = curve.add((*terms, curve.public_times_h(-relation.offset), curve.times(-1, surplus)))
         announcements.append(sigma.zero_announcement(rest, e, response))

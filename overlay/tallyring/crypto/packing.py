@@ -46,18 +46,18 @@ class Packing:
             )
 
     def _lay_out(self) -> tuple[PackedSlot, ...]:
-        room = self.key.bits - 1
+        capacity = self.key.bits - 1
         fields: list[PackedSlot] = []
         plaintext = shift = 0
         for number, slot in enumerate(self.schema.slots):
             bits = 0 if slot.hidden else (slot.width * self.max_contributors).bit_length()
-            if bits > room:
+            if bits > capacity:
                 raise InputError(
                     f"the total of slot {number} could overflow: its range times the number of "
-                    f"contributors takes {bits} bits, and a {self.key.bits}-bit key holds {room}. "
-                    "Narrow the range or use a larger key"
+                    f"contributors takes {bits} bits, and a {self.key.bits}-bit key holds "
+                    f"{capacity}. Narrow the range or use a larger key"
                 )
-            if shift + bits > room:
+            if shift + bits > capacity:
                 plaintext, shift = plaintext + 1, 0
             fields.append(PackedSlot(plaintext, shift, bits))
             shift += bits

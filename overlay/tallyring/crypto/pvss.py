@@ -2,15 +2,15 @@
 
 Source: Schoenmakers, "A Simple Publicly Verifiable Secret Sharing Scheme" (CRYPTO 1999). A dealer
 draws a polynomial p and publishes p(i)·K_i for the key K_i = a_i·G of each member i. Dealings add
-up to a *pot*, with polynomial P. Member i reveals P(i)·G, and a majority's reveals give P(0)·G.
-In place of the source's commitments to p, one Schnorr proof shows that the dealer knows p.
+up to a combined sharing, with polynomial P. Member i reveals P(i)·G, and a majority's reveals give
+P(0)·G. In place of the source's commitments to p, one Schnorr proof shows that the dealer knows p.
 
 Assumption: Diffie-Hellman is hard on Ed25519, and SHA-256 is a random oracle.
-Guarantee: every majority opens a pot to the same secret. If one of its dealers is honest, a
-minority can neither predict the secret nor make its own dealings depend on that dealer's.
+Guarantee: every majority opens the same secret. If one of the combined dealings is honest, a
+minority can neither predict the secret nor make its own dealings depend on that one.
 
 A reveal uses the signing key. It gives away only P(i)·G, which the dealers could work out between
-them, since each has proved that it knows its p. So never reveal a pot of unchecked dealings.
+them, since each has proved that it knows its p. So never combine unchecked dealings.
 """
 
 from __future__ import annotations
@@ -126,7 +126,7 @@ class CombinedSharing:
         return Reveal(self.name, share, challenge, sodium.crypto_core_ed25519_scalar_add(w, ea))
 
     def check(self, holder: PeerKey, reveal: Reveal) -> None:
-        """Raise ``Malformed`` unless this is the one share that ``holder`` has of the pot."""
+        """Raise ``Malformed`` unless this is ``holder``'s one share of the secret."""
         if holder not in self._encrypted:
             raise Malformed("a reveal comes from a peer that has no share")
         e, z = _bounded(reveal.challenge), _reduced(reveal.response)
@@ -140,7 +140,7 @@ class CombinedSharing:
     def open(self, reveals: Mapping[PeerKey, Reveal]) -> bytes:
         """The secret, hashed to 32 bytes, from at least a majority's checked reveals."""
         if len(reveals) < self._sharing.threshold:
-            raise ValueError("it takes a majority's reveals to open a pot")
+            raise ValueError("it takes a majority's reveals to open the secret")
         shares = {self._sharing.holders[holder]: each.share for holder, each in reveals.items()}
         secret = add(times(_lagrange(i, shares), share) for i, share in shares.items())
         return digest(b"pvss secret", self._sharing.name, secret)

@@ -78,9 +78,8 @@ class ThresholdKey:
     @cached_property
     def share_bits(self) -> int:
         """Every key share is smaller in magnitude than 2 to this power."""
-        return integer_sharing.share_bits(
-            exponent_bits(self.public.bits, self.holders), self.holders
-        )
+        bits = exponent_bits(self.public.bits, self.holders)
+        return integer_sharing.share_bits(bits, self.holders)
 
     @property
     def nonce_bits(self) -> int:

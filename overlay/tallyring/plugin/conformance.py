@@ -57,15 +57,15 @@ def check_plugin(
     if plugin.max_steps() == 1:
         tallies, steps = _tallies(schema, inputs, contributors), []
     else:
-        tallies, schemas = _rehearsals(plugin, twin, valid)
+        tallies, schemas = _dry_runs(plugin, twin, valid)
         for each in schemas:
-            _check_room(each, contributors, key_bits)
+            _check_capacity(each, contributors, key_bits)
         taken = 1 + max(len(tally.later) for tally in tallies)
         steps = [f"run takes up to {taken} of its {plugin.max_steps()} steps, with valid inputs."]
     return [
         f"The schema admits what encode makes of {len(inputs)} valid answers.",
         _check_odd_answers(plugin, schema),
-        _check_room(schema, contributors, key_bits),
+        _check_capacity(schema, contributors, key_bits),
         *steps,
         _check_decode(plugin, twin, tallies),
     ]
@@ -109,7 +109,7 @@ def _encode(plugin: Plugin, schema: Schema, answer: str) -> EncodedAnswer:
     return values
 
 
-def _check_room(schema: Schema, contributors: int, key_bits: int) -> str:
+def _check_capacity(schema: Schema, contributors: int, key_bits: int) -> str:
     # These load the big-number library, which a command that only reads options does without.
     from tallyring.crypto.packing import Packing
     from tallyring.crypto.paillier import PublicKey
@@ -132,25 +132,25 @@ def _tallies(schema: Schema, inputs: Sequence[EncodedAnswer], contributors: int)
     return tallies
 
 
-def _rehearsals(
+def _dry_runs(
     plugin: Plugin, twin: Plugin, answers: Sequence[str]
 ) -> tuple[list[DryRun], set[Schema]]:
     """Mixed swarms of growing size taken through every step, and the schemas that came up."""
-    records, schemas = [], set()
+    runs, schemas = [], set()
     for size in _sizes(len(answers)):
         with _blaming(f"run, for the answers {_quote(answers[:size])},"):
-            (record, steps), (again, twin_steps) = (
+            (run, steps), (again, twin_steps) = (
                 dry_run(each, answers[:size], seed=size) for each in (plugin, twin)
             )
         ours, theirs = (
             [step.schema for step in each if isinstance(step, AggregateRequest)]
             for each in (steps, twin_steps)
         )
-        if (record, ours) != (again, theirs):
+        if (run, ours) != (again, theirs):
             raise PluginError("run takes different steps for the same answers")
-        records.append(record)
+        runs.append(run)
         schemas.update(ours)
-    return records, schemas
+    return runs, schemas
 
 
 def _sizes(most: int) -> list[int]:

@@ -58,12 +58,12 @@ class Isolated:
         except OSError as error:
             raise TallyringError(f"cannot start a process for a plugin: {error}") from None
         try:
-            outcome = pickle.loads(ended.stdout)
+            returned = pickle.loads(ended.stdout)
         except Exception:
             raise PluginFailure.of(plugin, f"exited with status {ended.returncode}") from None
-        if isinstance(outcome, TallyringError):
-            raise outcome
-        return cast(T, outcome)
+        if isinstance(returned, TallyringError):
+            raise returned
+        return cast(T, returned)
 
 
 async def _kill(process: trio.Process) -> None:
@@ -78,11 +78,11 @@ def _serve() -> None:
     signal.alarm(math.ceil(seconds) + 1)  # In case the peer dies before it can kill us.
     try:
         with contained(plugin):
-            outcome = job()
+            returned = job()
     except TallyringError as error:
-        outcome = error
+        returned = error
     with reply:
-        pickle.dump(outcome, reply)
+        pickle.dump(returned, reply)
     os._exit(0)  # Waits for no thread that the plugin has left running.
 
 

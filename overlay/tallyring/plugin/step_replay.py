@@ -1,7 +1,7 @@
-"""Driving ``Plugin.run`` by hand, with no event loop.
+"""Driving ``Plugin.run`` step by step, with no event loop.
 
-A run is never kept from one step to the next. It is played again over what the steps have found,
-so the next step and the result are pure functions of the plugin and that record.
+A run is never kept from one step to the next. It is replayed over the earlier steps' outputs,
+so the next step and the result are pure functions of the plugin and those outputs.
 """
 
 from __future__ import annotations
@@ -35,11 +35,11 @@ class StepReplay:
         self._run = plugin.run(Swarm(tuple(totals), contributors))
         self.advance(None)
 
-    def advance(self, found: Found | None) -> None:
-        """Give the plugin what the step that it wanted has found."""
+    def advance(self, output: Found | None) -> None:
+        """Give the plugin the output of the step that it wanted."""
         self._steps += 1
         try:
-            wanted = self._run.send(found)
+            wanted = self._run.send(output)
         except StopIteration as end:
             self.wanted, self.result = None, end.value
             return
@@ -61,8 +61,8 @@ class DryRun:
 
     def result(self, plugin: Plugin) -> Result:
         replay = StepReplay(plugin, self.totals, self.contributors)
-        for found in self.later:
-            replay.advance(found)
+        for output in self.later:
+            replay.advance(output)
         return replay.result
 
 

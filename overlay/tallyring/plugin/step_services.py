@@ -1,4 +1,4 @@
-"""The overlay's shared services, as a plugin of several steps is handed them."""
+"""The overlay's shared services, as a plugin of several steps sees them."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ class Message:
 
 
 class StepRequest(Generic[T]):
-    """A step that a plugin waits for. Whoever drives the plugin sends back what the step found."""
+    """A step that a plugin waits for. Whoever drives the plugin sends back its output."""
 
     def __await__(self) -> Generator[StepRequest[T], Any, T]:
         return cast(T, (yield self))
@@ -59,9 +59,9 @@ class TossRequest(StepRequest[bytes]):
 
 @dataclass(frozen=True)
 class Swarm:
-    """The first step's outcome, and the further steps that ``Plugin.run`` may take.
+    """The first step's totals, and the further steps that ``Plugin.run`` may take.
 
-    A plugin never sees an answer here. It hands over a function, which each contributor's peer
+    A plugin never sees an answer here. It passes a function, which each contributor's peer
     applies to its own.
     """
 

@@ -136,7 +136,7 @@ def parse_announced(me: PeerKey, announce: Sequence[str]) -> list[Route]:
 
 
 def expand_wildcards(bound: Sequence[Endpoint]) -> list[Route]:
-    """Where bound ports can be dialled. Each port gets a place before any gets a second."""
+    """Where bound ports can be dialled. Each port gets one address before any gets a second."""
     choices = [
         [replace(each, host=ip) for ip in _interface_ips(each.scheme)]
         if each.is_wildcard

@@ -1,4 +1,4 @@
-"""Frames that have arrived: one queue for each sender, served in turn."""
+"""Frames that have arrived: one queue for each sender, served round robin."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _FRAMES_PER_YIELD = 16
 
 
 class _SenderQueue:
-    """The senders of one standing, in the order of their turns."""
+    """The neighbours, or the strangers, that have frames waiting, in round-robin order."""
 
     __slots__ = ("size", "turns")
 
@@ -29,21 +29,21 @@ class _SenderQueue:
 
 
 class _Backlog:
-    __slots__ = ("frames", "line", "sender", "size")
+    __slots__ = ("frames", "queue", "sender", "size")
 
     def __init__(self, sender: PeerKey) -> None:
         self.sender = sender
         self.frames: deque[bytes] = deque()
         self.size = 0
 
-    def join(self, line: _SenderQueue) -> None:
-        self.line = line
-        line.turns.append(self)
-        line.size += self.size
+    def join(self, queue: _SenderQueue) -> None:
+        self.queue = queue
+        queue.turns.append(self)
+        queue.size += self.size
 
 
 class Inbox:
-    """However much one sender has queued, another's next frame waits behind one of them.
+    """However many frames one sender has queued, another's next frame waits behind only one.
 
     Strangers, who can take any number of names, also share one bound and one turn.
     """
@@ -60,7 +60,7 @@ class Inbox:
 
     def favour(self, peers: Collection[PeerKey]) -> None:
         self._favoured = frozenset(peers)
-        self._line_up()
+        self._rebuild_queues()
 
     def is_stranger(self, peer: PeerKey) -> bool:
         return self._favoured is not None and peer not in self._favoured
@@ -81,11 +81,11 @@ class Inbox:
         backlog = self._backlogs.get(sender)
         if backlog is None:
             backlog = self._backlogs[sender] = _Backlog(sender)
-            backlog.join(self._line_of(sender))
+            backlog.join(self._queue_of(sender))
         backlog.frames.append(frame)
         cost = len(frame) + FRAME_OVERHEAD
         backlog.size += cost
-        backlog.line.size += cost
+        backlog.queue.size += cost
         if self._waiting_for_frames:
             self._waiting_for_frames.unpark_all()
 
@@ -99,17 +99,17 @@ class Inbox:
         while not self._backlogs:
             await self._waiting_for_frames.park()
 
-        line = self._neighbours
-        if self._strangers.turns and (not line.turns or self._served % STRANGERS_TURN == 0):
-            line = self._strangers
-        backlog = line.turns.popleft()
+        queue = self._neighbours
+        if self._strangers.turns and (not queue.turns or self._served % STRANGERS_TURN == 0):
+            queue = self._strangers
+        backlog = queue.turns.popleft()
         frame = backlog.frames.popleft()
         was_full = self._waiting_for_room and not self.has_room(backlog.sender)
         cost = len(frame) + FRAME_OVERHEAD
         backlog.size -= cost
-        line.size -= cost
+        queue.size -= cost
         if backlog.frames:
-            line.turns.append(backlog)
+            queue.turns.append(backlog)
         else:
             del self._backlogs[backlog.sender]
         if was_full and self.has_room(backlog.sender):
@@ -118,13 +118,13 @@ class Inbox:
 
     def clear(self) -> None:
         self._backlogs.clear()
-        self._line_up()
+        self._rebuild_queues()
 
-    def _line_of(self, sender: PeerKey) -> _SenderQueue:
+    def _queue_of(self, sender: PeerKey) -> _SenderQueue:
         return self._strangers if self.is_stranger(sender) else self._neighbours
 
-    def _line_up(self) -> None:
+    def _rebuild_queues(self) -> None:
         self._neighbours, self._strangers = _SenderQueue(), _SenderQueue()
         for backlog in self._backlogs.values():
-            backlog.join(self._line_of(backlog.sender))
+            backlog.join(self._queue_of(backlog.sender))
         self._waiting_for_room.unpark_all()

@@ -49,13 +49,13 @@ class Limits:
     """Periods in a row in which a link brings nothing, or takes nothing, before it is dropped."""
 
     probe_seconds: float = 5.0
-    """How long a link has to show that it lives, when its peer turns out to have moved."""
+    """How long a link has to answer a ping, when its peer turns out to have moved."""
 
     flush_seconds: float = 1.0
     """The longest that closing waits for open links to write what is queued."""
 
     reservations: int = 128
-    """The places that a relay holds for peers other than its neighbours."""
+    """Held by a relay for peers other than its neighbours."""
 
     reservations_per_source: int = 16
 

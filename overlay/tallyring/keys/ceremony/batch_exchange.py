@@ -1,8 +1,8 @@
-"""The table: one committee playing the steps of one batch over the network.
+"""The message exchange of one batch: a committee runs its steps over the network.
 
-Deals go from member to member, and everything else by broadcast, so all honest members keep the
-same minutes and take the same turn. A member that lacks a deal complains, and the dealer must
-broadcast it, still sealed. A complaint thus exposes nothing and accuses nobody.
+Deals go from member to member, and everything else by broadcast, so all honest members have the
+same transcript and take the same next step. A member that lacks a deal complains, and the dealer
+must broadcast it, still sealed. A complaint thus exposes nothing and accuses nobody.
 
 Guarantee: a member leaves the committee only if a broadcast lacks its payload, which names nobody,
 or on its own signed message. A prompt honest member is in every broadcast, and never leaves.
@@ -70,7 +70,7 @@ class CutOff(TallyringError):
 
 
 class BatchExchange:
-    """The channel's seat has the committee for its roster."""
+    """One member's side of a batch. The channel's roster is the committee."""
 
     secrets_type: ClassVar[type[MemberSecrets]] = MemberSecrets
 
@@ -78,7 +78,7 @@ class BatchExchange:
         self.channel = channel
         self.params = params
         self.lag = lag
-        """How much later than we another honest member may make the next move."""
+        """How much later than we another honest member may send its next message."""
         self.seed = secrets.token_bytes(SEED_BYTES)
         self.deal_signatures: list[DealSignature] = []
         self.member: MemberSecrets
@@ -88,16 +88,15 @@ class BatchExchange:
         self._transcript: list[StepTranscript] = []
 
     async def commit_seeds(self) -> None:
-        """Have every member pledge the seed from which all its moves will follow."""
+        """Have every member commit to the seed from which all its messages will follow."""
 
         def read(place: int, commitment: bytes) -> bytes:
             curve.parse(commitment)
             return commitment
 
         self._commitments = self.parse(await self.broadcast("roll", commitment_to(self.seed)), read)
-        self.member = self.secrets_type(
-            self.params, self._context.index, self.seed, self._commitments
-        )
+        place = self._context.index
+        self.member = self.secrets_type(self.params, place, self.seed, self._commitments)
 
     async def run_step(self, step: CeremonyStep[T]) -> T:
         """Deal, publish, and read the result. Raises ``Spoiled`` or ``Dropped``."""
@@ -124,15 +123,13 @@ class BatchExchange:
             items = dict(enumerate(await self.broadcast("disclose", encode(self.disclosure()))))
         except Absent as absent:
             items = absent.items
-        disclosures = self._sift(items, self._read_disclosure, Offence.BAD_SEED)
-        leaving = set(range(self.params.members)) - set(disclosures)
-        batch_replay = BatchReplay(
-            self.params, self._peers, self._commitments, self._transcript, disclosures
-        )
-        if await self._context.compute(batch_replay.is_needed):
+        opened = self._read_valid(items, self._read_disclosure, Offence.BAD_SEED)
+        leaving = set(range(self.params.members)) - set(opened)
+        audit = BatchReplay(self.params, self._peers, self._commitments, self._transcript, opened)
+        if await self._context.compute(audit.is_needed):
             # A replay is every member's work in every step.
             self.lag += self.params.members * len(self._transcript) * self.params.step_seconds
-            for each in await self._context.compute(lambda: list(batch_replay.replay())):
+            for each in await self._context.compute(lambda: list(audit.replay())):
                 peer = self._peers[each.place]
                 self._context.faults.record(peer, each.offence, each.evidence, items[each.place])
                 leaving.add(each.place)
@@ -161,7 +158,7 @@ class BatchExchange:
         offence: Offence = Offence.BAD_KEY_STEP,
     ) -> list[T]:
         """Read each member's item, and drop the authors of those that are ``Malformed``."""
-        values = self._sift(dict(enumerate(items)), read, offence)
+        values = self._read_valid(dict(enumerate(items)), read, offence)
         self.drop(place for place in range(len(items)) if place not in values)
         return list(values.values())
 
@@ -176,7 +173,7 @@ class BatchExchange:
     def missing(self, notes: Mapping[int, Note]) -> Collection[int]:
         return [dealer for dealer in range(self.params.members) if dealer not in notes]
 
-    def _sift(
+    def _read_valid(
         self, items: Mapping[int, Item], read: Callable[[int, bytes], T], offence: Offence
     ) -> dict[int, T]:
         """Read the items by place, and name the authors of those that are ``Malformed``."""
@@ -206,9 +203,7 @@ class BatchExchange:
             return items
         await self._redeal(transcript, deals, complaints)
         if missing:
-            redealt = {
-                dealer: transcript.redealt[dealer, self.member.place][0] for dealer in missing
-            }
+            redealt = {d: transcript.redealt[d, self.member.place][0] for d in missing}
             await self._context.compute(self._take, step, redealt)
             ours = await self._publication(step)
         return await self.broadcast(f"{step.name}/again", ours)
@@ -216,7 +211,7 @@ class BatchExchange:
     async def _take_deals(
         self, channel: Channel, transcript: StepTranscript, own: bytes, within: float
     ) -> set[int]:
-        """Take the deals that come in time, keep their receipts, and say whose are missing."""
+        """Take the deals that come in time, keep their signatures, and say whose are missing."""
         notes = {self.member.place: channel.note(own, view=self.member.place)}
 
         def on_note(sender: PeerKey, note: Note) -> None:
@@ -225,7 +220,7 @@ class BatchExchange:
             require(note.signed.statement.slot == slot, "a deal is signed for something else")
             note.signed.check(sender)
             if len(note.body) != transcript.step.deal_bytes:
-                # We alone have seen it, so it names the dealer and costs it no seat.
+                # We alone have seen it, so the dealer is named but not dropped.
                 self._context.faults.record(sender, Offence.BAD_DEAL, note)
                 raise Malformed("a deal has the wrong length")
             notes.setdefault(dealer, note)
@@ -235,12 +230,9 @@ class BatchExchange:
             await listener.until(lambda: len(notes) == self.params.members, within)
         missing, number = set(self.missing(notes)), len(self._transcript) - 1
         taken = {dealer: note for dealer, note in notes.items() if dealer not in missing}
-        self.deal_signatures += [
-            DealSignature(number, dealer, note.signed) for dealer, note in taken.items()
-        ]
-        await self._context.compute(
-            self._take, transcript.step, {d: n.body for d, n in taken.items()}
-        )
+        self.deal_signatures += [DealSignature(number, d, note.signed) for d, note in taken.items()]
+        deals = {dealer: note.body for dealer, note in taken.items()}
+        await self._context.compute(self._take, transcript.step, deals)
         return missing
 
     async def _redeal(
@@ -273,15 +265,10 @@ class BatchExchange:
         return missing
 
     def _read_disclosure(self, place: int, body: bytes) -> Disclosure:
-        deal_signatures = self.params.members * sum(
-            bool(each.step.groups) for each in self._transcript
-        )
-        require(
-            len(body) <= (deal_signatures + 1) * MAX_DEAL_SIGNATURE_BYTES,
-            "a disclosure is too long",
-        )
+        deals = self.params.members * sum(bool(each.step.groups) for each in self._transcript)
+        require(len(body) <= (deals + 1) * MAX_DEAL_SIGNATURE_BYTES, "a disclosure is too long")
         disclosure = decode(Disclosure, body)
-        require(commitment_to(disclosure.seed) == self._commitments[place], "not the pledged seed")
+        require(commitment_to(disclosure.seed) == self._commitments[place], "a seed is false")
         return disclosure
 
     def _take(self, step: CeremonyStep[T], deals: Mapping[int, bytes]) -> None:

@@ -1,4 +1,4 @@
-"""The inquest: with the seeds of a dead batch in the open, find who did not follow the protocol.
+"""Replaying an abandoned batch from its disclosed seeds, to find who broke the protocol.
 
 A deal depends on its dealer's seed and on public values, and a publication also on the deals
 that its author took. So a dealer is guilty if it signed another deal than its seed gives. An
@@ -62,13 +62,13 @@ class BatchReplay:
         self._transcript = transcript
         self._disclosures = disclosures
         self._commitments = commitments
-        self._is_whole = len(disclosures) == params.members
+        self._has_all_seeds = len(disclosures) == params.members
 
     def is_needed(self) -> bool:
         """Whether any result is in doubt. Computing in the clear costs far less than a replay."""
         if any(transcript.is_spoiled for transcript in self._transcript):
             return True
-        if not self._is_whole:
+        if not self._has_all_seeds:
             return False
         members, secrets = self._members().values(), {}
         for transcript in self._transcript:
@@ -87,7 +87,7 @@ class BatchReplay:
             if transcript.step.groups:
                 yield from self._replay_deals(number, members, misled)
             for place, member in members.items():
-                if transcript.step.uses_shares and (place in misled or not self._is_whole):
+                if transcript.step.uses_shares and (place in misled or not self._has_all_seeds):
                     continue
                 item = transcript.published[place]
                 if item.body != encode(Publication.of(member.publish(transcript.step))):
@@ -97,35 +97,27 @@ class BatchReplay:
         self, number: int, members: Mapping[int, MemberSecrets], misled: set[int]
     ) -> Iterator[ProvenOffence]:
         transcript = self._transcript[number]
-        deal_signatures = {
-            place: {
-                each.dealer: each.signed
-                for each in disclosure.deal_signatures
-                if each.step == number
-            }
+        signatures = {
+            place: {s.dealer: s.signed for s in disclosure.deal_signatures if s.step == number}
             for place, disclosure in self._disclosures.items()
         }
         for dealer, member in members.items():
             for receiver, deal in enumerate(member.deal(transcript.step)):
-                if self._is_whole:
+                if self._has_all_seeds:
                     members[receiver].take(transcript.step, dealer, deal)
-                sent = self._sent(transcript, dealer, receiver, deal_signatures.get(receiver, {}))
+                sent = self._sent(transcript, dealer, receiver, signatures.get(receiver, {}))
                 if sent is not None and sent[0] != digest_of(deal):
                     misled.add(receiver)
                     yield ProvenOffence(dealer, Offence.BAD_DEAL, sent[1])
 
     def _sent(
-        self,
-        transcript: StepTranscript,
-        dealer: int,
-        receiver: int,
-        deal_signatures: Mapping[int, Signed],
+        self, transcript: StepTranscript, dealer: int, receiver: int, shown: Mapping[int, Signed]
     ) -> tuple[bytes, object] | None:
         """The digest of the deal and the proof of it. Without proof, the deal counts as true."""
         if (dealer, receiver) in transcript.redealt:
             deal, item = transcript.redealt[dealer, receiver]
             return digest_of(deal), item
-        signed = deal_signatures.get(dealer)
+        signed = shown.get(dealer)
         if signed is None or signed.statement.slot != transcript.slots[receiver]:
             return None
         if not is_signed_by(self._peers[dealer], signed.statement.signed_bytes, signed.signature):

@@ -57,10 +57,10 @@ def _products(
 
 
 def bases(n: int, label: str) -> Iterator[int]:
-    """Random units of Jacobi symbol 1, in which nobody has a say."""
+    """Random units of Jacobi symbol 1, which nobody can choose."""
     rng = SeededRandom(n).fork(label)
-    throws = (rng.fork("base", k).one_below(n) for k in count())
-    return (base for base in throws if gmpy2.jacobi(base, n) == 1)
+    draws = (rng.fork("base", k).one_below(n) for k in count())
+    return (base for base in draws if gmpy2.jacobi(base, n) == 1)
 
 
 def totient_ceiling(params: CeremonyParameters, n: int) -> int:

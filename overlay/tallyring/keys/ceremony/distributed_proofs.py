@@ -71,10 +71,8 @@ class BiprimalityProof:
     """
 
     def __init__(self, scheme: SharingScheme, n: int, target: int, bits: int) -> None:
-        mask_bits = _mask_bits(bits, BIPRIMALITY_ROUNDS)
-        self.masks = SecretGroup(
-            "exponent masks", (mask_bits,) * BIPRIMALITY_ROUNDS, scheme.key_degree
-        )
+        mask_bits = (_mask_bits(bits, BIPRIMALITY_ROUNDS),) * BIPRIMALITY_ROUNDS
+        self.masks = SecretGroup("exponent masks", mask_bits, scheme.key_degree)
         self._scheme = scheme
         self._n = n
         self._target = target
@@ -113,7 +111,7 @@ class Quadratic:
 
 
 class EquationProof:
-    """That quadratics in vetted secrets have the claimed values, over the integers.
+    """That quadratics have the claimed integer values, given a ``SharingProof`` of their secrets.
 
     For Σ a·b + c = y, the members first add up w = Σ α·b + ρ, with masks α and ρ. They then open
     z = α + e·a, and last Σ z·b + e·c + ρ, which must be w + e·y. Cheaters can add an error to w,
@@ -141,9 +139,8 @@ class EquationProof:
         self, member: MemberSecrets, quadratics: Sequence[Quadratic], challenge: SeededRandom
     ) -> list[int]:
         e, left = _scalar(challenge), (a for each in quadratics for a, _ in each.products)
-        return [
-            alpha + e * a for alpha, a in zip(member.shares[self.alphas.name], left, strict=True)
-        ]
+        alphas = member.shares[self.alphas.name]
+        return [alpha + e * a for alpha, a in zip(alphas, left, strict=True)]
 
     def open(self, responses: Rows) -> list[int]:
         opened = self._scheme.open(responses, self.alphas.degree)

@@ -29,23 +29,22 @@ HEARTBEAT_DELTAS = 8
 class KeyAnnouncement:
     def __init__(self, channel: Channel) -> None:
         self._channel = channel
-        self._pulse = channel.child("pulse")
+        self._heartbeats = channel.child("pulse")
         self._roster = channel.roster
         self._period = HEARTBEAT_DELTAS * channel.timing.delta
-        self._collector = QuorumCollector(
-            channel.statement(Kind.NOTE), self._roster, channel.context.faults
-        )
+        self._slot = channel.statement(Kind.NOTE)
+        self._collector = QuorumCollector(self._slot, self._roster, channel.context.faults)
         self._heard: dict[PeerKey, float] = {}
         self._certified: Attested | None = None
         channel.on(Note, self._on_signature)
         channel.on(Attested, self._on_certified)
-        self._pulse.on(Note, lambda sender, _: self._hear(sender))
+        self._heartbeats.on(Note, lambda sender, _: self._hear(sender))
 
     async def beat(self) -> None:
-        note = self._pulse.note(b"")
+        note = self._heartbeats.note(b"")
         while True:
             for member in self._roster:
-                self._pulse.send_once(member.peer, note)
+                self._heartbeats.send_once(member.peer, note)
             await trio.sleep(self._period)
 
     def announce(self, key: ThresholdKey, holders: Iterable[Contact]) -> None:
@@ -63,9 +62,9 @@ class KeyAnnouncement:
                 return None
         # We may now leave, so the others get all the signatures and need nothing more from us.
         self._channel.send_all(self._certified)
-        said = decode(AnnouncedKey, self._certified.body)
-        indices = from_bitmap(said.holders, len(self._roster))
-        return decode_key(said.key), tuple(self._roster[index] for index in indices)
+        announced = decode(AnnouncedKey, self._certified.body)
+        indices = from_bitmap(announced.holders, len(self._roster))
+        return decode_key(announced.key), tuple(self._roster[index] for index in indices)
 
     def _hear(self, sender: PeerKey) -> None:
         require(sender in self._roster, "a heartbeat is not a member's")
@@ -78,8 +77,6 @@ class KeyAnnouncement:
 
     def _on_certified(self, _: PeerKey, attested: Attested) -> None:
         if self._certified is None:
-            require(
-                attested.statement.slot == self._collector.slot, "a certificate is for another slot"
-            )
+            require(attested.statement.slot == self._slot, "a certificate is for another slot")
             attested.certificate.check(self._roster)
             self._certified = attested

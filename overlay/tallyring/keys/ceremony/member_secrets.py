@@ -1,10 +1,10 @@
-"""One member's secrets in one batch, and the steps in which it plays them.
+"""One member's secrets in one batch, and the steps that use them.
 
-A step has two moves. Every member deals shares of its contributions, and then publishes numbers
+A step has two parts. Every member deals shares of its contributions, and then publishes numbers
 that it computes from its shares. Both are functions of the member's seed, the deals that it took
 and public values, so whoever learns the seeds can compute what each member should have sent.
 
-Assumption: Diffie-Hellman on secp256k1, by which each pair of members has dice in common.
+Assumption: Diffie-Hellman on secp256k1, by which each pair of members shares a random stream.
 """
 
 from __future__ import annotations
@@ -22,11 +22,11 @@ SEED_BYTES = 32
 
 T = TypeVar("T")
 Secrets = Mapping[str, Sequence[int]]
-"""Contributions, shares or whole secrets, by the name of their lot."""
+"""Contributions, shares or whole secrets, by the name of their group."""
 
 
 class CeremonyStep(ABC, Generic[T]):
-    """A step holds public values alone, so one object can be played with every member's hand."""
+    """A step holds public values alone, so one object can be run with any member's secrets."""
 
     name: ClassVar[str]
     uses_shares: ClassVar[bool] = True
@@ -43,7 +43,7 @@ class CeremonyStep(ABC, Generic[T]):
         self.deal_bytes = sum(map(sum, self.widths))
 
     def contribute(self, member: MemberSecrets) -> Secrets:
-        """A member's contributions. Those to any lot that is left out are uniform."""
+        """A member's contributions. Those to any group that is left out are uniform."""
         return {}
 
     @abstractmethod
@@ -80,19 +80,13 @@ class MemberSecrets:
         """Its shares of the sums of all members' contributions."""
         self._scheme = params.scheme
         key = _private_key(seed)
-        self._pairs = [
-            SeededRandom(
-                curve.serialize(curve.times(key, curve.parse(commitment))), sorted((place, other))
-            )
-            for other, commitment in enumerate(commitments)
-        ]
+        shared = (curve.serialize(curve.times(key, curve.parse(each))) for each in commitments)
+        self._pairs = [SeededRandom(s, sorted((place, other))) for other, s in enumerate(shared)]
 
     def contribute(self, step: CeremonyStep[T]) -> None:
         chosen = step.contribute(self)
-        for group in step.groups:
-            self.own[group.name] = (
-                chosen[group.name] if group.name in chosen else self._uniform(group)
-            )
+        for each in step.groups:
+            self.own[each.name] = chosen[each.name] if each.name in chosen else self._uniform(each)
 
     def deal(self, step: CeremonyStep[T]) -> list[bytes]:
         """A sealed deal for each member."""
@@ -119,7 +113,7 @@ class MemberSecrets:
         return step.publish(self)
 
     def parts(self, label: str, products: Sequence[int], moduli: Sequence[int]) -> list[int]:
-        """Our parts for ``Scheme.add_up``, from our products of shares.
+        """Our parts for ``SharingScheme.add_up``, from our products of shares.
 
         Each pair's pads cancel, so the honest members' parts show nothing but their sum.
         """

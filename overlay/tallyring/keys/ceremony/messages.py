@@ -1,4 +1,4 @@
-"""The messages of ``keygen.proto``, where their fields are described."""
+"""The messages of ``ceremony.proto``, where their fields are described."""
 
 from __future__ import annotations
 

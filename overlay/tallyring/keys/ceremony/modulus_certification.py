@@ -39,7 +39,7 @@ class Answered:
 
 
 class Announce(CeremonyStep[Announced]):
-    """Deal the witnesses and masks, open the two gcd tests, and make the proofs' first moves."""
+    """Deal the witnesses and masks, open the two gcd tests, and send the proofs' announcements."""
 
     name = "announce"
 
@@ -71,33 +71,30 @@ class Announce(CeremonyStep[Announced]):
 
 
 class Respond(CeremonyStep[Answered]):
-    """Open the responses: vet every sharing, and finish the biprimality test."""
+    """Open the responses: check every sharing, and finish the biprimality test."""
 
     name = "respond"
 
     def __init__(self, params: CeremonyParameters, announced: Announced) -> None:
         self._announced, claim = announced, announced.claim
-        groups = [
-            claim.biprimality.masks,
-            claim.equations.alphas,
-            *(v.masks for v in claim.sharing_proofs),
-        ]
+        masks = (proof.masks for proof in claim.sharing_proofs)
+        groups = [claim.biprimality.masks, claim.equations.alphas, *masks]
         super().__init__(params, [], [len(group) for group in groups])
 
     def publish(self, member: MemberSecrets) -> Sequence[Sequence[int]]:
         claim, challenge = self._announced.claim, self._announced.challenge
-        vetted = zip(claim.sharing_proofs, claim.vetted(member.shares), strict=True)
+        proved = zip(claim.sharing_proofs, claim.shares_to_prove(member.shares), strict=True)
         return [
             claim.biprimality.respond(member, claim.exponent_share(member.shares), challenge),
             claim.equations.respond(member, claim.quadratics(member.shares), challenge),
-            *(sharing_proof.respond(member, shares, challenge) for sharing_proof, shares in vetted),
+            *(proof.respond(member, shares, challenge) for proof, shares in proved),
         ]
 
     def read(self, sections: Sequence[Rows]) -> Answered:
         announced, claim = self._announced, self._announced.claim
         exponents, masked_factors, *subsets = sections
-        for sharing_proof, responses in zip(claim.sharing_proofs, subsets, strict=True):
-            sharing_proof.verify(responses)
+        for proof, responses in zip(claim.sharing_proofs, subsets, strict=True):
+            proof.verify(responses)
         claim.biprimality.verify(announced.powers, announced.challenge, exponents)
         return Answered(announced, claim.equations.open(masked_factors))
 
@@ -111,10 +108,8 @@ class Conclude(CeremonyStep[ThresholdKey]):
         self._announced, self._masked_factors = answered.announced, answered.masked_factors
         self._claim = answered.announced.claim
         self._public = PublicKey(self._claim.n)
-        root = (
-            SeededRandom(self._public.n).fork("verification base").one_below(self._public.n_squared)
-        )
-        self._base = power(root, 2, self._public.n_squared)
+        rng, modulus = SeededRandom(self._public.n), self._public.n_squared
+        self._base = power(rng.fork("verification base").one_below(modulus), 2, modulus)
         super().__init__(params, [], [len(FAILURES), 1])
 
     def key_share(self, member: MemberSecrets) -> KeyShare:

@@ -48,7 +48,7 @@ FAILURES = (
 
 
 class ModulusClaim:
-    """The lots, the equations and the proofs for one winner."""
+    """The secret groups, the equations and the proofs for one winner."""
 
     def __init__(self, params: CeremonyParameters, winner: Candidate) -> None:
         self.params, self.winner, self.n = params, winner, winner.n
@@ -81,7 +81,7 @@ class ModulusClaim:
             SecretGroup("roots", (half // 2 + 1,) * 2 * roots, low),
             SecretGroup("remainders", (half // 4 + 3,) * 2, low),
             SecretGroup("quotients", (quotient_bits,) * 2, high),
-            *(sharing_proof.masks for sharing_proof in self.sharing_proofs),
+            *(proof.masks for proof in self.sharing_proofs),
             self.biprimality.masks,
             self.equations.alphas,
             self.equations.rhos,
@@ -104,8 +104,8 @@ class ModulusClaim:
             "quotients": quotients,
         }
 
-    def vetted(self, shares: Secrets) -> tuple[Sequence[int], ...]:
-        """The shares for each vetting: every secret of the equations, and the draws behind N."""
+    def shares_to_prove(self, shares: Secrets) -> tuple[Sequence[int], ...]:
+        """For each sharing proof, our shares: of the equations' secrets, and the draws behind N."""
         draws = [shares[name][draw] for name in DRAWS for draw in self.winner.recipe]
         return (
             [*self._offsets(shares), *shares["blinds"], *draws, *shares["roots"]],
@@ -145,9 +145,8 @@ class ModulusClaim:
 
     def key_share(self, shares: Secrets, masked: int) -> int:
         """A share of d, given E."""
-        return (
-            self.n * (shares["blinds"][0] + shares["covers"][0]) - self.params.scheme.delta * masked
-        )
+        beta, cover = shares["blinds"][0], shares["covers"][0]
+        return self.n * (beta + cover) - self.params.scheme.delta * masked
 
     def _offsets(self, secrets: Secrets) -> list[int]:
         return [secrets[name][self.winner.number] for name in OFFSETS]

@@ -87,14 +87,14 @@ class Ceremony:
 
     async def run(self, skew: float) -> NewKey:
         """Make a key. Another honest member may call this up to ``skew`` later."""
-        if len(self._context.roster) > MAX_MEMBERS:
+        if len(self._channel.roster) > MAX_MEMBERS:
             raise CeremonyFailed(f"a cluster of more than {MAX_MEMBERS} members cannot make a key")
-        lag = max(skew, self._context.timing.decision_skew + self._params.step_seconds)
+        lag = max(skew, self._channel.timing.decision_skew + self._params.step_seconds)
         async with self._context.open(self._channel.child("ceremony").topic) as channel:
             announcement = KeyAnnouncement(channel)
             # Secrets do not outlive a restart, so a second run only listens, and signs nothing.
-            if self._context.journal.get(channel.key("begun")) is None:
-                self._context.journal.put(channel.key("begun"), b"yes")
+            if self._channel.journal.get(channel.key("begun")) is None:
+                self._channel.journal.put(channel.key("begun"), b"yes")
                 channel.spawn(self._take_part, channel, announcement, skew)
             else:
                 self._report("waiting for the others")
@@ -111,7 +111,7 @@ class Ceremony:
         try:
             if winner := await self._search(exchange):
                 key, share = await self._certify(exchange, winner)
-                await self._try_out(exchange, key, share)
+                await self._trial(exchange, key, share)
                 return key
         except Spoiled as error:
             logger.info("a batch of the key ceremony is given up: %s", error)
@@ -134,10 +134,10 @@ class Ceremony:
         self._report("certifying")
         announced = await self._run_step(exchange, Announce, winner)
         answered = await self._run_step(exchange, Respond, announced)
-        conclusion = Conclude(exchange.params, answered)
-        return await exchange.run_step(conclusion), conclusion.key_share(exchange.member)
+        last_step = Conclude(exchange.params, answered)
+        return await exchange.run_step(last_step), last_step.key_share(exchange.member)
 
-    async def _try_out(self, exchange: BatchExchange, key: ThresholdKey, share: KeyShare) -> None:
+    async def _trial(self, exchange: BatchExchange, key: ThresholdKey, share: KeyShare) -> None:
         """Have every holder show that its share works, by the code that rounds use."""
         self._report("trial decryption")
         self._shares[key.digest] = share
@@ -154,28 +154,25 @@ class Ceremony:
     ) -> T:
         return await exchange.run_step(await self._context.compute(step, exchange.params, *args))
 
-    async def _take_part(
-        self, channel: Channel, announcement: KeyAnnouncement, skew: float
-    ) -> None:
+    async def _take_part(self, channel: Channel, announcer: KeyAnnouncement, skew: float) -> None:
         async with trio.open_nursery() as nursery:
-            nursery.start_soon(announcement.beat)
+            nursery.start_soon(announcer.beat)
             try:
-                announcement.announce(*await self._run_batches(channel, skew))
+                announcer.announce(*await self._run_batches(channel, skew))
             except (CeremonyFailed, CutOff) as error:
                 self._cause = str(error)
                 self._report("waiting for the others")
             nursery.cancel_scope.cancel()
 
     async def _run_batches(self, channel: Channel, lag: float) -> tuple[ThresholdKey, Roster]:
-        """Each batch ends in a key, a smaller committee, or a share of the search's patience."""
-        committee, number, exchanges = self._context.roster, 0, deque[trio.CancelScope]()
+        """Each batch ends in a key, a smaller committee, or bad luck, which ``PATIENCE`` bounds."""
+        committee, number, scopes = self._channel.roster, 0, deque[trio.CancelScope]()
         while number < PATIENCE * -(-self._params.expected // self._params.batch) + len(committee):
-            timing = replace(self._context.timing, members=len(committee))
+            timing = replace(self._channel.timing, members=len(committee))
             context = replace(self._context, roster=committee, timing=timing)
-            exchanges.append(trio.CancelScope())
-            opened = await channel.start(
-                _keep_open, context, f"{channel.topic}/{number}", exchanges[-1]
-            )
+            scopes.append(trio.CancelScope())
+            topic = f"{channel.topic}/{number}"
+            opened = await channel.start(_keep_open, context, topic, scopes[-1])
             exchange = self.exchange_type(opened, self._params, lag)
             try:
                 if key := await self.batch(exchange):
@@ -184,14 +181,14 @@ class Ceremony:
                 committee = self._without(committee, dropped)
                 self._params = CeremonyParameters(self._params.bits, len(committee))
             # All who remain have spoken in this batch, so none needs help with the one before.
-            if len(exchanges) > 1:
-                exchanges.popleft().cancel()
+            if len(scopes) > 1:
+                scopes.popleft().cancel()
             number, lag = number + 1, exchange.lag
         raise CeremonyFailed(f"none of {self._tried:,} candidates was a product of two primes")
 
     def _without(self, committee: Roster, dropped: Dropped) -> Roster:
         left = tuple(member for member in committee if member.peer not in dropped.peers)
-        roster = self._context.roster
+        roster = self._channel.roster
         if len(left) < roster.quorum:
             raise CeremonyFailed(f"only {len(left)} of its {len(roster)} members are left")
         if self._context.signer.peer in dropped.peers:

@@ -1,7 +1,7 @@
 """Randomness that can be replayed: every number is a function of a seed and a label.
 
 Assumption: SHAKE-256 is a random oracle.
-Guarantee: dice with different labels are independent, and the same dice always give the same.
+Guarantee: forks with different labels are independent, and one seed always gives the same numbers.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ def wide(bounds: Sequence[int]) -> list[int]:
 
 
 class SeededRandom:
-    """Good for one throw. Fork it for each use."""
+    """Every call reads its stream from the start, so fork it for each use."""
 
     def __init__(self, *seed: Item) -> None:
         self._key = digest(b"ceremony dice", *seed)

@@ -1,12 +1,12 @@
 """Computing on integers that a committee shares, with a majority of it honest.
 
-Source: the sharing of :mod:`tallyring.crypto.integer_sharing`, in which the member at place j - 1 holds
+Source: the sharing of :mod:`tallyring.crypto.integer_sharing`. The member at place j - 1 holds
 f(j), and f(0) = Δ·secret for Δ = members!. Products follow Ben-Or, Goldwasser and Wigderson, as
 Boneh and Franklin use them. Integer shares serve every modulus, also one below the committee's
 size, where a field has too few points.
 
-Guarantee: cheaters can make :meth:`SharingScheme.open` fail, but cannot change what it gives. They can
-add what they like to the result of :meth:`SharingScheme.add_up`, which has to be proved afterwards.
+Guarantee: cheaters can make ``open`` fail, but cannot change what it gives. They can add what they
+like to the result of ``add_up``, which has to be proved afterwards.
 """
 
 from __future__ import annotations

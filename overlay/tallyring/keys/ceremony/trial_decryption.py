@@ -27,10 +27,8 @@ class TrialDecryption:
 
     def __init__(self, key: ThresholdKey) -> None:
         self._key = key
-        self._plaintext, randomness = (
-            SeededRandom(key.digest).fork("trial").below([key.public.n] * 2)
-        )
-        self._ciphertexts = [key.public.encrypt_with(self._plaintext, randomness)]
+        self._plaintext, r = SeededRandom(key.digest).fork("trial").below([key.public.n] * 2)
+        self._ciphertexts = [key.public.encrypt_with(self._plaintext, r)]
 
     def share(self, key_share: KeyShare) -> bytes:
         return encode_share(make_share(self._key, key_share, self._ciphertexts, _CONTEXT))

@@ -1,9 +1,9 @@
 """The transport of a real peer: TCP, Noise and yamux, on py-libp2p.
 
-From the socket up: ``tcp`` and ``raw``, ``yamux``, ``host`` (handshakes) with its ``inbound`` (who
-keeps a connection), ``link`` (one stream's reader and writer), ``channel`` (one peer's queue and
-dialling), ``transport``. Beside the links: ``circuit`` and ``relay``, ``dial_back``, and
-``courtesies`` (identify and ping).
+From the socket up: ``tcp`` and ``raw_connection``, ``yamux``, ``host`` (handshakes) with its
+``inbound_limits``, ``link`` (one stream's reader and writer), ``remote_peer`` (one peer's queue and
+dialling), ``transport``. Beside the links: ``relay_client`` and ``relay_server``, ``dial_back``,
+and ``identify_and_ping``.
 """
 
 from tallyring.transport.libp2p.dial_back import Reachability

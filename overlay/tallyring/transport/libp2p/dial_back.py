@@ -1,7 +1,7 @@
 """The check that others can dial us, made by asking another peer to try.
 
 The helper dials nothing but the IP address that the request came from, and seldom, so it cannot
-be aimed at a third party. Its word is advice for a person, and nothing else depends on it.
+be aimed at a third party. Its answer is advice for a person, and nothing else depends on it.
 """
 
 from __future__ import annotations
@@ -63,20 +63,17 @@ class DialBackServer:
             require(len(addresses) <= MAX_ADDRESSES, "too many addresses to dial back")
             if remote := stream.get_remote_address():
                 answer.observed = remote[0]
-                if self._takes_turn(source_of(answer.observed)):
+                if self._admit(source_of(answer.observed)):
                     answer.findings.extend(await self._try_all(peer, answer.observed, addresses))
             await write_message(stream, answer)
         await stream.close()
 
-    def _takes_turn(self, source: str) -> bool:
+    def _admit(self, source: str) -> bool:
         now = trio.current_time()
         while self._served and self._served[0][0] <= now - _WINDOW_SECONDS:
             self._served.popleft()
-        limits, sources = self._limits, [each for _, each in self._served]
-        if (
-            len(sources) >= limits.dial_backs
-            or sources.count(source) >= limits.dial_backs_per_source
-        ):
+        limits, recent = self._limits, [each for _, each in self._served]
+        if len(recent) >= limits.dial_backs or recent.count(source) >= limits.dial_backs_per_source:
             return False
         self._served.append((now, source))
         return True
@@ -133,7 +130,7 @@ class DialBackClient:
             if each.trouble is None:
                 return Reachability(True, f"reachable through the relay at {each.route.endpoint}")
         if self._direct:
-            return self._judge(f"peer {short_name(helper.peer)}", await self._ask(helper))
+            return self._interpret(f"peer {short_name(helper.peer)}", await self._ask(helper))
         if published:
             troubles = "; ".join(f"{each.route.endpoint}: {each.trouble}" for each in published)
             return Reachability(
@@ -176,7 +173,7 @@ class DialBackClient:
         require(len(answer.findings) in (0, len(self._direct)), "the findings do not match")
         return answer
 
-    def _judge(self, helper: str, answer: pb.DialBackAnswer | None) -> Reachability:
+    def _interpret(self, helper: str, answer: pb.DialBackAnswer | None) -> Reachability:
         if answer is None:
             return Reachability(None, f"not checked: {helper} did not answer")
         if not answer.observed:

@@ -1,4 +1,4 @@
-"""A libp2p host that is safe among strangers.
+"""A libp2p host that is safe to expose to strangers.
 
 libp2p negotiates, runs Noise and authenticates. Its swarm's background service is never started:
 that is where the auto-connector, the pruner and the slow shutdown live. Connections run in the
@@ -162,7 +162,7 @@ class Host:
         return all(each.is_flushed or each.is_closed for each in connections)
 
     def handle(self, protocol: str, handler: Callable[[Stream], Awaitable[None]]) -> None:
-        """The stream is let go when its handler returns or raises."""
+        """The stream is released when its handler returns or raises."""
 
         async def unwrap(net_stream: INetStream) -> None:
             await handler(cast(Stream, cast(NetStream, net_stream).muxed_stream))

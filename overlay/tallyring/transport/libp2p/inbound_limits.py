@@ -1,7 +1,7 @@
-"""Who keeps a place when more call than there is room for.
+"""Limits on inbound connections, and which one is closed when a limit is reached.
 
-To turn newcomers away would let whoever came first keep everyone else out. So a full room makes
-space instead, at the cost of whoever takes up most of it.
+To refuse new connections would let whoever came first keep everyone else out. So a full pool
+evicts instead, at the cost of the party that holds the most of it.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ def source_of(ip: str) -> str:
 
 
 class FairSlots:
-    """Over its capacity, it aborts the oldest occupant of the party that has the most."""
+    """Over its capacity, it aborts the oldest item of the party that has the most."""
 
     def __init__(self, capacity: int) -> None:
         self._capacity = capacity
@@ -36,33 +36,33 @@ class FairSlots:
     def __len__(self) -> int:
         return len(self._party_of)
 
-    def add(self, occupant: Abortable, party: Hashable) -> None:
-        self._party_of[occupant] = party
-        self._parties.setdefault(party, {})[occupant] = None
+    def add(self, item: Abortable, party: Hashable) -> None:
+        self._party_of[item] = party
+        self._parties.setdefault(party, {})[item] = None
         if len(self) > self._capacity:
             largest = max(self._parties.values(), key=len)
             oldest = next(iter(largest))
             self.discard(oldest)
             oldest.abort()
 
-    def discard(self, occupant: Abortable) -> None:
-        if occupant in self._party_of:
-            party = self._party_of.pop(occupant)
-            del self._parties[party][occupant]
+    def discard(self, item: Abortable) -> None:
+        if item in self._party_of:
+            party = self._party_of.pop(item)
+            del self._parties[party][item]
             if not self._parties[party]:
                 del self._parties[party]
 
     @contextmanager
-    def holding(self, occupant: Abortable, party: Hashable) -> Iterator[None]:
-        self.add(occupant, party)
+    def holding(self, item: Abortable, party: Hashable) -> Iterator[None]:
+        self.add(item, party)
         try:
             yield
         finally:
-            self.discard(occupant)
+            self.discard(item)
 
 
 class InboundLimiter:
-    """Three rooms for inbound connections: handshakes, neighbours and strangers."""
+    """Three pools of inbound connections: handshakes, neighbours and strangers."""
 
     def __init__(self, limits: Limits) -> None:
         self.handshakes = FairSlots(limits.handshakes)
@@ -71,7 +71,7 @@ class InboundLimiter:
         self._neighbours = FairSlots(limits.inbound_connections)
         self._strangers = FairSlots(limits.inbound_connections)
         self._connections: dict[Abortable, tuple[PeerKey | None, Hashable]] = {}
-        self._excuses: Counter[Abortable] = Counter()
+        self._exemptions: Counter[Abortable] = Counter()
 
     def favour(self, peers: Collection[PeerKey]) -> None:
         self._favoured = frozenset(peers)
@@ -97,20 +97,20 @@ class InboundLimiter:
             self._uncount(connection)
 
     @contextmanager
-    def excusing(self, connection: Abortable) -> Iterator[None]:
+    def exempting(self, connection: Abortable) -> Iterator[None]:
         """Leave a connection out of the count while the relay's own bounds cover it."""
-        self._excuses[connection] += 1
+        self._exemptions[connection] += 1
         self._uncount(connection)
         try:
             yield
         finally:
-            self._excuses[connection] -= 1
-            if not self._excuses[connection]:
-                del self._excuses[connection]
+            self._exemptions[connection] -= 1
+            if not self._exemptions[connection]:
+                del self._exemptions[connection]
                 self._count(connection)
 
     def _count(self, connection: Abortable) -> None:
-        if connection in self._connections and connection not in self._excuses:
+        if connection in self._connections and connection not in self._exemptions:
             peer, source = self._connections[connection]
             if self.is_neighbour(peer):
                 self._neighbours.add(connection, peer)
@@ -123,18 +123,18 @@ class InboundLimiter:
 
 
 class UnfinishedFrames:
-    """What strangers owe us in frames begun and not finished. The largest debtor is cut off."""
+    """Bytes in strangers' unfinished frames. Over capacity, the link with the most is closed."""
 
     def __init__(self, capacity: int) -> None:
         self._capacity = capacity
-        self._debts: dict[Abortable, int] = {}
+        self._sizes: dict[Abortable, int] = {}
         self._total = 0
 
-    def note(self, debtor: Abortable, size: int) -> None:
-        self._total += size - self._debts.pop(debtor, 0)
+    def note(self, link: Abortable, size: int) -> None:
+        self._total += size - self._sizes.pop(link, 0)
         if size:
-            self._debts[debtor] = size
+            self._sizes[link] = size
         while self._total > self._capacity:
-            largest = max(self._debts, key=self._debts.__getitem__)
-            self._total -= self._debts.pop(largest)
+            largest = max(self._sizes, key=self._sizes.__getitem__)
+            self._total -= self._sizes.pop(largest)
             largest.abort()

@@ -1,4 +1,4 @@
-"""One open stream to one peer: its reader, its writer and its pulse."""
+"""One open stream to one peer: its reader, its writer and its heartbeat."""
 
 from __future__ import annotations
 
@@ -39,8 +39,8 @@ class Link:
         self._unfinished = unfinished
         self._scope = trio.CancelScope()
         # The end that was dialled accepts the link by its first heartbeat.
-        self._owes_heartbeat = not stream.connection.is_initiator
-        self._writing = self._wrote_frames = self._in_doubt = False
+        self._heartbeat_due = not stream.connection.is_initiator
+        self._writing = self._wrote_frames = self._probing = False
         self._beats_unheard = self._beats_stuck = 0
 
     @property
@@ -63,22 +63,22 @@ class Link:
         self._scope.cancel()
         self._stream.connection.abort()
 
-    def doubt(self, nursery: trio.Nursery, seconds: float) -> None:
+    def probe(self, nursery: trio.Nursery, seconds: float) -> None:
         """Hold frames back until the other end shows a sign of life, or close the link."""
-        if not self._in_doubt:
-            self._in_doubt = True
-            nursery.start_soon(self._probe, seconds)
+        if not self._probing:
+            self._probing = True
+            nursery.start_soon(self._await_pong, seconds)
 
-    async def _probe(self, seconds: float) -> None:
+    async def _await_pong(self, seconds: float) -> None:
         try:
             with trio.fail_after(seconds):
                 await self._stream.connection.ping()
         except (trio.TooSlowError, MuxedConnUnavailable):
             self._stream.connection.abort()
-        self._in_doubt = False
+        self._probing = False
         self._outbox.wakeup.unpark_all()
 
-    def beat(self, patience: int) -> None:
+    def beat(self, limit: int) -> None:
         """Mark one heartbeat period, and close the link if the other end has stopped.
 
         Periods are counted rather than seconds, so that a stall of our own, however long, is one.
@@ -86,15 +86,15 @@ class Link:
         is_listening = self._inbox.has_room(self._peer)
         self._beats_unheard = self._beats_unheard + 1 if is_listening else 0
         self._beats_stuck += self._writing or not self.is_open
-        if max(self._beats_unheard, self._beats_stuck) > patience:
+        if max(self._beats_unheard, self._beats_stuck) > limit:
             self.abort()
         elif not self._wrote_frames:
-            self._owes_heartbeat = True
+            self._heartbeat_due = True
             self._outbox.wakeup.unpark_all()
         self._wrote_frames = False
 
     async def _read(self) -> None:
-        decoder, unfinished = FrameDecoder(), 0
+        decoder, pending = FrameDecoder(), 0
         with suppress(MuxedStreamError, Malformed):
             while True:
                 # While we do not read, the window closes and this sender alone has to wait.
@@ -102,24 +102,22 @@ class Link:
                 chunk = await self._stream.read(_READ_BYTES)
                 self._beats_unheard = 0
                 frames = decoder.feed(chunk)
-                unfinished += len(chunk) - sum(map(framed_size, frames))
+                pending += len(chunk) - sum(map(framed_size, frames))
                 for frame in filter(None, frames):
                     self._traffic.frames_received += 1
                     self._traffic.bytes_received += framed_size(frame)
                     self._inbox.put(self._peer, frame)
-                self._unfinished.note(
-                    self, unfinished if self._inbox.is_stranger(self._peer) else 0
-                )
+                self._unfinished.note(self, pending if self._inbox.is_stranger(self._peer) else 0)
         self.abort()
 
     async def _write(self) -> None:
         # Frames are left in the outbox once the connection has gone, for the next link to take.
         with suppress(MuxedStreamError):
             while self.is_open:
-                if self._owes_heartbeat:
-                    self._owes_heartbeat = False
+                if self._heartbeat_due:
+                    self._heartbeat_due = False
                     await self._put_on_stream(HEARTBEAT)
-                elif self._outbox and not self._in_doubt:
+                elif self._outbox and not self._probing:
                     self._wrote_frames = True
                     await self._put_on_stream(self._outbox.take_batch(_WRITE_BYTES))
                 else:

@@ -83,9 +83,8 @@ async def dial_circuit(host: Host, relay: BoundedYamux, peer: PeerKey) -> Circui
     """Turn a fresh connection to a relay into a circuit to a peer. The caller sets the deadline."""
     try:
         stream = await host.open_stream(relay, HOP_ID)
-        await _ask(
-            stream, pb.HopMessage(type=pb.HopMessage.CONNECT, peer=pb.PeerId(id=id_bytes(peer)))
-        )
+        target = pb.PeerId(id=id_bytes(peer))
+        await _ask(stream, pb.HopMessage(type=pb.HopMessage.CONNECT, peer=target))
     except BaseException:
         relay.abort()
         raise
@@ -102,7 +101,7 @@ async def _ask(stream: Stream, request: pb.HopMessage) -> pb.HopMessage:
 
 
 class Reservation:
-    """Our place at one relay: taken, renewed, and taken again whenever it is lost."""
+    """Our reservation at one relay: made, renewed, and made again whenever it is lost."""
 
     def __init__(self, host: Host, route: Route) -> None:
         self.route = route
@@ -129,9 +128,8 @@ class Reservation:
     async def _hold(self) -> None:
         assert self.route.relay is not None
         with trio.fail_after(self._limits.handshake_seconds):
-            connection = self.connection = await self._host.dial(
-                self.route.relay, self.route.endpoint
-            )
+            connection = await self._host.dial(self.route.relay, self.route.endpoint)
+            self.connection = connection
         try:
             connection.claim()
             connection.max_streams = MAX_STREAMS + self._limits.relay_circuits
@@ -153,7 +151,7 @@ class Reservation:
         return trio.current_time() + term / 2
 
     async def _watch(self, connection: BoundedYamux, until: float) -> None:
-        """Pings keep a NAT's mapping alive, and find a relay that has gone without a word."""
+        """Pings keep a NAT's mapping alive, and find a relay that has vanished."""
         while True:
             with trio.move_on_after(self._limits.heartbeat_seconds):
                 await connection.event_closed.wait()
@@ -172,7 +170,7 @@ class Reservation:
 
 
 def serve_circuits(host: Host, reservations: Sequence[Reservation]) -> None:
-    """Take calls from our own relays, each as one more inbound connection."""
+    """Accept circuits from our own relays, each as one more inbound connection."""
 
     async def answer(stream: Stream) -> None:
         is_ours = any(each.connection is stream.connection for each in reservations)

@@ -38,9 +38,9 @@ class _RelayedCircuit:
         self.scope = trio.CancelScope()
         self._near = near
         self._idle_seconds = idle_seconds
-        self.stir()
+        self.keep_alive()
 
-    def stir(self) -> None:
+    def keep_alive(self) -> None:
         self.scope.deadline = trio.current_time() + self._idle_seconds
         self._near.connection.keep_for(self._idle_seconds)
 
@@ -61,7 +61,7 @@ class Relay:
 
     async def dial_client(self, peer: PeerKey) -> Circuit:
         """A circuit of our own to a peer that waits here, with no need to dial ourselves."""
-        return Circuit(await self._call(id_bytes(self._host.me), peer), is_initiator=True)
+        return Circuit(await self._open_far_end(id_bytes(self._host.me), peer), is_initiator=True)
 
     async def _on_hop(self, stream: Stream) -> None:
         with trio.fail_after(self._limits.handshake_seconds):
@@ -81,31 +81,30 @@ class Relay:
             await stream.close()
 
     async def _reserve(self, stream: Stream, source: str) -> None:
-        """Hold a place until it expires, is renewed, or its connection closes."""
+        """Hold a reservation until it expires, is renewed, or its connection closes."""
         connection, seconds = stream.connection, self._limits.reservation_seconds
         peer = peer_of(connection)
         if old := self._places.get(peer):
             old.term.cancel()
-        elif not self._has_place_for(peer, source):
+        elif not self._may_reserve(peer, source):
             raise CircuitRefused(pb.RESERVATION_REFUSED)
-        place = self._places[peer] = _HeldReservation(
-            connection, source, trio.move_on_after(seconds)
-        )
+        term = trio.move_on_after(seconds)
+        held = self._places[peer] = _HeldReservation(connection, source, term)
         connection.keep_for(seconds)
         try:
-            with place.term, self._host.inbound.excusing(connection):
+            with term, self._host.inbound.exempting(connection):
                 granted = pb.Reservation(expire=int(time.time() + seconds), addrs=self._addresses)
                 await self._answer(stream, pb.OK, granted)
                 await stream.close()
                 stream.abort()
                 await connection.event_closed.wait()
         finally:
-            if self._places.get(peer) is place:
+            if self._places.get(peer) is held:
                 del self._places[peer]
 
-    def _has_place_for(self, peer: PeerKey, source: str) -> bool:
+    def _may_reserve(self, peer: PeerKey, source: str) -> bool:
         is_neighbour = self._host.inbound.is_neighbour
-        taken = [place.source for each, place in self._places.items() if not is_neighbour(each)]
+        taken = [held.source for each, held in self._places.items() if not is_neighbour(each)]
         return is_neighbour(peer) or (
             len(taken) < self._limits.reservations
             and taken.count(source) < self._limits.reservations_per_source
@@ -116,18 +115,18 @@ class Relay:
         if target is None or target not in self._places:
             raise CircuitRefused(pb.NO_RESERVATION)
         party = caller if inbound.is_neighbour(key_in(caller)) else source
-        span = _RelayedCircuit(near, self._idle_seconds)
-        with span.scope, self._circuits.holding(span, party), inbound.excusing(near.connection):
-            far = await self._call(caller, target)
+        hop = _RelayedCircuit(near, self._idle_seconds)
+        with hop.scope, self._circuits.holding(hop, party), inbound.exempting(near.connection):
+            far = await self._open_far_end(caller, target)
             try:
                 await self._answer(near, pb.OK)
                 async with trio.open_nursery() as nursery:
-                    nursery.start_soon(self._pump, near, far, span)
-                    nursery.start_soon(self._pump, far, near, span)
+                    nursery.start_soon(self._pump, near, far, hop)
+                    nursery.start_soon(self._pump, far, near, hop)
             finally:
                 far.abort()
 
-    async def _call(self, caller: bytes, target: PeerKey) -> Stream:
+    async def _open_far_end(self, caller: bytes, target: PeerKey) -> Stream:
         """Open the far half of a circuit."""
         request = pb.StopMessage(type=pb.StopMessage.CONNECT, peer=pb.PeerId(id=caller))
         with suppress(Exception), trio.fail_after(self._limits.handshake_seconds):
@@ -142,16 +141,16 @@ class Relay:
                 raise
         raise CircuitRefused(pb.CONNECTION_FAILED)
 
-    async def _pump(self, source: Stream, sink: Stream, span: _RelayedCircuit) -> None:
+    async def _pump(self, source: Stream, sink: Stream, hop: _RelayedCircuit) -> None:
         """Only the end of its input ends a circuit, so that the last bytes are passed on."""
         while True:
             try:
                 data = await source.read(MAX_READ)
             except MuxedStreamError:
                 await sink.close()
-                span.abort()
+                hop.abort()
                 return
-            span.stir()
+            hop.keep_alive()
             try:
                 await sink.write(data)
             except MuxedStreamError:

@@ -51,7 +51,7 @@ _dial_turns = trio.lowlevel.RunVar[trio.Semaphore]("dial_turns")
 async def _turn_to_dial() -> AsyncIterator[None]:
     """Pace the dials of all transports on this event loop, which would otherwise all time out.
 
-    A turn lapses before a slow dial does, so that dead peers cannot hold up the living for long.
+    A turn lapses before a slow dial does, so that dead peers cannot hold up live ones for long.
     """
     try:
         turns = _dial_turns.get()
@@ -73,7 +73,7 @@ async def _turn_to_dial() -> AsyncIterator[None]:
 
 @dataclass(frozen=True)
 class TransportContext:
-    """What the channels of one transport share."""
+    """What all ``RemotePeer`` objects of one transport share."""
 
     me: PeerKey
     limits: Limits
@@ -87,15 +87,15 @@ class TransportContext:
 
 
 class RemotePeer:
-    """Lives while there is a link, a dial or an offer to answer, and then has itself forgotten."""
+    """Lives while there is a link, a dial or an offer to answer, and is then forgotten."""
 
-    def __init__(self, peer: PeerKey, around: TransportContext) -> None:
+    def __init__(self, peer: PeerKey, context: TransportContext) -> None:
         self.link: Link | None = None
-        self.outbox = Outbox(around.traffic)
+        self.outbox = Outbox(context.traffic)
         self._peer = peer
-        self._around = around
+        self._context = context
         self._addresses: deque[tuple[str, ...]] = deque(maxlen=_CONTACTS_KEPT)
-        self._series = trio.CancelScope()
+        self._attempts = trio.CancelScope()
         self._offering = trio.Lock()
         self._dial: trio.CancelScope | None = None
         self._dial_ended = trio.Event()
@@ -107,7 +107,7 @@ class RemotePeer:
         return self.link is not None and self.link.is_open
 
     def learn(self, addresses: tuple[str, ...]) -> None:
-        """Note where the peer is said to be. If that is news, stop waiting on the old place.
+        """Note where the peer is said to be. If that is news, stop waiting on the old address.
 
         Old and new contacts come mixed for a while, so we dial both, and each is news only once.
         """
@@ -117,23 +117,21 @@ class RemotePeer:
                 self._addresses.appendleft(addresses)
             return
         if self._addresses and self.link is not None:
-            self.link.doubt(self._around.nursery, self._around.limits.probe_seconds)
+            self.link.probe(self._context.nursery, self._context.limits.probe_seconds)
         self._addresses.appendleft(addresses)
-        self._series.cancel()
+        self._attempts.cancel()
 
     def send(self, frame: bytes) -> None:
-        limits = self._around.limits
-        is_uninvited = not self._addresses and self._around.inbox.is_stranger(self._peer)
-        self.outbox.put(
-            frame, limits.stranger_outbox_bytes if is_uninvited else limits.outbox_bytes
-        )
+        limits = self._context.limits
+        is_unknown = not self._addresses and self._context.inbox.is_stranger(self._peer)
+        self.outbox.put(frame, limits.stranger_outbox_bytes if is_unknown else limits.outbox_bytes)
         if not self.is_linked:
             self._start_dialling()
 
     async def connect(self) -> bool:
         if not self.is_linked:
             self._start_dialling()
-            with trio.move_on_after(self._around.limits.connect_seconds):
+            with trio.move_on_after(self._context.limits.connect_seconds):
                 await self._dial_ended.wait()
         return self.is_linked
 
@@ -142,13 +140,13 @@ class RemotePeer:
         link = None
         self._offers_waiting += 1
         try:
-            if not (self._offering.locked() and self._around.me < self._peer):
+            if not (self._offering.locked() and self._context.me < self._peer):
                 async with self._offering:
                     link = self._adopt(stream)
         finally:
             self._offers_waiting -= 1
         if link is None:
-            self._carry_on()
+            self._redial_or_retire()
         else:
             await self._run(link)
 
@@ -159,53 +157,51 @@ class RemotePeer:
             self.link.abort()
         if self._dial is not None:
             self._dial.cancel()
-        around = self._around
-        self.link = Link(
-            self._peer, stream, self.outbox, around.inbox, around.traffic, around.unfinished
-        )
+        c = self._context
+        self.link = Link(self._peer, stream, self.outbox, c.inbox, c.traffic, c.unfinished)
         return self.link
 
     async def _run(self, link: Link) -> None:
         await link.run()
         if self.link is link:
             self.link = None
-            self._carry_on()
+            self._redial_or_retire()
 
-    def _carry_on(self) -> None:
+    def _redial_or_retire(self) -> None:
         """After a link, a dial or an offer has ended: dial for the frames that wait, or retire."""
         if self.link is not None or self._dial is not None:
             return
         if self.outbox:
             self._start_dialling()
         elif not self._offers_waiting:
-            self._around.forget(self._peer)
+            self._context.forget(self._peer)
 
     def _start_dialling(self) -> None:
         if self._dial is None:
             self._dial = trio.CancelScope()
             self._dial_ended = trio.Event()
-            self._around.nursery.start_soon(self._dial_until_linked, self._dial)
+            self._context.nursery.start_soon(self._dial_until_linked, self._dial)
 
     async def _dial_until_linked(self, scope: trio.CancelScope) -> None:
-        """Opening a link, from either end, cancels the scope. A new address restarts the series."""
-        # A frame that joins the queue later gets a full series of attempts of its own.
+        """Opening a link, from either end, cancels the scope. A new address restarts the dial."""
+        # A frame that joins the queue later gets a full run of attempts of its own.
         waiting = len(self.outbox)
         try:
             with scope:
                 while True:
-                    with trio.CancelScope() as self._series:
-                        await self._attempt_series()
-                    if not self._series.cancel_called:
+                    with trio.CancelScope() as self._attempts:
+                        await self._run_attempts()
+                    if not self._attempts.cancel_called:
                         break
         finally:
             self._dial = None
             self._dial_ended.set()
         if not scope.cancel_called:
             self.outbox.drop_oldest(waiting)
-        self._carry_on()
+        self._redial_or_retire()
 
-    async def _attempt_series(self) -> None:
-        limits = self._around.limits
+    async def _run_attempts(self) -> None:
+        limits = self._context.limits
         for attempt in range(limits.dial_attempts):
             if attempt:
                 pause = _FIRST_PAUSE_SECONDS * 2 ** (attempt - 1)
@@ -226,14 +222,14 @@ class RemotePeer:
         await trio.sleep(delay)
         # Whoever holds the address can make libp2p's handshake raise nearly anything.
         with suppress(Exception):
-            connection = await self._around.dial(self._peer, route)
+            connection = await self._context.dial(self._peer, route)
             link = None
             try:
-                stream = await self._around.host.open_stream(connection, PROTOCOL_ID)
+                stream = await self._context.host.open_stream(connection, PROTOCOL_ID)
                 async with self._offering:
                     await stream.write(HEARTBEAT)
                     if await stream.read(1) == HEARTBEAT and (link := self._adopt(stream)):
-                        self._around.nursery.start_soon(self._run, link)
+                        self._context.nursery.start_soon(self._run, link)
             finally:
                 if link is None:
                     connection.abort()

@@ -1,4 +1,4 @@
-"""The ``Transport`` interface over a libp2p host and one channel for each peer."""
+"""The ``Transport`` interface over a libp2p host and one ``RemotePeer`` for each peer."""
 
 from __future__ import annotations
 
@@ -46,10 +46,10 @@ class Libp2pTransport:
         self.host = host
         self._limits = limits = host.limits
         self._relay = relay
-        self._asker = DialBackClient(host, self._dial, routes, reservations)
+        self._dial_back_client = DialBackClient(host, self._dial, routes, reservations)
         self._inbox = Inbox(limits.inbox_bytes, limits.stranger_bytes)
         self._remotes: dict[PeerKey, RemotePeer] = {}
-        self._around = TransportContext(
+        self._context = TransportContext(
             me=host.me,
             limits=limits,
             host=host,
@@ -71,11 +71,10 @@ class Libp2pTransport:
 
     def send(self, to: Contact, frame: bytes) -> None:
         check_frame(frame)
-        if to.peer == self.contact.peer and self._inbox.has_room(
-            to.peer, self._limits.outbox_bytes
-        ):
+        is_to_self = to.peer == self.contact.peer
+        if is_to_self and self._inbox.has_room(to.peer, self._limits.outbox_bytes):
             self._inbox.put(to.peer, frame)
-        elif remote := self._channel_to(to):
+        elif remote := self._remote_for(to):
             remote.send(frame)
         else:
             self.traffic.frames_dropped += 1
@@ -85,7 +84,7 @@ class Libp2pTransport:
 
     async def connect(self, to: Contact) -> bool:
         await trio.lowlevel.checkpoint()
-        if remote := self._channel_to(to):
+        if remote := self._remote_for(to):
             return await remote.connect()
         return to.peer == self.contact.peer
 
@@ -95,7 +94,7 @@ class Libp2pTransport:
 
     async def dial_back(self, helper: Contact) -> Reachability:
         """Have another peer dial our addresses, within a bounded time. Nothing is an error."""
-        return await self._asker.check(helper)
+        return await self._dial_back_client.check(helper)
 
     async def flush(self) -> None:
         """Give the open links a moment to write what is queued."""
@@ -109,7 +108,7 @@ class Libp2pTransport:
         for remote in self._remotes.values():
             remote.outbox.drop_oldest(len(remote.outbox))
 
-    def _channel_to(self, to: Contact) -> RemotePeer | None:
+    def _remote_for(self, to: Contact) -> RemotePeer | None:
         if to.addresses and (remote := self._find_or_add(to.peer)):
             remote.learn(to.addresses)
             return remote
@@ -121,7 +120,7 @@ class Libp2pTransport:
         if peer not in self._remotes and (
             len(self._remotes) < self._limits.peers or self.host.inbound.is_neighbour(peer)
         ):
-            self._remotes[peer] = RemotePeer(peer, self._around)
+            self._remotes[peer] = RemotePeer(peer, self._context)
         return self._remotes.get(peer)
 
     async def _dial(self, peer: PeerKey, route: Route) -> BoundedYamux:
@@ -145,7 +144,7 @@ class Libp2pTransport:
         return all(link.is_flushed for link in self._open_links()) and self.host.is_flushed
 
     def _open_links(self) -> list[Link]:
-        return [c.link for c in self._remotes.values() if c.link and c.link.is_open]
+        return [r.link for r in self._remotes.values() if r.link and r.link.is_open]
 
     async def _beat(self) -> None:
         while True:
@@ -168,7 +167,7 @@ async def open_libp2p(
     """Listen on multiaddrs such as ``/ip4/127.0.0.1/tcp/0``, and run a transport on them.
 
     The contact has the addresses in ``announce``, or else the circuits through ``relays``, or else
-    those that are bound. A relay that is down is no error: we go on asking it for a place.
+    those that are bound. A relay that is down is no error: we go on asking it for a reservation.
 
     Raises ``InputError`` for an address that cannot be used, and ``TallyringError`` for a port
     that is taken.

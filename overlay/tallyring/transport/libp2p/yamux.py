@@ -57,7 +57,7 @@ class Stream(IMuxedStream):
     async def read(self, n: int | None = None) -> bytes:
         """Read up to n bytes. What arrived before the stream broke can still be read."""
         if n is not None and n > MAX_READ:
-            # libp2p's negotiation asks for any length that it is told, and gathers that much.
+            # libp2p's negotiation asks for any length that it is told, and buffers that much.
             raise MuxedStreamReset(f"a read may ask for {MAX_READ} bytes, not {n}")
         if self._received or n == 0:
             await trio.lowlevel.checkpoint()
@@ -101,7 +101,7 @@ class Stream(IMuxedStream):
         self.abort()
 
     def abort(self) -> None:
-        """Let go of the stream. If we have closed it, the other end can still read to the end."""
+        """Release the stream. If we have closed it, the other end can still read to the end."""
         if not (self._broken or self._we_finished):
             self.connection.enqueue(WINDOW_UPDATE, RST, self._number, 0)
         self.break_off()
@@ -220,7 +220,7 @@ class BoundedYamux(IMuxedConn):
             raise MuxedConnUnavailable from None
 
     def forget(self, number: int) -> None:
-        """Free a stream's place. Only our side does, so that resets cannot outrun the handlers."""
+        """Free a stream's slot. Only our side does, so that resets cannot outrun the handlers."""
         if self._streams.pop(number, None) and self._is_theirs(number):
             self._their_streams -= 1
 
