@@ -150,7 +150,7 @@ async def test_a_member_cannot_post_without_end(autojump_clock):
 
         async def pester(channel):
             request_log = RequestLog(
-                channel, lambda sender, post: log.append(post), posts_per_hour=6
+                channel, lambda sender, post: log.append(post), requests_per_hour=6
             )
             for number in range(MAX_QUEUED_REQUESTS + 20):
                 request_log.submit(bytes([number]))

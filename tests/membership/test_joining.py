@@ -162,7 +162,7 @@ async def test_a_contact_cannot_place_a_joiner_or_hold_it_up_with_empty_claims(a
             if not isinstance(frame.body, ChainHead):
                 return frame.body
             count = next(boasts)
-            return ChainHead(frame.body.links + count % 2 * count, context=1 + count % 3)
+            return ChainHead(frame.body.links + count % 2 * count, seat=1 + count % 3)
 
         liar.behaviour = rewriting(boast)
         await swarm.start()

@@ -7,6 +7,7 @@ import pytest
 
 from tallyring.cli.main import main
 from tallyring.epochs import membership_requests
+from tallyring.epochs.census import CensusReport
 from tallyring.errors import Malformed
 from tallyring.membership.epoch import Epoch
 from tallyring.messaging.bounded_buffer import BoundedBuffer
@@ -17,9 +18,9 @@ NEED_A_CHANGE = {"withhold-coin", "double-join", "false-crash", "lying-contact"}
 LOCAL = {"censor", "stall", "late-equivocate", "copy-ballot", "second-total", "rejoin", "flood"}
 SIGNS = {
     "censor": ["refused: a union|refused: a signature is not"],
-    "stall": ["held back: Item", "held back: Proposal", "held back: Commit"],
+    "stall": [r"held back: Item\b", "held back: Proposal", "held back: Commit"],
     "late-equivocate": ["held back: Proposal", "fault: equivocate"],
-    "selective": ["held back: Item", "held back: Vote", "held back: Attest"],
+    "selective": [r"held back: Item\b", "held back: Vote", "held back: Attest"],
     "copy-ballot": ["fault: invalid-ballot"],
     "replay-ballot": ["fault: invalid-ballot", "refused: an item is not its sender's"],
     "forged-certificate": ["refused: a signature is not", "refused: a certificate is cut short"],
@@ -31,7 +32,7 @@ SIGNS = {
     "double-join": ["objection: USED", "objection: SEATED"],
     "rejoin": ["census: gone", "epoch: 3"],
     "false-crash": ["census: gone"],
-    "lying-contact": ["changed: Head", "refused: a certificate lacks a majority"],
+    "lying-contact": ["changed: ChainHead", "refused: a certificate lacks a majority"],
     "flood": ["pushed out", "refused: a view is too far ahead", "are not a Frame"],
     "mixed": ["held back|changed|refused"],
 }
@@ -57,16 +58,14 @@ def seen(monkeypatch, behaviour):
         return body is not frame.body and f"{verb}: {type(frame.body).__name__}"
 
     def listed(census_result, epoch, agreed, time):
-        requests = (
-            decode(membership_requests.Requests, item.body) for item in agreed.items.values()
-        )
-        return any(each.gone for each in requests) and "census: gone"
+        reports = (decode(CensusReport, item.body) for item in agreed.items.values())
+        return any(each.gone for each in reports) and "census: gone"
 
     spy(Malformed, "__init__", lambda _, error, complaint: f"refused: {complaint}")
     spy(Epoch, "objection", lambda reason, *_: reason and f"objection: {reason.name}")
     spy(BoundedBuffer, "put", lambda lost, *_: lost and "pushed out")
-    spy(membership_requests, "count_turnout", listed)
-    for name in "rewrite", "rewrite_lobby":
+    spy(membership_requests, "count_census", listed)
+    for name in "rewrite", "rewrite_public":
         spy(COLLUDING_BEHAVIOURS[behaviour], name, rewritten)
     return seen
 

@@ -15,8 +15,9 @@ from tallyring.crypto.identity import Identity
 from tallyring.storage.journal import Journal
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind, Signed, Statement
+from tallyring.wire.v1 import frame_pb2
 from tallyring_testnet.lives.checker import Promise, Standing, judge
-from tallyring_testnet.lives.checker.frame_log import FrameLog
+from tallyring_testnet.lives.checker.frame_log import _SIGNED_BODIES, FrameLog
 from tallyring_testnet.lives.checker.record import Conviction, Trouble
 from tallyring_testnet.lives.checker.threat_model import RECOVERY, Model
 from tallyring_testnet.lives.life import live
@@ -205,6 +206,12 @@ def test_a_cheater_that_echoes_two_members_forks_only_what_a_cluster_says(
             attest = Attest(Signed(said, signer.sign(said.signed_bytes)))
             echoed.frames[signer.peer, Frame(seated.epoch, "test", attest).encode()] = 0
     assert len(list(FrameLog(echoed, Model(echoed)).forks())) == forks
+
+
+def test_the_checker_reads_every_body_that_a_member_signs():
+    bodies = frame_pb2.Frame.DESCRIPTOR.oneofs_by_name["body"].fields
+    signed = {each.name for each in bodies if "signed" in each.message_type.fields_by_name}
+    assert signed - {"application"} == set(_SIGNED_BODIES)
 
 
 def test_a_brief_absence_is_no_reason_to_lose_a_seat():

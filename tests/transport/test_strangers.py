@@ -58,7 +58,7 @@ async def test_strangers_displace_only_each_other(peers):
         strangers = []
         for _ in range(6):
             strangers.append(await stack.enter_async_context(stranger_at(a)))
-            await until(lambda: len(a._channels) < 4)
+            await until(lambda: len(a._remotes) < 4)
             await strangers[-1].open_link()
         assert [await each.is_hung_up_on() for each in strangers[:3]] == [True] * 3
         assert await late.connect(a.contact)

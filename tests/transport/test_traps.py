@@ -57,7 +57,7 @@ async def test_inbound_slots_are_given_back(peers):
     for _ in range(260):
         async with stranger_at(a) as stranger:
             await stranger.open_link()
-    await until(lambda: not a.host.swarm.connections and not a._channels)
+    await until(lambda: not a.host.swarm.connections and not a._remotes)
     await assert_reachable(peers, a)
 
 

@@ -215,17 +215,15 @@ class _Dying(BatchExchange):
 
 
 def _as_exchange(part: type[MemberSecrets] | type[BatchExchange]) -> type[BatchExchange]:
-    return (
-        part
-        if issubclass(part, BatchExchange)
-        else type(part.__name__, (BatchExchange,), {"hand_type": part})
-    )
+    if issubclass(part, BatchExchange):
+        return part
+    return type(part.__name__, (BatchExchange,), {"secrets_type": part})
 
 
 def _cheater(
     part: type[MemberSecrets] | type[BatchExchange], offence: Offence | None
 ) -> type[CheatingCeremony]:
-    members = {"table_type": _as_exchange(part), "offence": offence, "__doc__": part.__doc__}
+    members = {"exchange_type": _as_exchange(part), "offence": offence, "__doc__": part.__doc__}
     return type(part.__name__, (CheatingCeremony,), members)
 
 

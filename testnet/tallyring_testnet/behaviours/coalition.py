@@ -40,7 +40,7 @@ class Cheater:
         return Signed(statement, self.identity.sign(statement.signed_bytes))
 
     def send(self, recipients: Iterable[Contact], topic: str, body: object) -> None:
-        frame = Frame(self.session.epoch.number, topic, body).encode()
+        frame = Frame(self.tenure.epoch.number, topic, body).encode()
         for to in recipients:
             self.transport.send(to, frame)
 

@@ -35,6 +35,11 @@ async def test_delays_of_up_to_delta_cost_no_honest_seat(autojump_clock, behavio
     await withstand(behaviour, 5, delay=(least * DELTA, 0.999 * DELTA))
 
 
+def ceremony_with(exchange):
+    assert hasattr(Ceremony, "exchange_type")
+    return type(exchange.__name__, (Ceremony,), {"exchange_type": exchange})
+
+
 def sending(change):
     """A member that changes its broadcasts."""
 
@@ -45,7 +50,7 @@ def sending(change):
         def send_deal(self, channel, to, deal):
             super().send_deal(channel, to, change("deal", deal))
 
-    return type("Garbler", (Ceremony,), {"table_type": Garbling})
+    return ceremony_with(Garbling)
 
 
 @pytest.mark.parametrize(
@@ -86,7 +91,7 @@ async def test_a_false_deal_without_a_receipt_is_not_taken(autojump_clock, trick
                 signed = signer.sign(Kind.NOTE, false, view, instance=topic)
                 cheater.send([rig.members[to]], Note(signed, false), topic)
 
-        kind = type("Framer", (Ceremony,), {"table_type": Untraceable})
+        kind = ceremony_with(Untraceable)
         await Run().start(honest).start([cheater], kind).working_key(honest)
         assert rig.blamed() == set()
 
@@ -135,7 +140,7 @@ async def test_a_swollen_disclosure_names_its_author(autojump_clock):
 
     async with open_rig(3) as rig:
         *honest, cheater = rig.members
-        kind = type("Sweller", (Ceremony,), {"table_type": Swelling})
+        kind = ceremony_with(Swelling)
         assert await Run().start(honest).start([cheater], kind).working_key(honest) == peers(honest)
         assert rig.blamed() == {(cheater.peer, "bad-seed")}
 
@@ -157,7 +162,7 @@ async def test_a_cheater_cannot_unseat_a_slow_member_by_forcing_a_replay(
 
     async with open_rig(5) as rig:
         *quick, slow, cheater = rig.members
-        run = Run().start(quick).start([slow], type("Slow", (Ceremony,), {"table_type": Slow}))
+        run = Run().start(quick).start([slow], ceremony_with(Slow))
         run.start([cheater], CEREMONY_BEHAVIOURS["keygen-false-screen"])
         [end, *_] = await run.ended(quick)
         assert end.holders == tuple(member.contact for member in (*quick, slow))
@@ -173,7 +178,7 @@ async def test_a_receipt_from_another_step_convicts_no_dealer(autojump_clock):
 
     async with open_rig(3) as rig:
         *honest, cheater = rig.members
-        kind = type("Framer", (Ceremony,), {"table_type": Swapping})
+        kind = ceremony_with(Swapping)
         assert await Run().start(honest).start([cheater], kind).working_key(honest) == peers(honest)
         assert rig.blamed() == {(cheater.peer, "bad-key-step")}
 
