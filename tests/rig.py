@@ -1,4 +1,4 @@
-"""Seats on a simulated network, for testing the protocols under the peer."""
+"""Clusters on a simulated network, for testing the protocols under the peer."""
 
 from contextlib import asynccontextmanager
 from dataclasses import replace

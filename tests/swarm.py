@@ -152,7 +152,7 @@ class Swarm:
         self._add_key(chain)
         for index, node in enumerate(self.nodes):
             node.answer = str(index + 1)
-            node.epoch = self._brief(node, chain, index // size)
+            node.epoch = self._install_epoch(node, chain, index // size)
 
     def _add_key(self, chain):
         key, shares = dealt(512, len(self.holders))
@@ -168,7 +168,7 @@ class Swarm:
         signatures = {i: n.identity.sign(said.signed_bytes) for i, n in enumerate(self.clusters[0])}
         chain.extend(ChainLink(header, first.root, Certificate.of(said, signatures)))
 
-    def _brief(self, node, source, cluster):
+    def _install_epoch(self, node, source, cluster):
         chain, header = ChainStore(self.charter, node.journal), source.head.header
         chain.extend(source.link(0))
         chain.extend(source.link(1))

@@ -46,11 +46,11 @@ def mean(values):
 
 
 @cache
-def cost(size, clusters, business="round"):
+def cost(size, clusters, work="round"):
     async def run():
         async with open_swarm(size, clusters) as swarm:
             await swarm.start()
-            if business == "round":
+            if work == "round":
                 result, _ = await swarm.result(await swarm.ask())
                 assert result.totals == total(swarm.nodes)
             else:

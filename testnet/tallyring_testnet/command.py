@@ -170,8 +170,8 @@ def _notices(workload: Workload, settings: Settings) -> Iterator[str]:
     from tallyring_testnet.plan.capture_probability import oversize, withstands
 
     peers = len(workload.answers)
-    if remark := oversize(peers - settings.joins, settings.cluster_size):
-        yield remark
+    if warning := oversize(peers - settings.joins, settings.cluster_size):
+        yield warning
     yield withstands(peers, settings.cluster_size)
     if (answers := peers - workload.answers.count(None)) < settings.min_contributors:
         yield f"The holders will not decrypt so few answers. Give --min-contributors {answers}."

@@ -34,7 +34,9 @@ async def test_a_cluster_cannot_speak_in_anothers_name(autojump_clock):
                 forged.check(roster)
 
 
-async def test_a_poll_counts_each_member_once_and_keeps_proof_of_a_second_value(autojump_clock):
+async def test_a_collector_counts_each_member_once_and_keeps_proof_of_a_second_value(
+    autojump_clock,
+):
     async with open_rig(3, clusters=2) as rig:
         a, b, _, stranger, *_ = rig.members
         faults = FaultLog()

@@ -127,14 +127,14 @@ async def test_a_leader_cannot_leave_out_an_honest_member(autojump_clock, trick)
         def bitmap(entries):
             return to_bitmap(i for i, entry in enumerate(table.entries) if entry in entries)
 
-        def marks(peer, of):
+        def compact(peer, of):
             return CompactReport(
                 leader.roster.index(peer), bitmap(of.table.entries), of.signed.signature
             )
 
-        reports = [marks(cheater.peer, report(cheater, others)) for cheater in (leader, ally)]
+        reports = [compact(cheater.peer, report(cheater, others)) for cheater in (leader, ally)]
         if trick != "too few reports":
-            reports.append(reports[0] if trick == "one report twice" else marks(reporter, real))
+            reports.append(reports[0] if trick == "one report twice" else compact(reporter, real))
         value = encode(ReportUnion(table, tuple(reports), bitmap(chosen)))
         leader.send(honest, Proposal(leader.sign(Kind.PROPOSAL, value), value))
         assert await common(outputs, honest) == own_keys(honest) | {leader.peer: b"ours"}
@@ -151,7 +151,7 @@ async def test_a_restarted_member_stands_by_its_first_payload(autojump_clock):
         assert rig.blamed() == set()
 
 
-async def test_the_bulletin_delivers_every_post_once_in_one_order(autojump_clock):
+async def test_the_request_log_delivers_every_request_once_in_one_order(autojump_clock):
     async with open_rig(5) as rig:
         honest, logs = rig.members[:3], {}
 

@@ -203,12 +203,12 @@ async def test_a_late_member_is_left_out_of_the_set_and_still_opens_it(autojump_
 
 async def test_a_set_of_less_than_a_majority_is_never_opened(autojump_clock):
     """With honest members late, a smaller set might hold the cheaters' dealings alone."""
-    pots = []
+    sets = []
 
     class Watched(Coin):
         async def _fix_set(self, ours, within):
-            pots.append(await super()._fix_set(ours, within))
-            return pots[-1]
+            sets.append(await super()._fix_set(ours, within))
+            return sets[-1]
 
     async with open_rig(3) as rig:
         first, cheater, late = rig.leaders("test/deal/0")
@@ -222,7 +222,7 @@ async def test_a_set_of_less_than_a_majority_is_never_opened(autojump_clock):
         await trio.sleep(30)
         late.run(tossing(late, coins, Watched))
         await common(coins, [first, late])
-        assert [len(combined) for combined in pots] == [2, 2]
+        assert [len(dealings) for dealings in sets] == [2, 2]
 
 
 @pytest.mark.parametrize("is_last", [False, True])
@@ -244,7 +244,7 @@ async def test_a_false_reveal_changes_nothing_and_is_named(autojump_clock, trick
             assert [(f.peer, f.kind) for f in member.context.faults] == [(cheater.peer, "bad-coin")]
 
 
-async def test_a_reveal_of_another_pot_convicts_nobody(autojump_clock):
+async def test_a_reveal_of_another_combined_sharing_convicts_nobody(autojump_clock):
     async with open_rig(3) as rig:
         *honest, forked = rig.members
         rig.network.meddle = holding_back(Note, 0.5, {member.peer for member in honest})

@@ -1,4 +1,4 @@
-"""Forged messages in agreement and collection, one for each check."""
+"""Forged messages in agreement and the common subset, one for each check."""
 
 from dataclasses import replace
 
@@ -206,7 +206,7 @@ async def test_a_union_with_a_strangers_report_ends_nobody(autojump_clock):
     async with open_rig(3) as rig:
         leader, *honest = rig.leaders()
         leader.send(honest, item(leader, b"ours"))
-        marks = tuple(CompactReport(member, b"", bytes(64)) for member in (7, 8))
-        value = encode(ReportUnion(ItemTable(()), marks, b""))
+        reports = tuple(CompactReport(member, b"", bytes(64)) for member in (7, 8))
+        value = encode(ReportUnion(ItemTable(()), reports, b""))
         leader.send(honest, Proposal(leader.sign(Kind.PROPOSAL, value), value))
         assert await common(start(honest), honest) == own_keys(honest) | {leader.peer: b"ours"}

@@ -65,13 +65,13 @@ async def test_nobody_votes_for_a_value_without_finding_it_valid(autojump_clock,
 
 async def test_each_speaker_serves_one_listener_though_it_speaks_late(autojump_clock):
     async with open_rig(9, clusters=2) as rig:
-        delivered, parcels = await routers(rig, rig.members), record(rig, FetchReply)
+        delivered, replies = await routers(rig, rig.members), record(rig, FetchReply)
         for speaker in rig.clusters[0]:
             speaker.router.send(1, Kind.REQUEST, "long", LONG)
             await trio.sleep(DELTA / 10)
         await trio.sleep(DELTA / 2)
         assert received(delivered) == {member.peer: [(0, LONG)] for member in rig.clusters[1]}
-        assert sorted(sender for sender, _ in parcels) == sorted(m.peer for m in rig.clusters[0])
+        assert sorted(sender for sender, _ in replies) == sorted(m.peer for m in rig.clusters[0])
 
 
 async def test_a_listener_whose_speaker_is_silent_turns_to_a_signer(autojump_clock):

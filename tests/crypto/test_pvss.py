@@ -193,10 +193,10 @@ def test_a_holder_cannot_prove_a_false_share(trick):
         combined.check(holder, Reveal(combined.name, share, challenge, scalar(z)))
 
 
-def test_a_nonce_is_used_for_one_pot_alone(sharing):
+def test_a_nonce_is_used_for_one_combined_sharing_alone(sharing):
     """Two answers to one nonce would give away the signing key."""
-    pots = [CombinedSharing(sharing, [sharing.deal(DEALER)]) for _ in range(2)]
-    reveals = [combined.reveal(MEMBERS[0]) for combined in [*pots, *pots]]
+    both = [CombinedSharing(sharing, [sharing.deal(DEALER)]) for _ in range(2)]
+    reveals = [each.reveal(MEMBERS[0]) for each in [*both, *both]]
     nonces = {
         add((times(number(each.response), G), times(-number(each.challenge), DEALER)))
         for each in reveals

@@ -11,10 +11,10 @@ from tests.membership.support import application, invite_for
 from tests.swarm import Node, open_swarm
 
 
-def census_result(epoch, requests, time=10):
-    """The first members bring these requests, and the rest are absent."""
+def census_result(epoch, reports, time=10):
+    """The first members bring these reports, and the rest are absent."""
     peers = [member.peer for member in epoch.roster]
-    bodies = (each if isinstance(each, bytes) else encode(each) for each in requests)
+    bodies = (each if isinstance(each, bytes) else encode(each) for each in reports)
     items = {peers[slot]: Item(slot, body, b"") for slot, body in enumerate(bodies)}
     return count_census(epoch, Delivered(items, frozenset(peers[len(items) :])), time)
 
@@ -35,24 +35,24 @@ async def test_one_member_brings_in_a_valid_applicant_and_nobody_an_invalid_one(
         elsewhere = Node(swarm, invite_for(swarm, 1))
         expired = Node(swarm, invite_for(swarm, 0, expires=9))
         rival = Node(swarm, valid.invite)
-        requests = [
+        reports = [
             bringing(valid, forged, elsewhere, expired, rival),
             bringing(replayed, epoch=0),
             bringing(*swarm.clusters[0]),
             bringing(*swarm.clusters[1]),
             b"\xff",
         ]
-        assert keys(census_result(epoch, requests).joiners) == [valid.key]
+        assert keys(census_result(epoch, reports).joiners) == [valid.key]
 
 
 async def test_a_minority_cannot_crowd_out_the_applicants_that_most_members_hold(autojump_clock):
     async with open_swarm(3, 1) as swarm:
         waiting, *friends = (Node(swarm, swarm.invite([])) for _ in range(5))
-        requests = [bringing(*friends), bringing(waiting), bringing(waiting)]
-        joiners = census_result(swarm.nodes[0].epoch, requests).joiners
+        reports = [bringing(*friends), bringing(waiting), bringing(waiting)]
+        joiners = census_result(swarm.nodes[0].epoch, reports).joiners
         assert keys(joiners) == [node.key for node in (waiting, *friends[:2])]
-        requests[0] = bringing(*friends[:1] * 3, *friends)
-        joiners = census_result(swarm.nodes[0].epoch, requests).joiners
+        reports[0] = bringing(*friends[:1] * 3, *friends)
+        joiners = census_result(swarm.nodes[0].epoch, reports).joiners
         assert keys(joiners) == [waiting.key, friends[0].key]
 
 

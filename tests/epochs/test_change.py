@@ -162,7 +162,7 @@ async def test_requests_that_were_not_fixed_before_the_coin_wait_an_epoch(autoju
         await swarm.sent(lambda frame: says(frame, Kind.ORDER, "/1"))
         for node in swarm.clusters[1]:
             node.crash()
-        # It must not find the first attempt's order in the post, and answer that.
+        # It must not find the first attempt's order in the dispatcher, and answer that.
         swarm.lose(lambda frame: frame.epoch == 1 and says(frame, Kind.ORDER, "change/0/0"))
         for node in swarm.clusters[2]:
             await node.start()

@@ -146,11 +146,11 @@ async def test_a_dissolved_registrars_own_members_rejoin_on_expired_invites(auto
         assert "another peer" in str(thief.peer.seat.refusal)
 
 
-@pytest.mark.parametrize("moment", ["idle", "sitting", "coin", "seal", "header"])
+@pytest.mark.parametrize("moment", ["idle", "log entry", "coin", "seal", "header"])
 async def test_a_root_that_lost_its_majority_resumes(autojump_clock, moment):
     moments = {
         "idle": lambda frame: True,
-        "sitting": lambda frame: frame.topic == "agenda/0",
+        "log entry": lambda frame: frame.topic == "agenda/0",
         "coin": lambda frame: frame.topic == "coin",
         "seal": lambda frame: says(frame, Kind.ORDER, "/2"),
         "header": lambda frame: says(frame, Kind.HEADER),

@@ -21,7 +21,7 @@ def key_of(node):
     return node.peer.chain_sync.header.documents.key
 
 
-async def test_a_wish_made_long_ago_still_counts(autojump_clock):
+async def test_a_change_request_made_long_ago_still_counts(autojump_clock):
     async with open_swarm(5, 1) as swarm:
         cheaters, honest = swarm.nodes[:2], swarm.nodes[2:]
         await swarm.start(without=cheaters)
@@ -31,7 +31,7 @@ async def test_a_wish_made_long_ago_still_counts(autojump_clock):
         assert await wait(lambda: joiner.peer.epoch, 1500)
 
 
-async def test_a_motion_made_long_ago_still_counts(autojump_clock):
+async def test_a_command_supported_long_ago_still_counts(autojump_clock):
     async with open_swarm(5, 1, key_seconds=1000) as swarm:
         silent, honest = swarm.nodes[:2], swarm.nodes[2:]
         honest[0].clock = lambda: trio.current_time() + 900

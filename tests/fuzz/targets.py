@@ -134,10 +134,10 @@ def _life():
             question = await swarm.ask()
             await swarm.result(question)
             node = swarm.nodes[0]
-            proof = node.peer.receipt(question.id)
+            evidence = node.peer.receipt(question.id)
             ballot = next(f.body.body for f in frames if f.topic == f"{question.id}/ballots")
             share = node.journal.get(f"key/share/{swarm.key.digest.hex()}")
-            opened, key = proof.proof.opened.shares[0], crypto.encode_key(swarm.key.key)
+            opened, key = evidence.proof.opened.shares[0], crypto.encode_key(swarm.key.key)
             return {
                 "frames": list({type(each.body): each for each in frames}.values()),
                 "numbers": [
@@ -149,7 +149,7 @@ def _life():
                     crypto.encode_integers([7]),
                 ],
                 "invite": swarm.invite(swarm.nodes),
-                "receipt": write_receipt(proof).encode(),
+                "receipt": write_receipt(evidence).encode(),
             }
 
     return trio.run(live, clock=trio.testing.MockClock(autojump_threshold=0))

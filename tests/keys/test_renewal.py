@@ -21,14 +21,14 @@ class Held:
             node.ceremony = self.ceremony
 
     def ceremony(self, channel, bits, report):
-        held, handout = self, self._dealer.ceremony(channel, bits, report)
+        held, maker = self, self._dealer.ceremony(channel, bits, report)
         self.committees.add(channel.topic)
         self.begun.set()
 
         class Maker:
             async def run(self, skew):
                 await held.released.wait()
-                return await handout.run(skew)
+                return await maker.run(skew)
 
         return Maker()
 

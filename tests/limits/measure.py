@@ -46,10 +46,9 @@ async def spent(work, members, size):
     ):
         async with open_rig(members) as rig:
             await work(rig, size)
-            now, posts = trio.current_time(), [member.context.dispatcher for member in rig.members]
-            accounts = [
-                dispatcher._account(other.peer) for dispatcher in posts for other in rig.members
-            ]
+            now = trio.current_time()
+            dispatchers = [member.context.dispatcher for member in rig.members]
+            accounts = [each._account(other.peer) for each in dispatchers for other in rig.members]
             least = {name: min(getattr(a, name).left(now) for a in accounts) for name in NAMES}
     return {name: round(PLENTY * (1 - left)) for name, left in least.items()}
 

@@ -63,7 +63,7 @@ async def test_a_frame_that_nobody_waits_for_is_not_decoded(autojump_clock):
 
 
 @pytest.mark.parametrize("whole", [Capacity(5, math.inf), Capacity(math.inf, 50)])
-def test_a_full_shelf_takes_from_the_largest_sender(whole):
+def test_a_full_buffer_takes_from_the_largest_sender(whole):
     buffer = BoundedBuffer(Capacity(100, 1000), whole)
     buffer.put(b"modest", "label", "kept", 10)
     assert sum(buffer.put(b"flooder", "label", number, 10) for number in range(20)) == 16
@@ -82,10 +82,10 @@ async def test_strangers_cannot_flush_a_future_neighbours_frames(autojump_clock)
         for flooder in flooders * 220:
             flooder.transport.send(listener.contact, frame)
         await trio.sleep(1)
-        post = listener.context.dispatcher
-        assert post.dropped == {"stranger": 20 * 220 + 1 - EARLY_FRAMES_OF_STRANGERS}
-        post.listen((1, "test", Status), lambda sender, _: heard.append(sender))
-        post.admit([neighbour.contact], [1])
+        dispatcher = listener.context.dispatcher
+        assert dispatcher.dropped == {"stranger": 20 * 220 + 1 - EARLY_FRAMES_OF_STRANGERS}
+        dispatcher.listen((1, "test", Status), lambda sender, _: heard.append(sender))
+        dispatcher.admit([neighbour.contact], [1])
         assert heard == [neighbour.peer]
 
 
@@ -110,47 +110,47 @@ async def test_false_heads_keep_no_joiner_from_its_seat(autojump_clock):
 
 
 async def pestered(rig, seconds, payload):
-    """Have the last member begin each issue as soon as it can. Returns the others' logs."""
+    """Have the last member begin each entry as soon as it can. Returns the others' logs."""
     *honest, pest = rig.members
     logs = {member: [] for member in honest}
     for member, log in logs.items():
 
         async def protocol(channel, member=member, log=log):
-            member.request_log = RequestLog(channel, lambda sender, post: log.append(post))
+            member.request_log = RequestLog(channel, lambda sender, data: log.append(data))
 
         member.run(protocol)
     await trio.sleep(0.1)
     with trio.move_on_after(seconds):
         while True:
-            number = issues(rig)
+            number = entry_count(rig)
             topic = f"test/{number}"
             signed = pest.sign(Kind.PAYLOAD, payload, instance=topic)
             pest.send(honest, Item(len(honest), payload, encode(signed)), topic)
-            await until(lambda number=number: issues(rig) > number)
+            await until(lambda number=number: entry_count(rig) > number)
     return list(logs.values())
 
 
-def issues(rig):
+def entry_count(rig):
     return rig.members[0].request_log._log.checkpoint.number
 
 
-async def test_empty_issues_are_paced_and_leave_nothing_in_the_journal(autojump_clock):
+async def test_empty_entries_are_paced_and_leave_nothing_in_the_journal(autojump_clock):
     async with open_rig(3) as rig:
         logs = await pestered(rig, 400, b"")
-        assert 5 < issues(rig) <= 6 + 400 / MAX_BACKOFF_DELTAS
+        assert 5 < entry_count(rig) <= 6 + 400 / MAX_BACKOFF_DELTAS
         rig.members[0].request_log.submit(b"news")
         await until(lambda: logs == [[b"news"]] * 2, within=MAX_BACKOFF_DELTAS + 30)
         await trio.sleep(rig.members[0].context.timing.memory + 1)
         assert rig.members[0].journal.keys("") == ["epoch/0/test/checkpoint", "epoch/0/test/proof"]
 
 
-async def test_a_member_cannot_post_without_end(autojump_clock):
+async def test_a_member_cannot_submit_without_end(autojump_clock):
     async with open_rig(1) as rig:
         log = []
 
         async def pester(channel):
             request_log = RequestLog(
-                channel, lambda sender, post: log.append(post), requests_per_hour=6
+                channel, lambda sender, data: log.append(data), requests_per_hour=6
             )
             for number in range(MAX_QUEUED_REQUESTS + 20):
                 request_log.submit(bytes([number]))

@@ -16,18 +16,18 @@ AMPLE = Rate(1e9, 0)
 
 
 @pytest.fixture(params=["MEMBER", "STRANGER"])
-def standing(request):
+def allowance(request):
     return request.param
 
 
-def allow(monkeypatch, standing, frames=AMPLE, signatures=AMPLE, reply_bytes=AMPLE):
+def allow(monkeypatch, allowance, frames=AMPLE, signatures=AMPLE, reply_bytes=AMPLE):
     monkeypatch.setattr(
-        f"tallyring.messaging.budgets.{standing}", Allowance(frames, signatures, reply_bytes)
+        f"tallyring.messaging.budgets.{allowance}", Allowance(frames, signatures, reply_bytes)
     )
 
 
-def senders(rig, standing):
-    if standing == "MEMBER":
+def senders(rig, allowance):
+    if allowance == "MEMBER":
         return rig.members[1:]
     return [Member(rig, Identity.generate()) for _ in range(2)]
 
@@ -43,10 +43,10 @@ def hearing(kind, heard, check=lambda body: None):
     return protocol
 
 
-async def test_a_flood_of_frames_is_cut_off_until_it_ebbs(autojump_clock, monkeypatch, standing):
-    allow(monkeypatch, standing, frames=Rate(20, 1))
+async def test_a_flood_of_frames_is_cut_off_until_it_ebbs(autojump_clock, monkeypatch, allowance):
+    allow(monkeypatch, allowance, frames=Rate(20, 1))
     async with open_rig(3) as rig:
-        listener, (flooder, modest), heard = rig.members[0], senders(rig, standing), []
+        listener, (flooder, modest), heard = rig.members[0], senders(rig, allowance), []
         listener.run(hearing(Status, heard))
         await trio.sleep(1)
         for _ in range(100):
@@ -82,7 +82,7 @@ async def test_frames_that_came_early_stop_at_the_budget_too(autojump_clock, mon
 
 
 async def test_early_frames_past_the_budget_are_not_lost_for_good(autojump_clock, monkeypatch):
-    """Their sender has had them confirmed, so it will not send them again."""
+    """Their sender has had them acknowledged, so it will not send them again."""
     allow(monkeypatch, "MEMBER", signatures=Rate(6, 1))
     async with open_rig(3) as rig:
         (listener, sender, _), heard = rig.members, []
@@ -116,10 +116,10 @@ async def test_a_heavy_frame_counts_as_many(autojump_clock, monkeypatch, body):
         assert len(heard) == 2
 
 
-async def test_signature_checks_are_charged(autojump_clock, monkeypatch, standing):
-    allow(monkeypatch, standing, signatures=Rate(30, 0))
+async def test_signature_checks_are_charged(autojump_clock, monkeypatch, allowance):
+    allow(monkeypatch, allowance, signatures=Rate(30, 0))
     async with open_rig(3) as rig:
-        listener, (flooder, modest), heard = rig.members[0], senders(rig, standing), []
+        listener, (flooder, modest), heard = rig.members[0], senders(rig, allowance), []
         listener.run(hearing(Certified, heard, lambda it: it.certificate.check(listener.roster)))
         await trio.sleep(1)
         for sender in [flooder] * 50 + [modest]:
@@ -129,11 +129,12 @@ async def test_signature_checks_are_charged(autojump_clock, monkeypatch, standin
 
 
 async def test_past_its_reply_bytes_a_sender_is_heard_but_not_served(
-    autojump_clock, monkeypatch, standing
+    autojump_clock, monkeypatch, allowance
 ):
-    allow(monkeypatch, standing, reply_bytes=Rate(10_000, 0))
+    allow(monkeypatch, allowance, reply_bytes=Rate(10_000, 0))
     async with open_rig(3) as rig:
-        server, (flooder, modest), heard, looked_up = rig.members[0], senders(rig, standing), [], []
+        server, (flooder, modest) = rig.members[0], senders(rig, allowance)
+        heard, looked_up = [], []
 
         async def serve(channel):
             Fetcher(channel, lambda key: looked_up.append(key) or bytes(1000), public=True)
@@ -190,7 +191,7 @@ async def test_strangers_are_bounded_together_and_the_greedy_leave_a_reserve():
     assert budgets.of_member(b"member", 0).may_send(0)
 
 
-async def test_a_flood_of_wants_pushes_out_only_its_own(autojump_clock):
+async def test_a_flood_of_fetch_requests_pushes_out_only_its_own(autojump_clock):
     async with open_rig(3) as rig:
         (server, flooder, modest), documents = rig.members, {}
 

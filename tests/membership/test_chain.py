@@ -1,4 +1,4 @@
-"""Forged headers, Merkle paths and answers from the lobby."""
+"""Forged headers, Merkle paths and answers on the public channel."""
 
 from contextlib import asynccontextmanager
 from dataclasses import replace
@@ -126,7 +126,7 @@ def test_a_path_is_bounded():
 
 @asynccontextmanager
 async def client_with_source(swarm, answers):
-    """An empty lobby, and a source that gives it these answers in turn, whatever it asks."""
+    """An empty client, and a source that gives it these answers in turn, whatever it asks."""
     asker, source = swarm.nodes[:2]
     await asker.start()
 
@@ -140,14 +140,12 @@ async def client_with_source(swarm, answers):
     swarm.nursery.start_soon(answer)
     async with replace(asker.peer.seat.current.channel.context, epoch=0).open("test") as channel:
         with trio.fail_after(100):
-            yield (
-                ChainClient(channel.child(PUBLIC_TOPIC), ChainStore(swarm.charter, Journal())),
-                source.contact,
-            )
+            client = ChainClient(channel.child(PUBLIC_TOPIC), ChainStore(swarm.charter, Journal()))
+            yield client, source.contact
     assert answers == []
 
 
-async def test_the_lobby_asks_again_until_an_answer_is_true(autojump_clock):
+async def test_the_client_asks_again_until_an_answer_is_true(autojump_clock):
     async with open_swarm(3, 2) as swarm:
         true = ChainStore(swarm.charter, swarm.nodes[0].journal)
         rosters = true.head.header.rosters
@@ -156,14 +154,14 @@ async def test_the_lobby_asks_again_until_an_answer_is_true(autojump_clock):
         forged = replace(inclusion, leaf=replace(inclusion.leaf, seating=fingerprint(false)))
         answers = [ChainPage(()), ChainPage((true.head,)), ChainPage((true.link(0),))]
         answers += [forged, true.inclusion(rosters, 0), inclusion, false, seating]
-        async with client_with_source(swarm, [*map(encode, answers)]) as (chain_client, source):
-            await chain_client.fetch_page(source)
-            await chain_client.fetch_seating(0, rosters, 1, [source])
-            assert chain_client.chain.head == true.link(0)
-            assert chain_client.chain.seating(rosters, 1) == seating
+        async with client_with_source(swarm, [*map(encode, answers)]) as (client, source):
+            await client.fetch_page(source)
+            await client.fetch_seating(0, rosters, 1, [source])
+            assert client.chain.head == true.link(0)
+            assert client.chain.seating(rosters, 1) == seating
 
 
-async def test_directions_must_be_true_and_lead_nearer(autojump_clock):
+async def test_the_nearest_clusters_must_be_true_and_lead_nearer(autojump_clock):
     async with open_swarm(3, 3) as swarm:
         true = ChainStore(swarm.charter, swarm.nodes[0].journal)
         header = true.head.header
@@ -182,6 +180,6 @@ async def test_directions_must_be_true_and_lead_nearer(autojump_clock):
             [wanted],
         ]
         answers = [encode(NearestClusters(tuple(each))) for each in listings]
-        async with client_with_source(swarm, answers) as (chain_client, source):
-            assert await chain_client.locate(header, 2, [source]) == wanted.seating
+        async with client_with_source(swarm, answers) as (client, source):
+            assert await client.locate(header, 2, [source]) == wanted.seating
         assert swarm.nodes[0].peer.dropped["malformed"] == 4

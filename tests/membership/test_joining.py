@@ -20,7 +20,7 @@ from tests.swarm import Node, open_swarm, rewriting
 
 
 def answering(kind, lie):
-    """A behaviour that passes its answers about one subject through `lie`."""
+    """A behaviour that passes its answers to one kind of query through `lie`."""
 
     def rewrite(to, frame):
         reply = frame.body

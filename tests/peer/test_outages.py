@@ -30,8 +30,8 @@ def isolate(swarm, *nodes):
     swarm.network.meddle = lambda sender, to, _: None if (sender in cut) != (to in cut) else 0
 
 
-async def test_a_member_that_skips_sittings_still_moves_for_a_change(autojump_clock):
-    """The root hears a wish once in an epoch, and now needs this member for its majority."""
+async def test_a_member_that_skips_log_entries_still_supports_a_change(autojump_clock):
+    """The root hears a change request once an epoch, and now needs this member for a majority."""
     async with open_swarm(4, 1, minimum=1) as swarm:
         await swarm.start()
         away, lost, *others = swarm.nodes
@@ -73,7 +73,7 @@ async def test_those_who_were_away_replace_a_member_of_the_majority(autojump_clo
         away, rest = swarm.nodes[: size // 2], swarm.nodes[size // 2 :]
         question = await swarm.ask(closes_in=5)
         if not rounds:
-            # All take part in the last sitting, and yet some do not see its decision.
+            # All take part in the last entry, and yet some do not see its decision.
             swarm.network.meddle = lambda _, to, data: (
                 None if to == away[0].key and Frame.decode(data).topic == "agenda/1" else 0
             )

@@ -17,7 +17,7 @@ def question_of(swarm, epoch, asker, number=0):
 
 
 async def is_taken(swarm, node, number=0, **fields):
-    """Post a question past the asker's own checks."""
+    """Submit a question past the asker's own checks."""
     question = question_of(swarm.charter.swarm, node.peer.epoch.number, node.key, number)
     question = replace(question, **{"serial": node.peer.serial, **fields})
     node.peer.seat.current.forwarder.log.submit(encode(question))

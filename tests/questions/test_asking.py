@@ -89,7 +89,7 @@ def test_a_recurring_question_takes_its_part_of_the_limit_for_as_long_as_it_runs
     assert open_questions.closing(every_minute).objection(single, 2 * HOUR, 60) is None
 
 
-def test_one_member_cannot_fill_the_board():
+def test_one_member_cannot_take_all_places_for_open_questions():
     questions = [question_of(b"", 1, bytes(32), n) for n in range(MAX_OPEN_PER_ASKER + 1)]
     open_questions = OpenQuestions(tuple(Announcement(each, 0) for each in questions[1:]))
     assert "questions open" in open_questions.objection(questions[0], 0, 60)
@@ -97,7 +97,7 @@ def test_one_member_cannot_fill_the_board():
 
 
 def crowd(swarm, asker, count):
-    """Steps of no question, as if they had all reached the root during one long sitting."""
+    """Steps of no question, as if they had all reached the root during one long log entry."""
     step = Step(1, StepService.TOSS, b"", bytes(32))
     for number in range(count):
         question = question_of(swarm.charter.swarm, 1, asker.key, number)
@@ -129,7 +129,7 @@ async def test_only_so_many_of_one_askers_requests_wait(autojump_clock, monkeypa
 
 
 async def test_each_epoch_draws_another_order_of_askers(autojump_clock):
-    """Sittings are numbered from zero in each epoch, and an epoch may have only one."""
+    """Log entries are numbered from zero in each epoch, and an epoch may have only one."""
     async with open_swarm(3, 1) as swarm:
         await swarm.start()
         orders = []
@@ -153,7 +153,7 @@ async def test_a_question_that_could_not_close_at_once_is_not_left_open(
         first, last = sorted(swarm.nodes, key=lambda node: node.key)[::2]
         due = await swarm.ask(asker=last, closes_in=9000)
         await trio.sleep(5)
-        # The board is full when the sitting comes to it, and has room once the other has closed.
+        # There is no room when the entry comes to it, and there is once the other has closed.
         question = replace(question_of(swarm.charter.swarm, 1, first.key), open_seconds=0)
         for root_log in map(root_log_of, swarm.nodes):
             for kind, each in (

@@ -31,12 +31,12 @@ MEDIAN = Quantile(max=15, radix=4)
 """Two steps."""
 
 
-def post(node, call_off):
+def submit(node, call_off):
     """Past the peer's own checks."""
     node.peer.seat.current.forwarder.log.submit(encode(CallOffRequest(call_off)))
 
 
-def entries(swarm):
+def entry_count(swarm):
     return root_log_of(swarm.cluster(ROOT)[0])._log.checkpoint.number
 
 
@@ -139,14 +139,14 @@ async def test_nobody_but_the_asker_can_call_it_off(autojump_clock):
         await swarm.start()
         question = await announce(swarm, closes_in=5000)
         *root, _, forger, asker = swarm.nodes
-        real, before = CallOff.of(question, Cause.ASKER), entries(swarm)
+        real, before = CallOff.of(question, Cause.ASKER), entry_count(swarm)
         with pytest.raises(TallyringError, match="only the peer that asked"):
             await forger.peer.call_off(question.id)
         requests = swarm.watch(lambda frame: says(frame, Kind.CALL_OFF))
-        post(forger, real)
-        post(forger, replace(real, asker=forger.key))
-        post(asker, replace(real, cause=Cause.REVOKED))
-        post(asker, replace(real, series="a" * 32))
+        submit(forger, real)
+        submit(forger, replace(real, asker=forger.key))
+        submit(asker, replace(real, cause=Cause.REVOKED))
+        submit(asker, replace(real, series="a" * 32))
         await trio.sleep(60)
         assert requests == []
 
@@ -158,18 +158,18 @@ async def test_nobody_but_the_asker_can_call_it_off(autojump_clock):
             router.send(ROOT, Kind.CALL_OFF, real.series, encode(body), view=body.cause)
             router.send(ROOT, Kind.CALL_OFF, "another slot", encode(real))
         await trio.sleep(60)
-        assert entries(swarm) == before
+        assert entry_count(swarm) == before
 
         for node in swarm.clusters[0]:
             root_log_of(node).support(
                 Command(CommandKind.CALL_OFF, encode(replace(real, asker=forger.key)))
             )
         await trio.sleep(60)
-        assert entries(swarm) == before + 1
+        assert entry_count(swarm) == before + 1
         assert is_open(swarm, question)
 
 
-async def test_a_replay_costs_no_sitting_and_nothing_brings_the_question_back(autojump_clock):
+async def test_a_replay_costs_no_log_entry_and_nothing_brings_the_question_back(autojump_clock):
     async with open_swarm(3, 2) as swarm:
         await swarm.start()
         asker, sent = swarm.nodes[-1], []
@@ -179,12 +179,12 @@ async def test_a_replay_costs_no_sitting_and_nothing_brings_the_question_back(au
         await trio.sleep(10)
         swarm.network.meddle = None
         lookalike = await announce(swarm, closes_in=5000)
-        before, nodes = entries(swarm), {node.key: node for node in swarm.nodes}
+        before, nodes = entry_count(swarm), {node.key: node for node in swarm.nodes}
         for sender, to, data in sent:
             nodes[sender].transport.send(nodes[to].contact, data)
-        post(asker, CallOff.of(question, Cause.LEFT))
+        submit(asker, CallOff.of(question, Cause.LEFT))
         await trio.sleep(60)
-        assert entries(swarm) == before
+        assert entry_count(swarm) == before
 
         asker.peer.seat.current.forwarder.log.submit(encode(question))
         await trio.sleep(200)
@@ -192,7 +192,9 @@ async def test_a_replay_costs_no_sitting_and_nothing_brings_the_question_back(au
         assert is_open(swarm, lookalike)
 
 
-async def test_it_frees_a_place_on_the_board_and_refunds_no_ask(autojump_clock, monkeypatch):
+async def test_it_frees_the_place_of_an_open_question_and_refunds_no_ask(
+    autojump_clock, monkeypatch
+):
     monkeypatch.setattr("tallyring.questions.open_questions.MAX_OPEN_PER_ASKER", 1)
     async with open_swarm(3, 1, asks_per_hour=3) as swarm:
         await swarm.start()
@@ -227,12 +229,12 @@ async def test_at_closing_time_all_see_a_round_or_all_see_none(autojump_clock, l
             assert lead > -0.5
 
 
-async def test_a_crowded_sitting_does_not_close_it_first(autojump_clock, monkeypatch):
+async def test_a_crowded_log_entry_does_not_close_it_first(autojump_clock, monkeypatch):
     monkeypatch.setattr("tallyring.root_log.commands.MAX_COMMANDS", 2)
     async with open_swarm(3, 1) as swarm:
         await swarm.start()
         question, other = await announce(swarm), await announce(swarm)
-        # As after a long sitting, during which the call-off came and then both fell due.
+        # As after a long entry, during which the call-off came and then both fell due.
         for root_log in map(root_log_of, swarm.nodes):
             root_log.support(
                 Command(CommandKind.CALL_OFF, encode(CallOff.of(question, Cause.ASKER)))
@@ -243,7 +245,7 @@ async def test_a_crowded_sitting_does_not_close_it_first(autojump_clock, monkeyp
         assert (await swarm.result(other))[0].totals == total(swarm.nodes)
 
 
-async def test_a_motion_to_close_it_does_not_linger_with_a_minority(autojump_clock):
+async def test_a_command_to_close_it_does_not_linger_with_a_minority(autojump_clock):
     async with open_swarm(3, 1) as swarm:
         await swarm.start()
         question = await announce(swarm)
@@ -268,7 +270,7 @@ async def test_a_round_that_has_started_runs_through_all_its_steps(autojump_cloc
         await expect_called_off(swarm, first.successor)
 
 
-async def test_a_false_word_hides_no_round(autojump_clock):
+async def test_a_false_call_off_hides_no_round(autojump_clock):
     """As from a captured cluster on the way down."""
     async with open_swarm(3, 1) as swarm:
         await swarm.start()
@@ -285,7 +287,7 @@ async def test_a_false_word_hides_no_round(autojump_clock):
         assert early.store.latest_questions(5) == [question.id]
 
 
-async def test_a_false_word_hides_no_result_from_a_peer_that_missed_the_round(autojump_clock):
+async def test_a_false_call_off_hides_no_result_from_a_peer_that_missed_the_round(autojump_clock):
     async with open_swarm(3, 1, minimum=2) as swarm:
         await swarm.start()
         away, question = swarm.nodes[0], await announce(swarm, closes_in=10)
@@ -323,16 +325,14 @@ async def test_a_peer_that_was_offline_learns_of_it_and_of_the_rounds_before(aut
         assert (await away.peer.result(first.id)).totals == result.totals
 
 
-@pytest.mark.parametrize("source", ["header", "recap"])
+@pytest.mark.parametrize("source", ["header", "catch-up"])
 async def test_after_a_change_of_epoch_either_source_is_enough(autojump_clock, monkeypatch, source):
     if source == "header":
         monkeypatch.setattr("tallyring.questions.catch_up.MAX_LISTED_CALL_OFFS", 0)
     else:
-        # As when later call-offs have pushed it off the board.
+        # As when later call-offs have pushed it out of the root's open questions.
         monkeypatch.setattr(
-            OpenQuestions,
-            "calling_off",
-            lambda open_questions, each: open_questions.closing(each.question),
+            OpenQuestions, "calling_off", lambda self, each: self.closing(each.question)
         )
     async with open_swarm(3, 1) as swarm:
         await swarm.start()
@@ -346,18 +346,16 @@ async def test_after_a_change_of_epoch_either_source_is_enough(autojump_clock, m
         await expect_called_off(swarm, question, nodes=nodes)
 
 
-def test_the_board_keeps_only_the_latest_call_offs():
-    questions, open_questions = (
-        [question_of(b"", 1, bytes(32), n) for n in range(MAX_CALL_OFFS + 1)],
-        OpenQuestions(),
-    )
+def test_the_root_keeps_only_the_latest_call_offs():
+    questions = [question_of(b"", 1, bytes(32), n) for n in range(MAX_CALL_OFFS + 1)]
+    open_questions = OpenQuestions()
     for question in questions:
         open_questions = open_questions.calling_off(CalledOff(question, Cause.ASKER, 1))
     assert [each.series for each in open_questions.call_offs] == [each.id for each in questions[1:]]
 
 
 @pytest.mark.parametrize(("planters", "is_believed"), [(2, False), (3, True)])
-async def test_a_recap_of_it_takes_the_word_of_more_than_a_minority(
+async def test_catching_up_on_it_takes_the_word_of_more_than_a_minority(
     autojump_clock, planters, is_believed
 ):
     async with open_swarm(5, 1) as swarm:
@@ -399,7 +397,7 @@ async def test_a_power_cut_in_the_root_does_not_lose_it(autojump_clock, monkeypa
     assert {len(digests) for digests in signed.values()} == {1}
 
 
-async def test_a_cluster_that_missed_the_word_learns_it_from_its_parent(autojump_clock):
+async def test_a_cluster_that_missed_it_learns_it_from_its_parent(autojump_clock):
     async with open_swarm(3, 2) as swarm:
         await swarm.start()
         asker = swarm.clusters[0][0]
@@ -410,7 +408,7 @@ async def test_a_cluster_that_missed_the_word_learns_it_from_its_parent(autojump
             await expect_called_off(swarm, question)
 
 
-async def test_a_call_off_that_lapses_with_its_epoch_is_posted_again(autojump_clock):
+async def test_a_call_off_that_lapses_with_its_epoch_is_submitted_again(autojump_clock):
     def lose_in_the_first_epoch(sender, to, data):
         frame = Frame.decode(data)
         return None if says(frame, Kind.CALL_OFF) and frame.epoch == 1 else 0
@@ -479,7 +477,7 @@ async def test_an_absent_askers_repeats_go_on_until_its_invite_is_revoked(autoju
 
 
 @pytest.mark.parametrize("is_certified", [False, True])
-async def test_call_offs_that_reach_one_member_of_the_root_do_not_fill_its_stance(
+async def test_call_offs_that_reach_one_member_of_the_root_do_not_fill_its_command_list(
     autojump_clock, monkeypatch, is_certified
 ):
     monkeypatch.setattr("tallyring.root_log.commands.MAX_COMMANDS", 2)
@@ -501,7 +499,7 @@ async def test_call_offs_that_reach_one_member_of_the_root_do_not_fill_its_stanc
         for _ in range(2):
             # One honest member of its cluster has yet to hear of it, and so does not sign.
             question = await swarm.ask(asker=cheater, closes_in=40_000)
-            post(cheater, CallOff.of(question, Cause.ASKER))
+            submit(cheater, CallOff.of(question, Cause.ASKER))
             await trio.sleep(10)
         result, _ = await swarm.result(await swarm.ask(asker=honest))
         assert result.totals == total(swarm.nodes)

@@ -12,7 +12,7 @@ from tallyring.wire.statement import Kind
 from tests.swarm import open_swarm, total
 
 FORGOTTEN = 700
-"""Seconds after which nobody resends a frame, so that only a recap can tell of it."""
+"""Seconds after which nobody resends a frame, so that only a catch-up can tell of it."""
 
 
 async def come_back(node):

@@ -13,7 +13,7 @@ from tallyring.wire.statement import Kind
 from tests.swarm import open_swarm, total
 
 
-async def test_closing_motions_that_lapsed_do_not_crowd_out_new_questions(autojump_clock):
+async def test_closing_commands_that_lapsed_do_not_crowd_out_new_questions(autojump_clock):
     async with open_swarm(3, 1, minimum=1) as swarm:
         cheater, early, other = swarm.nodes
         early.clock = lambda: trio.current_time() + 30
@@ -48,7 +48,7 @@ async def test_a_peer_that_was_down_for_long_can_ask_again(autojump_clock):
 async def test_a_padded_certificate_does_not_keep_the_result_in_the_root(
     autojump_clock, monkeypatch
 ):
-    """Only the first to lead the opening cheats."""
+    """Only the first to lead the share selection cheats."""
     honest, cheaters = ShareSelector.propose, []
 
     async def propose(self):
@@ -69,7 +69,7 @@ async def test_a_padded_certificate_does_not_keep_the_result_in_the_root(
         assert result.totals == total(swarm.nodes)
 
 
-async def test_closed_questions_end_an_epoch_before_they_fill_the_board(
+async def test_closed_questions_end_an_epoch_before_they_fill_the_roots_state(
     autojump_clock, monkeypatch
 ):
     monkeypatch.setattr("tallyring.questions.scheduler.QUESTIONS_PER_EPOCH", 2)

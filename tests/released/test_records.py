@@ -309,15 +309,11 @@ def test_the_hash_of_contributors():
 
 def test_the_hash_of_what_moves_between_clusters():
     origin, destination, text = HASHES["ledger"]["entry"]
-    assert (
-        encode(MultisetHash.of(origin, destination, text.encode())).hex()
-        == HASHES["ledger"]["bytes"]
-    )
+    encoded = encode(MultisetHash.of(origin, destination, text.encode()))
+    assert encoded.hex() == HASHES["ledger"]["bytes"]
 
 
 def test_the_random_numbers_of_a_ceremony():
     stored = HASHES["dice"]
-    assert (
-        SeededRandom(stored["seed"].encode()).fork(*stored["fork"]).stream(32).hex()
-        == stored["stream"]
-    )
+    rng = SeededRandom(stored["seed"].encode()).fork(*stored["fork"])
+    assert rng.stream(32).hex() == stored["stream"]

@@ -92,9 +92,9 @@ async def test_a_copied_ballot_is_refused_and_its_sender_named(autojump_clock):
 
 async def real_opened_total(swarm):
     await swarm.start()
-    parcels = swarm.watch(lambda frame: isinstance(frame.body, FetchReply))
+    replies = swarm.watch(lambda frame: isinstance(frame.body, FetchReply))
     await swarm.result(await swarm.ask())
-    return decode(OpenedTotal, decode(Dissemination, parcels[-1].body.data).body)
+    return decode(OpenedTotal, decode(Dissemination, replies[-1].body.data).body)
 
 
 @pytest.mark.parametrize("forgery", ["share", "few shares", "one share twice", "total", "question"])
@@ -126,8 +126,8 @@ def test_partial_totals_must_be_disjoint_and_within_their_subtree():
     key = dealt(512, 3)[0].public
     packing = Packing(SUM.schema(), key, 100)
 
-    def partial(*spans, contributors=1, value=1):
-        covers = tuple(ClusterRange(*span) for span in spans)
+    def partial(*ranges, contributors=1, value=1):
+        covers = tuple(ClusterRange(*each) for each in ranges)
         return PartialTotal(covers, contributors, 0, encode_integers([value]))
 
     merged = merge(packing, [partial((5, 6)), partial((0, 2), (3, 4)), partial((2, 3))])

@@ -18,7 +18,7 @@ from tests.swarm import open_swarm, total
 
 
 @pytest.mark.parametrize("forgery", ["unsigned", "another statement", "too few shares"])
-async def test_a_leader_cannot_spoil_the_opening(autojump_clock, monkeypatch, forgery):
+async def test_a_leader_cannot_spoil_the_share_selection(autojump_clock, monkeypatch, forgery):
     honest, led = ShareSelector.propose, []
 
     async def propose(self):

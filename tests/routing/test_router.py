@@ -113,7 +113,7 @@ async def test_a_replay_is_not_delivered_again_however_much_later(autojump_clock
 
 @pytest.mark.parametrize("shape", Shape)
 @pytest.mark.parametrize("dead", [set(), {4}, {1, 2, 4, 6}], ids=str)
-async def test_a_spread_reaches_every_living_cluster_once(autojump_clock, shape, dead):
+async def test_a_dissemination_reaches_every_living_cluster_once(autojump_clock, shape, dead):
     async with open_rig(3, clusters=9) as rig:
         living = [member for member in rig.members if member.roster.cluster not in dead]
         await routers(rig, living)
@@ -129,7 +129,7 @@ async def test_a_spread_reaches_every_living_cluster_once(autojump_clock, shape,
         assert list(heard.values()) == [[LONG]] * len(living)
 
 
-async def test_only_an_ancestor_can_spread(autojump_clock):
+async def test_only_an_ancestor_can_disseminate(autojump_clock):
     async with open_rig(3, clusters=4) as rig:
         await routers(rig, rig.members)
         heard = []

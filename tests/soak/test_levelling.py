@@ -51,7 +51,7 @@ async def test_memory_tasks_and_files_level_off(autojump_clock, tmp_path, caplog
     caplog.set_level(logging.WARNING)
     async with open_simnet(0) as network, open_background() as nursery:
         swarm = Swarm(network, nursery, 3, 1, 0, None, 3, {"asks_per_hour": 1000})
-        watched, guest, samples = swarm.nodes[0], None, []
+        watched, visitor, samples = swarm.nodes[0], None, []
         for node in swarm.nodes:
             node.journal.copy_to(path := tmp_path / node.key.hex())
             node.journal = Journal(path)
@@ -63,16 +63,16 @@ async def test_memory_tasks_and_files_level_off(autojump_clock, tmp_path, caplog
                 result, _ = await swarm.result(await swarm.ask(asker=watched))
                 assert result.totals == total(swarm.running)
                 await trio.sleep(PAUSE)
-            if guest is None:
-                guest = await swarm.add()
+            if visitor is None:
+                visitor = await swarm.add()
             else:
-                with closing(guest.journal):
-                    await guest.leave()
-                swarm.nodes.remove(guest)
-                guest = None
+                with closing(visitor.journal):
+                    await visitor.leave()
+                swarm.nodes.remove(visitor)
+                visitor = None
             header = await swarm.settled()
             swarm.views.clear()
-            if guest is None:
+            if visitor is None:
                 samples.append(measure(watched.journal))
         assert header.number > EPOCHS
 

@@ -47,12 +47,8 @@ def test_each_step_of_a_decryption_is_run_and_checked():
 
 
 def test_the_papers_clusters_are_as_near_to_20_ln_n_as_they_can_be():
-    assert [simulated_rounds.paper_clusters(peers) for peers in simulated_rounds.PAPER_PEERS] == [
-        2,
-        3,
-        5,
-        6,
-    ]
+    clusters = [simulated_rounds.paper_clusters(peers) for peers in simulated_rounds.PAPER_PEERS]
+    assert clusters == [2, 3, 5, 6]
 
 
 def test_laws_of_growth_are_told_apart():
@@ -92,8 +88,8 @@ def test_a_file_that_holds_no_figures_is_left_alone(tmp_path, capsys):
 
 
 def test_a_chart_is_logarithmic_and_marks_what_is_extrapolated():
-    series = Curve("ours", "blue", {1: 10, 2: 100}, {3: 1000})
-    chart = ElementTree.fromstring(as_svg(draw_chart("Title", "peers", size, [series])))
+    curve = Curve("ours", "blue", {1: 10, 2: 100}, {3: 1000})
+    chart = ElementTree.fromstring(as_svg(draw_chart("Title", "peers", size, [curve])))
     *dots, _ = chart.findall("{*}circle")
     assert [dot.get("fill") for dot in dots] == ["blue", "blue", "white"]
     low, middle, high = (float(dot.get("cy")) for dot in dots)
@@ -101,7 +97,7 @@ def test_a_chart_is_logarithmic_and_marks_what_is_extrapolated():
     assert low > high
 
 
-def test_a_live_round_has_its_yardstick():
+def test_a_libp2p_round_has_its_reference_time():
     figures = libp2p_peers.libp2p_round(4, 512)
     assert figures["peers"] == 4
     assert min(figures["power_seconds"], figures["cpu_seconds"], figures["memory_bytes"]) > 0

@@ -71,7 +71,7 @@ def test_titles_and_candidates_stay_text(tmp_path, capfd):
 )
 def test_the_trace_has_the_path_of_the_totals_and_every_byte(shape, path):
     report = traced(12, shape=shape)
-    assert report.trace.handovers == tuple(PartialTransfer(*each) for each in path)
+    assert report.trace.transfers == tuple(PartialTransfer(*each) for each in path)
     sent, began = Counter(), {}
     for burst in sorted(report.trace.bursts, key=lambda burst: burst.time):
         sent[burst.row] += burst.bytes

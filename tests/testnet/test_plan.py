@@ -36,10 +36,8 @@ def plan(capsys):
 
 def plain_epochs(attack, seed):
     """The same attack, asking the draw about every peer as live clusters do."""
-    peers, clusters = (
-        attack.peers,
-        capture_probability.settled_count(attack.peers, attack.cluster_size),
-    )
+    peers = attack.peers
+    clusters = capture_probability.settled_count(peers, attack.cluster_size)
     draw = Draw(coin(seed, 0), peers, clusters, 0, (), redraw=True)
     ring = sorted((draw.stay(rank, 0), rank < attack.hostile) for rank in range(peers))
     epoch = joins = 0

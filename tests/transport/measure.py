@@ -10,7 +10,7 @@ from tallyring.crypto.identity import Identity
 from tallyring.transport.libp2p import Limits, open_libp2p
 from tallyring_testnet.simnet import open_simnet
 
-PEERS, NEIGHBOURS, WAVES = 100, 40, 3
+PEERS, NEIGHBOURS, REPEATS = 100, 40, 3
 
 
 @contextmanager
@@ -37,7 +37,7 @@ async def connect(transport, contacts):
 
 
 async def exchange(transport, contacts, burst, size=200):
-    for _ in range(WAVES):
+    for _ in range(REPEATS):
         for contact in contacts * burst:
             transport.send(contact, bytes(size))
         for _ in contacts * burst:
@@ -53,7 +53,7 @@ async def measure_libp2p():
         with cost_of("opening a link", PEERS * NEIGHBOURS // 2):
             await on_each(transports, connect)
         for burst in (1, 20):
-            with cost_of(f"a frame, {burst} at a time", PEERS * NEIGHBOURS * WAVES * burst):
+            with cost_of(f"a frame, {burst} at a time", PEERS * NEIGHBOURS * REPEATS * burst):
                 await on_each(transports, exchange, burst)
         with cost_of("a frame of 1 MiB", 20):
             for _ in range(20):
@@ -70,7 +70,7 @@ async def measure_libp2p():
 async def measure_simulation():
     async with open_simnet(seed=1) as network:
         transports = [network.attach(Identity.generate()) for _ in range(1000)]
-        with cost_of("a simulated frame", 1000 * NEIGHBOURS * WAVES * 5):
+        with cost_of("a simulated frame", 1000 * NEIGHBOURS * REPEATS * 5):
             await on_each(transports, exchange, 5)
 
 

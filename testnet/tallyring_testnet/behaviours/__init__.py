@@ -6,7 +6,7 @@ from tallyring.keys.ceremony_runner import CeremonyFactory
 from tallyring_testnet.behaviours.base import Behaviour
 from tallyring_testnet.behaviours.ceremony import CEREMONY_BEHAVIOURS
 from tallyring_testnet.behaviours.coalition import Cheater, Coalition, Colluder
-from tallyring_testnet.behaviours.mixed import COLLUDING, LONE, Mixed
+from tallyring_testnet.behaviours.mixed import COLLUDING, NON_COLLUDING, Mixed
 from tallyring_testnet.behaviours.non_colluding import (
     BadShare,
     Equivocate,
@@ -37,7 +37,7 @@ def _in_ceremony(name: str, ceremony: CeremonyFactory) -> type[Behaviour]:
     )
 
 
-ROUND_BEHAVIOURS: dict[str, type[Behaviour]] = {each.name: each for each in LONE}
+ROUND_BEHAVIOURS: dict[str, type[Behaviour]] = {each.name: each for each in NON_COLLUDING}
 COLLUDING_BEHAVIOURS: dict[str, type[Behaviour]] = {each.name: each for each in COLLUDING}
 COLLUDING_BEHAVIOURS[Mixed.name] = Mixed
 BEHAVIOURS = (

@@ -110,7 +110,7 @@ class CorruptiblePeer:
 
     def send(self, to: Contact, frame: bytes) -> None:
         honest = Frame.decode(frame)
-        # Lobby frames belong to no epoch, and a cheater has every reason to keep its seat.
+        # Public frames belong to no epoch, and a cheater has every reason to keep its seat.
         if honest.topic == PUBLIC_TOPIC and (colluder := self.colluder):
             body = colluder.rewrite_public(to, honest)
         elif honest.topic not in (PUBLIC_TOPIC, "") and (behaviour := self.behaviour(honest.epoch)):

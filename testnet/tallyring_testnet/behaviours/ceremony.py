@@ -1,4 +1,4 @@
-"""Ways to cheat in the key ceremony. Each replaces a member's hand, or its manners at the table.
+"""Ways to cheat in the key ceremony. Each replaces a member's secrets, or its batch exchange.
 
 A behaviour whose ``offence`` is None does nothing that a signature could prove, so the ceremony
 must get past it without naming anybody.
@@ -138,10 +138,10 @@ class FalseBiprime(BatchExchange):
     async def _overhear(self, name: str) -> list[list[int]]:
         """Accomplices speak in the order of their places, so the last of them has heard all."""
         context, rows = self.channel.context, list[list[int]]()
-        async with context.open(self.channel.child(name).topic) as ear:
-            ear.on(Item, lambda _, item: rows.extend(decode(Publication, item.body).numbers()))
+        async with context.open(self.channel.child(name).topic) as listener:
+            listener.on(Item, lambda _, item: rows.extend(decode(Publication, item.body).numbers()))
             turn = context.timing.delta * (1 + context.index)
-            await ear.until(lambda: len(rows) == self.params.members - 1, turn)
+            await listener.until(lambda: len(rows) == self.params.members - 1, turn)
         return rows
 
 
@@ -178,22 +178,20 @@ class BadRedeal(WithheldDeals):
 
 
 class FalseAccusation(BatchExchange):
-    """Spoils a batch, and forges receipts to put it down to the other members' deals."""
+    """Spoils a batch, and forges signatures to put it down to the other members' deals."""
 
     secrets_type = Spoil
 
     def disclosure(self) -> Disclosure:
-        def forged(deal_signature: DealSignature) -> DealSignature:
-            statement = replace(deal_signature.signed.statement, digest=digest_of(b"a false deal"))
-            return replace(
-                deal_signature, signed=replace(deal_signature.signed, statement=statement)
-            )
+        def forged(real: DealSignature) -> DealSignature:
+            statement = replace(real.signed.statement, digest=digest_of(b"a false deal"))
+            return replace(real, signed=replace(real.signed, statement=statement))
 
         return Disclosure(self.seed, tuple(map(forged, self.deal_signatures)))
 
 
 class BadSeed(BatchExchange):
-    """Spoils a batch, and discloses another seed than it pledged."""
+    """Spoils a batch, and discloses another seed than it committed to."""
 
     secrets_type = Spoil
 
@@ -230,7 +228,7 @@ def _cheater(
 def _crash(
     step: str, doc: str, part: type[MemberSecrets] | type[BatchExchange] = BatchExchange
 ) -> type[CheatingCeremony]:
-    """A member that plays ``part`` until its broadcast in ``step`` is due, and is then gone."""
+    """A member that runs ``part`` until its broadcast in ``step`` is due, and is then gone."""
 
     class Crash(CheatingCeremony):
         __doc__ = doc

@@ -108,7 +108,7 @@ class Colluder(Behaviour):
         return self._coalition.agree(subject, token) is token
 
     def _rng(self, *occasion: object) -> Random:
-        """The same throws for the whole cluster's cheaters, in whichever process they are."""
+        """The same draws for the whole cluster's cheaters, in whichever process they are."""
         header = self._epoch.header
         return Random(repr((self.name, header.previous, self._epoch.cluster, occasion)))
 

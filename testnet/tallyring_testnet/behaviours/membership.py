@@ -47,10 +47,10 @@ class CensusFraud(Colluder):
         if not (isinstance(item, Item) and frame.topic == f"{MEMBERSHIP_TOPIC}/census"):
             return item
         occasion = self.name, self._epoch.number, self._identity.peer
-        requests = self._coalition.agree(occasion, self._falsify(decode(CensusReport, item.body)))
-        return self._with_body(item, encode(requests))
+        report = self._coalition.agree(occasion, self._falsify(decode(CensusReport, item.body)))
+        return self._with_body(item, encode(report))
 
-    def _falsify(self, requests: CensusReport) -> CensusReport:
+    def _falsify(self, report: CensusReport) -> CensusReport:
         raise NotImplementedError
 
 
@@ -64,7 +64,7 @@ class DoubleJoin(CensusFraud):
         for roster in self._epoch.rosters.values():
             self._me.send(roster, MEMBERSHIP_TOPIC, application)
 
-    def _falsify(self, requests: CensusReport) -> CensusReport:
+    def _falsify(self, report: CensusReport) -> CensusReport:
         owners = list(self._everyone.values())
         twins = [
             self._application(each, Identity(digest_of(each.identity.seed))) for each in owners
@@ -72,7 +72,7 @@ class DoubleJoin(CensusFraud):
         again = [self._application(each, each.identity) for each in owners]
         applications = [*twins, *again]
         self._rng(self._identity.peer).shuffle(applications)
-        return replace(requests, applications=tuple(applications[: len(self._epoch.roster)]))
+        return replace(report, applications=tuple(applications[: len(self._epoch.roster)]))
 
     def _application(self, owner: Cheater, key: Identity) -> Application:
         applicant = Applicant(owner.invite.claim(key.peer), owner.transport.contact.addresses)
@@ -95,9 +95,9 @@ class FalseCrash(CensusFraud):
             self._me.send([to], frame.topic, Blame(blame))
         return super().rewrite(to, frame)
 
-    def _falsify(self, requests: CensusReport) -> CensusReport:
+    def _falsify(self, report: CensusReport) -> CensusReport:
         places = (self._epoch.roster.index(member.peer) for member in self._honest)
-        return replace(requests, gone=to_bitmap(places))
+        return replace(report, gone=to_bitmap(places))
 
 
 class Rejoin(Colluder):
@@ -117,7 +117,7 @@ class Rejoin(Colluder):
 
 
 class LyingContact(Colluder):
-    """Gives whoever asks false headers, rosters and papers, and turns every applicant away."""
+    """Gives whoever asks false headers, rosters and documents, and turns every applicant away."""
 
     name = "lying-contact"
 

@@ -16,7 +16,7 @@ from tallyring_testnet.behaviours import (
 from tallyring_testnet.behaviours.base import Behaviour
 from tallyring_testnet.behaviours.coalition import Cheater, Coalition, Colluder
 
-LONE: tuple[type[Behaviour], ...] = (
+NON_COLLUDING: tuple[type[Behaviour], ...] = (
     non_colluding.Silent,
     non_colluding.InvalidBallot,
     non_colluding.Equivocate,
@@ -43,19 +43,19 @@ COLLUDING: tuple[type[Colluder], ...] = (
     flood.Flood,
 )
 
-_HAND = 6
+_DRAWN_PER_STEP = 6
 
 
 class Mixed(Colluder):
-    """Draws a hand of the other behaviours for each step, the same hand as its accomplices."""
+    """Draws some of the other behaviours for each step, the same ones as its accomplices."""
 
     name = "mixed"
 
     def __init__(self, me: Cheater, coalition: Coalition) -> None:
         super().__init__(me, coalition)
-        self._deck = [kind(me.identity, self._key) for kind in LONE]
-        self._deck += [kind(me, coalition) for kind in COLLUDING]
-        self._hands: dict[str, list[Behaviour]] = {}
+        self._all = [kind(me.identity, self._key) for kind in NON_COLLUDING]
+        self._all += [kind(me, coalition) for kind in COLLUDING]
+        self._drawn: dict[str, list[Behaviour]] = {}
         self.is_restless = any(each.is_restless for each in self._colluders(""))
 
     def begin(self) -> None:
@@ -67,17 +67,17 @@ class Mixed(Colluder):
             each.overhear(sender, frame)
 
     def rewrite(self, to: Contact, frame: Frame) -> object | None:
-        bodies = (each.rewrite(to, frame) for each in self._hand(frame.topic))
+        bodies = (each.rewrite(to, frame) for each in self._active(frame.topic))
         return next((body for body in bodies if body is not frame.body), frame.body)
 
     def rewrite_public(self, to: Contact, frame: Frame) -> object | None:
         bodies = (each.rewrite_public(to, frame) for each in self._colluders(frame.topic))
         return next((body for body in bodies if body is not frame.body), frame.body)
 
-    def _hand(self, topic: str) -> list[Behaviour]:
-        if topic not in self._hands:
-            self._hands[topic] = self._rng(topic).sample(self._deck, _HAND)
-        return self._hands[topic]
+    def _active(self, topic: str) -> list[Behaviour]:
+        if topic not in self._drawn:
+            self._drawn[topic] = self._rng(topic).sample(self._all, _DRAWN_PER_STEP)
+        return self._drawn[topic]
 
     def _colluders(self, topic: str) -> list[Colluder]:
-        return [each for each in self._hand(topic) if isinstance(each, Colluder)]
+        return [each for each in self._active(topic) if isinstance(each, Colluder)]

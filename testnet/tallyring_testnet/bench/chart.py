@@ -23,9 +23,9 @@ class Curve:
 
 
 def draw_chart(
-    title: str, across: str, unit: Callable[[float], str], series: Sequence[Curve]
+    title: str, across: str, unit: Callable[[float], str], curves: Sequence[Curve]
 ) -> Element:
-    points = [p for each in series for p in (*each.measured.items(), *each.extrapolated.items())]
+    points = [p for each in curves for p in (*each.measured.items(), *each.extrapolated.items())]
     widest = max(x for x, _ in points)
     low = math.floor(math.log10(min(y for _, y in points)))
     high = math.floor(math.log10(max(y for _, y in points))) + 1
@@ -41,7 +41,7 @@ def draw_chart(
     for value in ticks(widest):
         parts.append(label(place(value, 1).real, _BOTTOM + 14, f"{value:g}"))
     parts.append(label((_LEFT + _RIGHT) / 2, _BOTTOM + 34, across))
-    for count, each in enumerate(series):
+    for count, each in enumerate(curves):
         solid = [place(*point) for point in each.measured.items()]
         dashed = [place(*point) for point in each.extrapolated.items()]
         parts += _curve(solid, solid, each.colour, each.colour, "none")

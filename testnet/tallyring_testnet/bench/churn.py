@@ -48,7 +48,7 @@ MIN_PEERS = 2 * REDRAW_DIVISOR
 
 _FOR_EVER = 1 << 31
 _BATCHING_SECONDS = 3
-"""Wishes are held back for this long, so that all requests make the same census."""
+"""Change requests are held back for this long, so that all requests make the same census."""
 
 
 @dataclass
@@ -126,8 +126,8 @@ class Bench:
     async def change(self, joins: int = 0, leaves: int = 0) -> MessageCounts:
         before, joiners = self.epochs[0].header, await self._listen(joins)
         leavers = secrets.SystemRandom().sample(self.members, leaves)
-        tally = MessageCounts({self._contacts[row].peer for row in joiners})
-        self._network.meddle = tally.count
+        counts = MessageCounts({self._contacts[row].peer for row in joiners})
+        self._network.meddle = counts.count
         await self._start(joiners, partial(secrets.choice, self.members))
         await self._group.leave(dict.fromkeys(leavers))
         self.members = [row for row in (*self.members, *joiners) if row not in leavers]
@@ -136,8 +136,8 @@ class Bench:
         after = self.epochs[0].header
         if after.number != before.number + 1:
             raise SystemExit("the requests took more than one epoch, so run this again")
-        tally.has_redrawn = after.joins != before.joins + joins
-        return tally
+        counts.has_redrawn = after.joins != before.joins + joins
+        return counts
 
     async def _listen(self, count: int) -> list[int]:
         rows = range(len(self._contacts), len(self._contacts) + count)
@@ -153,7 +153,7 @@ class Bench:
     async def _settle(self) -> None:
         while not self._is_settled():  # noqa: ASYNC110
             await trio.sleep(1)
-        # The courier confirms the change's frames, which is part of their cost.
+        # The change's frames are acknowledged, which is part of their cost.
         await trio.sleep(2 * CHECK_DELTAS * self._charter.delta)
 
     def _is_settled(self) -> bool:
@@ -180,8 +180,8 @@ async def measure(peers: int) -> dict[str, str]:
             joins=peers // (REDRAW_DIVISOR - 1) + 1 - epochs[0].header.joins
         )
 
-    def placement(tally: MessageCounts) -> str:
-        return tally.placement.per(batch) + " (a size forced a redraw)" * tally.has_redrawn
+    def placement(counts: MessageCounts) -> str:
+        return counts.placement.per(batch) + " (a size forced a redraw)" * counts.has_redrawn
 
     return {
         "Clusters": f"{epochs[0].clusters} of {epochs[0].charter.cluster_size}",

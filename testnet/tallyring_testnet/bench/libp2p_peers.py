@@ -33,14 +33,14 @@ _CPU_TURNS = 5
 def libp2p_round(peers: int, bits: int) -> Figures:
     """The memory is a bound: our own peak, and the largest worker's for every worker."""
     settings = Settings("libp2p", 8, key_bits=bits, dealer=True, delta=_DELTA)
-    reference = ReferenceTimer()
-    figures = exact_round(one_of_four(peers), settings, reference.on_progress)
+    timer = ReferenceTimer()
+    figures = exact_round(one_of_four(peers), settings, timer.on_progress)
     ours, worker = (
         resource.getrusage(who).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
         for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
     )
     return figures | {
-        "power_seconds": reference.seconds,
+        "power_seconds": timer.seconds,
         "memory_bytes": ours + process_count(peers) * worker,
     }
 

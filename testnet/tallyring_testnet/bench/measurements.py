@@ -1,4 +1,4 @@
-"""Measurements, each made once in a process of its own, and the lines of the table."""
+"""Measurements, each made once in a process of its own, and the rows of the table."""
 
 from __future__ import annotations
 

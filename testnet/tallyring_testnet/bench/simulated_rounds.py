@@ -50,7 +50,7 @@ def paper_clusters(peers: int) -> int:
 
 
 def paper_rounds(measurements: Measurements) -> Iterator[Figures]:
-    """Those that the notebook has, or may measure."""
+    """Those that are saved, or may be measured."""
     for peers in PAPER_PEERS:
         with suppress(NotMeasured):
             yield measurements.figures(shared_round, peers, paper_clusters(peers))

@@ -1,4 +1,4 @@
-"""One life: a founding, a question amid the scenario's mishaps, a calm, and a second question."""
+"""One life: a founding, a question amid the scenario's disruptions, a calm, and another."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ PATIENCE = 3000
 """How many Δ a swarm gets to settle, or to answer a question."""
 
 _QUIET = 200
-"""A mishap whose frame has not come by then happens anyway."""
+"""A disruption whose frame has not come by then happens anyway."""
 _NEVER = 1 << 31
 _SUM = Sum(min=Decimal(ANSWERS[0]), max=Decimal(ANSWERS[-1]))
 
@@ -59,10 +59,10 @@ class Life:
 
     async def run(self) -> None:
         await self._found()
-        if await self._set_the_scene():
+        if await self._prepare():
             async with trio.open_nursery() as nursery:
                 for event in self._scenario.events:
-                    nursery.start_soon(self._befall, event)
+                    nursery.start_soon(self._disrupt, event)
                 await self._ask()
             if self._record.troubles:
                 await trio.sleep(RECOVERY)
@@ -85,8 +85,8 @@ class Life:
         for identity in others:
             await self._add(identity, self._invite(contacts))
 
-    async def _set_the_scene(self) -> bool:
-        """Mishaps strike a settled swarm, or one whose key ceremony has just begun."""
+    async def _prepare(self) -> bool:
+        """Disruptions strike a settled swarm, or one whose key ceremony has just begun."""
         environment, ceremony = self._environment, self._scenario.ceremony
         if ceremony is not Occasion.FOUNDING and not await self._settle():
             return False
@@ -119,7 +119,7 @@ class Life:
             self._environment.charter, self._environment.authority, _NEVER, contacts
         )
 
-    async def _befall(self, event: Event) -> None:
+    async def _disrupt(self, event: Event) -> None:
         await self._environment.after_frames(event.after_frames, _QUIET)
         machines = [self._machines[row] for row in event.rows]
         for machine in self._machines:
@@ -143,7 +143,7 @@ class Life:
                         nursery.start_soon(self._take_down, machine, event)
 
     async def _take_down(self, machine: Machine, event: Event) -> None:
-        async with machine.turn:
+        async with machine.lock:
             if machine.peer is None:
                 return
             if event.disruption is Disruption.RESTART:

@@ -53,8 +53,8 @@ class Machine:
         self.contact = environment.network.attach(identity).contact
         self.peer: Peer | None = None
         """None while it is down."""
-        self.turn = trio.Lock()
-        """Held by whichever mishap is befalling it."""
+        self.lock = trio.Lock()
+        """Held by whichever disruption is acting on it."""
         self._environment = environment
         self._identity = identity
         self._invite = invite

@@ -51,7 +51,7 @@ class Event:
     rows: tuple[int, ...] = ()
     seconds: float = 0
     cluster: int | None = None
-    """One whose members it befalls, in place of rows."""
+    """One whose members it affects, in place of rows."""
 
     def __str__(self) -> str:
         rows = f" of rows {', '.join(map(str, self.rows))}" if self.rows else ""
@@ -78,7 +78,7 @@ class Scenario:
     captured: int | None = None
     """A cluster of which the cheaters get a majority. No seed draws one."""
     ceremony: Occasion | None = None
-    """The peers make their own keys, and mishaps strike this ceremony. Else keys are dealt."""
+    """The peers make their own keys, and disruptions strike this ceremony. Else keys are dealt."""
 
     @classmethod
     def draw(cls, seed: int) -> Scenario:
@@ -117,13 +117,11 @@ class Scenario:
         )
 
     def _with_blackout(self, rng: Random) -> Scenario:
-        """Half of the time, one mishap takes out a whole cluster that has children."""
+        """Half of the time, one disruption takes out a whole cluster that has children."""
         if rng.random() < 0.5:
             return self
-        disruption, when = (
-            rng.choice([Disruption.RESTART, Disruption.PARTITION]),
-            20 * self.founders,
-        )
+        disruption = rng.choice([Disruption.RESTART, Disruption.PARTITION])
+        when = 20 * self.founders
         blackout = Event(disruption, rng.randrange(when), seconds=200, cluster=rng.choice(_PARENTS))
         return replace(self, events=(blackout, *self.events[1:]))
 

@@ -1,4 +1,4 @@
-"""A world without chance, for the length of one life.
+"""Seeded randomness and scheduling, for the length of one simulation.
 
 Everything here is patched from outside. The library has no means of being seeded, and must not.
 """

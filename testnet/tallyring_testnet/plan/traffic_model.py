@@ -15,7 +15,7 @@ from tallyring.ring.chord import ROOT, neighbours
 _MEMBER = 5200
 """Outside the root, per member: a ballot, the votes, and the messages up and down the tree."""
 _ROOT_MEMBER = 9750
-"""In the root, per other member: sittings and decryption shares as well."""
+"""In the root, per other member: log entries and decryption shares as well."""
 _CHILD_MEMBER = 2900
 """Per member of a child cluster: calls, and the result. The root has the most children."""
 _PAIR = 88

@@ -32,9 +32,9 @@ def draw_ring(trace: Trace, counted: Collection[int]) -> Element:
             dot = _peer(seat, radius, snapshot.is_cheating, row in counted, snapshot.is_holder)
             dot.append(tag("title", f"Row {row}, in cluster {cluster}"))
             parts.append(dot)
-    parts += (_arrow(handover, count) for handover in trace.handovers)
+    parts += (_arrow(transfer, count) for transfer in trace.transfers)
     if count <= _MOST_LABELS:
-        parts += (_count(handover, count) for handover in trace.handovers)
+        parts += (_count(transfer, count) for transfer in trace.transfers)
     description = f"A ring of {count} clusters, and the path of their totals to the root"
     return picture(_WIDTH, _HEIGHT, description, *parts, *_legend())
 
@@ -101,25 +101,25 @@ def _peer(at: complex, radius: float, cheats: bool, is_counted: bool, holds: boo
     return dot
 
 
-def _curve(handover: PartialTransfer, count: int) -> tuple[complex, complex, complex]:
+def _curve(transfer: PartialTransfer, count: int) -> tuple[complex, complex, complex]:
     """A quadratic Bézier curve. The farther it goes, the deeper it dips, so that none cross."""
-    distance = (handover.origin - handover.to) % count
+    distance = (transfer.origin - transfer.to) % count
     fan = math.log2(2 * distance) / math.log2(2 * count)
-    start = (handover.origin - 0.25) / count
-    end = (handover.to + 0.4 - 0.7 * fan) / count
+    start = (transfer.origin - 0.25) / count
+    end = (transfer.to + 0.4 - 0.7 * fan) / count
     first, last = _at(_INNER - 2, start), _at(_INNER - 3, end)
     middle = (first + last) / 2 - _CENTRE
     dip = min(0.75 * abs(first - last), abs(middle))
     return first, _CENTRE + middle - cmath.rect(dip, cmath.phase(middle)), last
 
 
-def _arrow(handover: PartialTransfer, count: int) -> Element:
-    first, control, last = _curve(handover, count)
+def _arrow(transfer: PartialTransfer, count: int) -> Element:
+    first, control, last = _curve(transfer, count)
     width = max(min(1.8, 48 / count), 0.5)
     heading = cmath.rect(5.5 * width, cmath.phase(last - control))
     neck = last - heading
     head: Sequence[complex] = last, neck + 0.4j * heading, neck - 0.4j * heading
-    text = f"From cluster {handover.origin} to {handover.to}: {handover.contributors} ballots"
+    text = f"From cluster {transfer.origin} to {transfer.to}: {transfer.contributors} ballots"
     path = f"M{_xy(first)} Q{_xy(control)} {_xy(neck)}"
     return tag(
         "g",
@@ -130,9 +130,9 @@ def _arrow(handover: PartialTransfer, count: int) -> Element:
     )
 
 
-def _count(handover: PartialTransfer, count: int) -> Element:
-    first, control, last = _curve(handover, count)
-    at, text = (first + 2 * control + last) / 4, str(handover.contributors)
+def _count(transfer: PartialTransfer, count: int) -> Element:
+    first, control, last = _curve(transfer, count)
+    at, text = (first + 2 * control + last) / 4, str(transfer.contributors)
     scale = 1 if count <= _MOST_LABELS // 2 else 0.7
     width, height = scale * (12 + 7 * len(text)), scale * 18
     corner = at - complex(width, height) / 2

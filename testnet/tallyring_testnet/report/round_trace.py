@@ -76,7 +76,7 @@ class Trace:
     snapshots: Mapping[int, PeerSnapshot]
     """Of the members, by row, as the round began."""
     bursts: tuple[Burst, ...]
-    handovers: tuple[PartialTransfer, ...]
+    transfers: tuple[PartialTransfer, ...]
 
     @property
     def clusters(self) -> list[list[int]]:
@@ -106,7 +106,7 @@ def read_trace(snapshots: Mapping[int, PeerSnapshot], logs: Mapping[int, Sequenc
         for row, log in logs.items()
         for sent in log
     )
-    return Trace(snapshots, bursts, _handovers(snapshots, logs, frames))
+    return Trace(snapshots, bursts, _transfers(snapshots, logs, frames))
 
 
 def _statement(frame: Frame) -> Statement | None:
@@ -126,12 +126,12 @@ def _phase(frame: Frame, about: Mapping[bytes, Statement]) -> RoundPhase:
     said = about.get(body.key) if isinstance(body, FetchRequest | FetchReply) else _statement(frame)
     if said is None:
         return RoundPhase.UPKEEP
-    # A confirmation names the kind that it confirms as its view.
+    # An acknowledgement names the kind that it acknowledges as its view.
     kind = said.view if said.kind is Kind.RECEIVED else said.kind
     return next((phase for each, phase in _BY_KIND.items() if each == kind), RoundPhase.UPKEEP)
 
 
-def _handovers(
+def _transfers(
     snapshots: Mapping[int, PeerSnapshot],
     logs: Mapping[int, Sequence[Sent]],
     frames: Mapping[bytes, Frame],
@@ -146,11 +146,11 @@ def _handovers(
                 case FetchReply(key, body) if digest_of(body) == key:
                     bodies[key] = body
     sizes = Counter(snapshot.cluster for snapshot in snapshots.values())
-    handovers = {
+    transfers = {
         PartialTransfer(
             said.origin, said.to, decode(PartialTotal, bodies[said.digest]).contributors
         )
         for said, rows in signers.items()
         if 2 * len(rows) > sizes[said.cluster] and said.digest in bodies
     }
-    return tuple(sorted(handovers))
+    return tuple(sorted(transfers))

@@ -1,4 +1,4 @@
-"""A crew: the peers that share one process. Only its cheaters share more than its cores."""
+"""A group: the peers that share one process. Only its cheaters share more than its cores."""
 
 from __future__ import annotations
 

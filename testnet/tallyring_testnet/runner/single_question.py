@@ -50,8 +50,8 @@ def run_testnet(
             plain_tally(workload, range(peers))
 
     async def run() -> Report:
-        fleets = simulated_pool(settings.seed) if settings.is_simulated else libp2p_pool(peers)
-        async with fleets as pool:
+        opening = simulated_pool(settings.seed) if settings.is_simulated else libp2p_pool(peers)
+        async with opening as pool:
             delta = settings.delta or _delta_for(workload, settings)
             swarm = LocalSwarm(pool, settings, workload.answers, delta, progress)
             await swarm.found()

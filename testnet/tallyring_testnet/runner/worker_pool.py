@@ -1,4 +1,4 @@
-"""All the crews of one testnet: one in this process on a simulated network, or one a core."""
+"""A testnet's peer groups: one in this process on a simulated network, or one a core."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ A = TypeVar("A")
 R = TypeVar("R")
 
 Caller = Callable[..., Awaitable[Any]]
-"""Calls a crew's method by name."""
+"""Calls a group's method by name."""
 
 _MIN_PEERS_PER_PROCESS = 4
 
@@ -35,7 +35,7 @@ class WorkerPool:
         method: Callable[[PeerGroup, Mapping[int, A]], Awaitable[dict[int, R]]],
         by_row: Mapping[int, A],
     ) -> dict[int, R]:
-        """Call a method on every crew at once, handing each the values for its own rows alone."""
+        """Call a method on every group at once, handing each the values for its own rows alone."""
         count, replies = len(self._groups), {}
 
         async def call(index: int) -> None:

@@ -1,4 +1,4 @@
-"""A process that runs one crew on libp2p, and obeys the testnet that started it.
+"""A process that runs one peer group on libp2p, and obeys the testnet that started it.
 
 Requests and replies are pickled over standard input and output, which only that parent holds.
 The process ends the moment its input closes, so it cannot outlive the parent.
@@ -29,7 +29,7 @@ LOOPBACK = "/ip4/127.0.0.1/tcp/0"
 
 async def serve(pipe: Pipe) -> None:
     network = partial(open_libp2p, listen=[LOOPBACK])
-    # One thread for the whole crew: more would only take the interpreter from the event loop.
+    # One thread for the whole group: more would only take the interpreter from the event loop.
     async with (
         open_peer_group(network, Threads(1), time.time) as group,
         trio.open_nursery() as requests,

@@ -6,7 +6,7 @@ from tallyring.keys.ceremony.batch_exchange import BatchExchange
 
 @pytest.fixture(autouse=True)
 def exchanges(monkeypatch):
-    """Every table that a test sets up. Their seeds are fixed, so each search has a known length."""
+    """A test's batch exchanges. Their seeds are fixed, so each search has a known length."""
     made, set_up = [], BatchExchange.__init__
 
     def seeded(exchange, channel, params, lag):

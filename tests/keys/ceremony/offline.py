@@ -1,4 +1,4 @@
-"""Steps played by hands in one place, with no network, and winners that a test plants."""
+"""Steps run for all members in one place, with no network, and winners that a test plants."""
 
 import math
 from random import Random
@@ -11,13 +11,11 @@ from tallyring.keys.ceremony.modulus_certification import Announce, Conclude, Re
 from tallyring.keys.ceremony.shared_arithmetic import SecretGroup
 
 
-def seat(params, cheater=MemberSecrets, salt=0):
-    """A committee's hands. The last is of the kind ``cheater``."""
+def make_committee(params, cheater=MemberSecrets, salt=0):
+    """Each member's secrets. The last member is of the kind ``cheater``."""
     seeds = [b"seed %d %d" % (salt, place) for place in range(params.members)]
-    commitments, kinds = (
-        list(map(commitment_to, seeds)),
-        [MemberSecrets] * (params.members - 1) + [cheater],
-    )
+    commitments = list(map(commitment_to, seeds))
+    kinds = [MemberSecrets] * (params.members - 1) + [cheater]
     return [kind(params, place, seeds[place], commitments) for place, kind in enumerate(kinds)]
 
 
@@ -33,7 +31,7 @@ def run_step(step, committee):
 
 
 class Share(CeremonyStep):
-    """Deals given contributions: by lot, a row for each member."""
+    """Deals given contributions: by group, a row for each member."""
 
     name = "share"
 
@@ -55,7 +53,7 @@ class Share(CeremonyStep):
 
 
 def plant(params, committee, p, q, n=None):
-    """Leave the hands as a search would that found these factors. The last makes up any excess."""
+    """Leave the members as if a search had found these factors. The last makes up any excess."""
     rows = {}
     for factor, floor, offsets, draws in zip((p, q), params.floors, OFFSETS, DRAWS, strict=True):
         offset = (factor - floor) // 4

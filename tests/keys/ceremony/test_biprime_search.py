@@ -8,7 +8,7 @@ from tallyring.keys.ceremony.member_secrets import MemberSecrets
 from tallyring.keys.ceremony.parameters import CeremonyParameters
 from tallyring.keys.ceremony.shared_arithmetic import Spoiled
 from tallyring_testnet.behaviours.ceremony import BadSieve, ForcedResidues, Spoil
-from tests.keys.ceremony.offline import Share, is_sieved, run_step, seat
+from tests.keys.ceremony.offline import Share, is_sieved, make_committee, run_step
 
 PARAMS = CeremonyParameters(512, 3)
 
@@ -30,7 +30,7 @@ def search(committee, params=PARAMS):
 @pytest.mark.parametrize("members", [1, 4, 5])
 def test_candidates_are_the_products_of_sieved_factors(members):
     params = CeremonyParameters(512, members)
-    committee = seat(params)
+    committee = make_committee(params)
     sieved, survivors = search(committee, params)
     secrets = pooled(committee)
     products = [
@@ -43,7 +43,7 @@ def test_candidates_are_the_products_of_sieved_factors(members):
 
 
 def test_no_residue_serves_two_candidates():
-    recipes = [recipe for recipe, _ in run_step(Sieve(PARAMS), seat(PARAMS))]
+    recipes = [recipe for recipe, _ in run_step(Sieve(PARAMS), make_committee(PARAMS))]
     for r in PARAMS.sieve_primes:
         picks = [[draw for draw, weight in recipe.items() if weight % r] for recipe in recipes]
         assert all(len(pick) == 1 for pick in picks)
@@ -57,7 +57,7 @@ def test_a_member_that_draws_zeros_forces_no_residue():
             for name in DRAWS:
                 self.own[name] = [0] * len(self.own[name])
 
-    committee = seat(PARAMS, Zeros)
+    committee = make_committee(PARAMS, Zeros)
     search(committee)
     residues = Counter(factors(PARAMS, u, 0)[0] % 5 for u in pooled(committee)["u"])
     assert set(residues) == {1, 2, 3, 4}
@@ -67,24 +67,24 @@ def test_a_member_that_draws_zeros_forces_no_residue():
 @pytest.mark.parametrize("cheater", [BadSieve, ForcedResidues])
 def test_a_modulus_must_agree_with_the_sieve(cheater):
     with pytest.raises(Spoiled, match="does not have the sieve's residues"):
-        search(seat(PARAMS, cheater))
+        search(make_committee(PARAMS, cheater))
 
 
 @pytest.mark.parametrize(("kind", "stands"), [(MemberSecrets, True), (Spoil, False)])
 def test_the_audit_finds_false_moduli(kind, stands):
-    committee = seat(PARAMS, kind)
+    committee = make_committee(PARAMS, kind)
     sieved, survivors = search(committee)
     assert Multiply(PARAMS, sieved).stands(survivors, pooled(committee)) == stands
 
 
 @pytest.mark.parametrize(("kind", "stands"), [(MemberSecrets, True), (BadSieve, False)])
 def test_the_audit_finds_a_false_sieve(kind, stands):
-    committee, step = seat(PARAMS, kind), Sieve(PARAMS)
+    committee, step = make_committee(PARAMS, kind), Sieve(PARAMS)
     assert step.stands(run_step(step, committee), pooled(committee)) == stands
 
 
 def test_a_part_of_a_product_shows_nothing_by_itself():
-    committee, modulus = seat(PARAMS), 1 << 200
+    committee, modulus = make_committee(PARAMS), 1 << 200
     parts = [
         [member.parts(label, [0], [modulus]) for member in committee] for label in ("one", "two")
     ]
@@ -95,7 +95,7 @@ def test_a_part_of_a_product_shows_nothing_by_itself():
 @pytest.mark.parametrize("members", [3, 4, 7])
 def test_as_many_shares_as_there_may_be_cheaters_do_not_fix_a_secret(members):
     params = CeremonyParameters(512, members)
-    committee, cheaters = seat(params), (members - 1) // 2
+    committee, cheaters = make_committee(params), (members - 1) // 2
     run_step(Share(params, {"secret": [[1]] * members}), committee)
     rows = [member.shares["secret"] for member in committee]
     assert params.scheme.open(rows, cheaters) == [members]

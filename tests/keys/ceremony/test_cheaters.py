@@ -66,7 +66,13 @@ def sending(change):
         (["deal", "sieve/redeal/0"], b"", "bad-deal"),
     ],
     ids=[
-        *("pledge", "not a message", "complaint", "complaint of itself", "complaint with numbers"),
+        *(
+            "commitment",
+            "not a message",
+            "complaint",
+            "complaint of itself",
+            "complaint with numbers",
+        ),
         *("publication", "shape", "short deals"),
     ],
 )
@@ -79,8 +85,8 @@ async def test_garbage_names_its_author(autojump_clock, steps, garbage, offence)
 
 
 @pytest.mark.parametrize("trick", ["no signature", "another slot"])
-async def test_a_false_deal_without_a_receipt_is_not_taken(autojump_clock, trick):
-    """Its receiver could not excuse itself in an inquest."""
+async def test_a_false_deal_without_its_signature_is_not_taken(autojump_clock, trick):
+    """Its receiver could not excuse itself when the batch is replayed."""
     async with open_rig(3) as rig:
         *honest, cheater = rig.members
 
@@ -168,7 +174,7 @@ async def test_a_cheater_cannot_unseat_a_slow_member_by_forcing_a_replay(
         assert end.holders == tuple(member.contact for member in (*quick, slow))
 
 
-async def test_a_receipt_from_another_step_convicts_no_dealer(autojump_clock):
+async def test_a_deal_signature_from_another_step_convicts_no_dealer(autojump_clock):
     class Swapping(BatchExchange):
         secrets_type = Spoil
 

@@ -19,13 +19,13 @@ from tests.keys.ceremony.offline import (
     Share,
     certify,
     is_sieved,
+    make_committee,
     numbers,
     partner,
     plant,
     primes,
     publish,
     run_step,
-    seat,
 )
 from tests.keys.ceremony.support import decrypt
 
@@ -36,13 +36,13 @@ Q = partner(PARAMS, P)
 
 
 def refused(failure, cheater=MemberSecrets, p=P, q=Q, n=None):
-    committee = seat(PARAMS, cheater)
+    committee = make_committee(PARAMS, cheater)
     with pytest.raises(Spoiled, match=failure):
         certify(PARAMS, committee, plant(PARAMS, committee, p, q, n))
 
 
 def shifting(name, section, position, shift):
-    """A hand that adds to one number that it publishes."""
+    """A member that adds to one number that it publishes."""
 
     class Shifting(MemberSecrets):
         def publish(self, step):
@@ -55,7 +55,7 @@ def shifting(name, section, position, shift):
 
 
 def contributing(group, change):
-    """A hand that shares other contributions than it should, and shares them properly."""
+    """A member that shares other contributions than it should, and shares them properly."""
 
     class Contributing(MemberSecrets):
         def contribute(self, step):
@@ -69,7 +69,7 @@ def contributing(group, change):
 @pytest.mark.parametrize("members", [1, 2, 3, 6])
 def test_a_true_winner_gives_a_key(members):
     params = CeremonyParameters(512, members)
-    committee, p = seat(params), next(primes(params))
+    committee, p = make_committee(params), next(primes(params))
     key, shares = certify(params, committee, plant(params, committee, p, partner(params, p)))
     assert decrypt(key, shares[: key.threshold], key.public.encrypt(7)) == 7
 
@@ -77,7 +77,7 @@ def test_a_true_winner_gives_a_key(members):
 def test_half_of_an_even_number_of_key_shares_hide_the_exponent():
     """Half of the shares fix β's polynomial, so the cover's top coefficient must hide all of it."""
     params = CeremonyParameters(1024, 4)
-    committee, p = seat(params), next(primes(params))
+    committee, p = make_committee(params), next(primes(params))
     step = Announce(params, plant(params, committee, p, partner(params, p)))
     masked = run_step(step, committee).masked[0]
     first, second, third = (step.claim.key_share(member.shares, masked) for member in committee[:3])
@@ -144,8 +144,8 @@ def test_a_factor_with_other_residues_than_the_sieve_opened(name, group):
 @pytest.mark.parametrize(
     "group", [*DRAWS, *OFFSETS, "blinds", "covers", "roots", "remainders", "quotients"]
 )
-def test_a_share_off_its_polynomial_fails_the_vetting(group):
-    committee = seat(PARAMS)
+def test_a_share_off_its_polynomial_fails_the_sharing_proof(group):
+    committee = make_committee(PARAMS)
     announced = run_step(Announce(PARAMS, plant(PARAMS, committee, P, Q)), committee)
     committee[0].shares[group][-1] += SCALE
     _, _, *subsets = publish(Respond(PARAMS, announced), committee)
@@ -161,7 +161,7 @@ def test_a_false_share_of_a_response(step, section):
 
 
 def test_a_mask_so_large_that_its_product_would_not_be_hidden():
-    committee = seat(PARAMS)
+    committee = make_committee(PARAMS)
     step = Announce(PARAMS, plant(PARAMS, committee, P, Q))
     announced = run_step(step, committee)
     for member in committee:
@@ -185,7 +185,7 @@ def test_a_false_verification_key(factor, failure):
 
 
 def test_the_challenge_covers_every_announced_number():
-    committee = seat(PARAMS)
+    committee = make_committee(PARAMS)
     step = Announce(PARAMS, plant(PARAMS, committee, P, Q))
     sections = publish(step, committee)
     challenges = {step.read(sections).challenge.stream(16)}
@@ -200,26 +200,23 @@ def test_the_challenge_covers_every_announced_number():
     [(1, "not an integer"), (6 << 250, "too large"), (-6 << 250, "too large")],
     ids=["a fraction", "a large secret", "a large negative secret"],
 )
-def test_vetting_refuses_a_consistent_sharing_of_a_bad_secret(shift, failure):
-    committee, sharing_proof = (
-        seat(PARAMS),
-        SharingProof("secrets", PARAMS.scheme, 1, 8, PARAMS.scheme.factor_degree),
-    )
+def test_the_sharing_proof_refuses_a_consistent_sharing_of_a_bad_secret(shift, failure):
+    committee = make_committee(PARAMS)
+    proof = SharingProof("secrets", PARAMS.scheme, 1, 8, PARAMS.scheme.factor_degree)
     step = Share(
         PARAMS,
-        {"secret": [[5]] * 3, sharing_proof.masks.name: [[9] * len(sharing_proof.masks)] * 3},
+        {"secret": [[5]] * 3, proof.masks.name: [[9] * len(proof.masks)] * 3},
     )
     run_step(step, committee)
 
     def responses(shift):
         return [
-            sharing_proof.respond(h, [h.shares["secret"][0] + shift], SeededRandom(0))
-            for h in committee
+            proof.respond(h, [h.shares["secret"][0] + shift], SeededRandom(0)) for h in committee
         ]
 
-    sharing_proof.verify(responses(0))
+    proof.verify(responses(0))
     with pytest.raises(Spoiled, match=failure):
-        sharing_proof.verify(responses(shift))
+        proof.verify(responses(shift))
 
 
 def test_the_biprimality_test_has_enough_rounds():

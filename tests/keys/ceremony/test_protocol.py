@@ -23,7 +23,7 @@ from tests.rig import DELTA, certify, open_rig, until
 
 
 def pooled_factors(exchanges, n):
-    """The winner's factors, from the contributions in all hands of the last batch."""
+    """The winner's factors, from the contributions of all members to the last batch."""
     last = [
         exchange for exchange in exchanges if exchange.channel.topic == exchanges[-1].channel.topic
     ]
@@ -172,7 +172,7 @@ async def test_a_restarted_member_is_absent_and_signs_nothing_twice(autojump_clo
         assert rig.blamed() == set()
 
 
-async def test_a_minority_cannot_proclaim_a_key(autojump_clock):
+async def test_a_minority_cannot_announce_a_key(autojump_clock):
     body = encode(AnnouncedKey(encode_key(deal(512, 3)[0]), b"\x07"))
     async with open_rig(5) as rig:
         (listener, *others), ends = rig.members, []

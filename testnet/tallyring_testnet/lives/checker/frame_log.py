@@ -45,7 +45,7 @@ class Said:
 
     @property
     def is_decisive(self) -> bool:
-        """A ceremony proclaims its key in notes, and there a majority's do certify."""
+        """A ceremony announces its key in notes, and there a majority's do certify."""
         is_key = self.kind == statement_pb2.KIND_NOTE and self.instance.endswith("/ceremony")
         return is_key or self.kind not in _UNDECISIVE
 

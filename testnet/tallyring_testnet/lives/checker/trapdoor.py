@@ -1,4 +1,4 @@
-"""The holders' secrets in one hand, which can read any ballot whether or not a dealer could."""
+"""The holders' secrets in one place, which can read any ballot whether or not a dealer could."""
 
 from __future__ import annotations
 
