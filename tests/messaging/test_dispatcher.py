@@ -1,3 +1,5 @@
+from contextlib import asynccontextmanager
+
 import trio
 
 from tallyring.consensus.messages import Decided, Status
@@ -21,6 +23,17 @@ def saying(*views):
             channel.send_all(Status(view, 0))
 
     return protocol
+
+
+@asynccontextmanager
+async def after_one_frame():
+    """The listener has heard the speaker's frame, and has long since acknowledged it."""
+    async with open_rig(2) as rig:
+        (listener, speaker), heard = rig.members, []
+        listener.run(noting(heard))
+        speaker.run(saying(1))
+        await trio.sleep(50)
+        yield rig, listener, speaker, heard
 
 
 async def test_junk_and_strangers_are_counted_and_stop_nothing(autojump_clock):
@@ -64,21 +77,13 @@ async def test_frames_lost_in_a_partition_arrive_after_it_and_then_all_is_quiet(
 
 
 async def test_a_restarted_peer_is_sent_again_what_it_had_received(autojump_clock):
-    async with open_rig(2) as rig:
-        (listener, speaker), heard = rig.members, []
-        listener.run(noting(heard))
-        speaker.run(saying(1))
-        await trio.sleep(50)
+    async with after_one_frame() as (_, listener, _, heard):
         listener.restart(noting(heard))
         await until(lambda: heard == [1, 1], within=1)
 
 
 async def test_a_peer_that_restarts_while_cut_off_is_sent_it_later(autojump_clock):
-    async with open_rig(2) as rig:
-        (listener, speaker), heard = rig.members, []
-        listener.run(noting(heard))
-        speaker.run(saying(1))
-        await trio.sleep(50)
+    async with after_one_frame() as (rig, listener, speaker, heard):
         rig.network.meddle = lambda sender, receiver, data: None
         listener.restart(noting(heard))
         await trio.sleep(50)

@@ -9,25 +9,12 @@ from tallyring.errors import InputError, TallyringError
 from tallyring.peer.peer import open_peer
 from tallyring.storage.journal import Journal
 from tallyring_plugins.sum import Sum
+from tests.questions.support import (
+    announce,
+    answer,
+    start_by_hand,
+)
 from tests.swarm import open_swarm
-
-
-async def start_by_hand(swarm):
-    """No node has a callback that answers."""
-    for node in swarm.nodes:
-        node.answer = None
-    await swarm.start()
-
-
-async def announce(swarm, *arguments, closes_in=100, **options):
-    question = await swarm.ask(*arguments, closes_in=closes_in, **options)
-    await trio.sleep(5)
-    return question
-
-
-def answer(nodes, question, value, **options):
-    for node in nodes:
-        node.peer.answer(question.id, value, **options)
 
 
 async def test_the_last_answer_counts_and_a_withdrawn_or_refused_one_does_not(autojump_clock):

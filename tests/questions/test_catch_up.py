@@ -9,16 +9,11 @@ from tallyring.cluster.messages import Attest
 from tallyring.rounds.question import Announcement
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind
+from tests.questions.support import (
+    FORGOTTEN,
+    come_back,
+)
 from tests.swarm import open_swarm, total
-
-FORGOTTEN = 700
-"""Seconds after which nobody resends a frame, so that only a catch-up can tell of it."""
-
-
-async def come_back(node):
-    await trio.sleep(FORGOTTEN)
-    await node.start()
-    await trio.sleep(30)
 
 
 async def test_a_peer_that_was_offline_learns_results_and_can_answer_what_is_open(autojump_clock):
