@@ -1,4 +1,4 @@
-"""Lets the peers of a large simulation share the outcome of identical pure checks.
+"""Lets the peers of a large simulation share the results of identical pure checks.
 
 Every check still runs on every distinct input, and every frame is still sent. So bytes and times
 on the simulated clock are those of an ordinary run, but the CPU time is not that of real peers.
@@ -6,13 +6,13 @@ on the simulated clock are those of an ordinary run, but the CPU time is not tha
 
 from __future__ import annotations
 
-import pkgutil
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from functools import cache, lru_cache
+from contextlib import contextmanager
+from functools import cache
 from unittest.mock import patch
 
 from tallyring.crypto.threshold import verify_share
+from tallyring_testnet.simnet.memoisation import memoised
 
 _OF_VALUES = (
     "tallyring.wire.frame.Frame.decode",
@@ -30,24 +30,16 @@ _OF_LISTS = (
     "tallyring.rounds.result.verify_shares",
     "tallyring.rounds.result.combine",
 )
-_OUTCOMES_KEPT = 1 << 16
+_RESULTS_KEPT = 1 << 16
 
 
 @contextmanager
 def shared_checks() -> Iterator[None]:
-    """Each name is replaced where the peer's code looks it up. An error is never remembered."""
-    with ExitStack() as patches:
-        for name in (*_OF_VALUES, *_OF_LISTS):
-            shared = lru_cache(_OUTCOMES_KEPT)(pkgutil.resolve_name(name))
-            patches.enter_context(patch(name, _on_tuples(shared) if name in _OF_LISTS else shared))
-        patches.enter_context(
-            patch("tallyring.rounds.share_selection.verify_shares", _share_by_share())
-        )
+    with (
+        memoised(_OF_VALUES, _OF_LISTS, kept=_RESULTS_KEPT),
+        patch("tallyring.rounds.share_selection.verify_shares", _share_by_share()),
+    ):
         yield
-
-
-def _on_tuples(check: Callable[..., object]) -> Callable[..., object]:
-    return lambda *given: check(*(tuple(x) if isinstance(x, list) else x for x in given))
 
 
 def _share_by_share() -> Callable[..., list[bool]]:

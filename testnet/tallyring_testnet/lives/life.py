@@ -24,10 +24,10 @@ from tallyring_testnet.lives.checker.record import Asking, Record
 from tallyring_testnet.lives.checker.threat_model import RECOVERY
 from tallyring_testnet.lives.environment import ANSWERS, WIRE_DELAY, Environment
 from tallyring_testnet.lives.machine import Machine
-from tallyring_testnet.lives.memoisation import memoised
 from tallyring_testnet.lives.scenario import Disruption, Event, Occasion, Scenario
 from tallyring_testnet.lives.seeding import seeded
 from tallyring_testnet.simnet import open_simnet
+from tallyring_testnet.simnet.memoisation import memoised
 
 PATIENCE = 3000
 """How many Δ a swarm gets to settle, or to answer a question."""
@@ -36,6 +36,16 @@ _QUIET = 200
 """A disruption whose frame has not come by then happens anyway."""
 _NEVER = 1 << 31
 _SUM = Sum(min=Decimal(ANSWERS[0]), max=Decimal(ANSWERS[-1]))
+_FRAME_CHECKS = (
+    "tallyring.wire.frame.Envelope.decode",
+    "tallyring.wire.frame.Envelope.open",
+    "tallyring.wire.statement.is_signed_by",
+)
+_PROOF_CHECKS = (
+    "tallyring.rounds.cluster_tally.verify_ballots",
+    "tallyring.rounds.share_selection.verify_shares",
+    "tallyring.rounds.round_service.check_result",
+)
 
 
 def live(scenario: Scenario) -> Record:
@@ -45,7 +55,7 @@ def live(scenario: Scenario) -> Record:
             await Life(environment).run()
         return environment.record
 
-    with seeded(scenario.seed), memoised(), provided(Sum):
+    with seeded(scenario.seed), memoised(_FRAME_CHECKS, _PROOF_CHECKS), provided(Sum):
         return trio.run(run, clock=trio.testing.MockClock(autojump_threshold=0))
 
 

@@ -1,28 +1,52 @@
-"""Faster simulations, for measurements and tests in which CPU time is not what is measured."""
+"""Faster simulations, for measurements and tests in which CPU time is not what is measured.
+
+Every receiver of a frame parses the same bytes, and checks the same signatures and proofs. In one
+process once is enough. All are pure functions, so no peer can tell the difference.
+"""
 
 from __future__ import annotations
 
 import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
+import pkgutil
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from functools import lru_cache
 from unittest.mock import patch
 
-from tallyring.crypto.identity import is_signed_by
-from tallyring.wire.frame import Frame
+_FRAMES_AND_SIGNATURES = (
+    "tallyring.wire.frame.Frame.decode",
+    "tallyring.wire.statement.is_signed_by",
+)
+
+
+@contextmanager
+def memoised(
+    of_values: Sequence[str], of_lists: Sequence[str] = (), *, kept: int | None = None
+) -> Iterator[None]:
+    """Remember what these functions return: the last ``kept`` results of each, or all.
+
+    Each is named where the peer's code looks it up. Those ``of_lists`` may be called with lists,
+    and get tuples in their place. An error is never remembered.
+    """
+    with ExitStack() as patches:
+        for name in (*of_values, *of_lists):
+            cached = lru_cache(kept)(pkgutil.resolve_name(name))
+            patches.enter_context(patch(name, _on_tuples(cached) if name in of_lists else cached))
+        yield
 
 
 @contextmanager
 def sharing_work() -> Iterator[None]:
-    """Many peers decode one frame and check one signature. Both are pure, so once will do."""
-    remember, thresholds = lru_cache(1 << 15), gc.get_threshold()
+    """Decode each frame and check each signature once, and collect garbage less often."""
+    thresholds = gc.get_threshold()
     # A simulation has millions of live objects, and the collector would keep walking them.
     gc.set_threshold(50_000, 20, 100)
     try:
-        with (
-            patch.object(Frame, "decode", staticmethod(remember(Frame.decode))),
-            patch("tallyring.wire.statement.is_signed_by", remember(is_signed_by)),
-        ):
+        with memoised(_FRAMES_AND_SIGNATURES, kept=1 << 15):
             yield
     finally:
         gc.set_threshold(*thresholds)
+
+
+def _on_tuples(function: Callable[..., object]) -> Callable[..., object]:
+    return lambda *given: function(*(tuple(x) if isinstance(x, list) else x for x in given))
