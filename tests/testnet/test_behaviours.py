@@ -65,7 +65,7 @@ def seen(monkeypatch, behaviour):
     spy(Epoch, "objection", lambda reason, *_: reason and f"objection: {reason.name}")
     spy(BoundedBuffer, "put", lambda lost, *_: lost and "pushed out")
     spy(membership_requests, "count_census", listed)
-    for name in "rewrite", "rewrite_public":
+    for name in "rewrite", "rewrite_lobby":
         spy(COLLUDING_BEHAVIOURS[behaviour], name, rewritten)
     return seen
 

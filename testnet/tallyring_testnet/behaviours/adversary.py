@@ -112,7 +112,7 @@ class CorruptiblePeer:
         honest = Frame.decode(frame)
         # Public frames belong to no epoch, and a cheater has every reason to keep its seat.
         if honest.topic == PUBLIC_TOPIC and (colluder := self.colluder):
-            body = colluder.rewrite_public(to, honest)
+            body = colluder.rewrite_lobby(to, honest)
         elif honest.topic not in (PUBLIC_TOPIC, "") and (behaviour := self.behaviour(honest.epoch)):
             body = behaviour.rewrite(to, honest)
         else:

@@ -83,8 +83,8 @@ class Colluder(Behaviour):
     def overhear(self, sender: PeerKey, frame: Frame) -> None:
         """Called before the peer inside gets the frame."""
 
-    def rewrite_public(self, to: Contact, frame: Frame) -> object | None:
-        """As :meth:`rewrite`, for the frames that belong to no epoch."""
+    def rewrite_lobby(self, to: Contact, frame: Frame) -> object | None:
+        """As :meth:`rewrite`, on the public channel (the topic "lobby"), which has no epoch."""
         return frame.body
 
     @property

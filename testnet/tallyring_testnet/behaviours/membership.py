@@ -132,7 +132,7 @@ class LyingContact(Colluder):
             forged = replace(header, number=header.number + 1, previous=fingerprint(header))
             self._tell(sender, FetchReply(key, encode(ChainPage((self._usurp(forged),)))))
 
-    def rewrite_public(self, to: Contact, frame: Frame) -> object | None:
+    def rewrite_lobby(self, to: Contact, frame: Frame) -> object | None:
         match frame.body:
             case ChainHead(links, seat) if self._lies_to(to.peer):
                 # A peer answers a shorter chain than its own, and a longer one it tries to fetch.

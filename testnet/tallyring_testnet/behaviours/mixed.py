@@ -70,8 +70,8 @@ class Mixed(Colluder):
         bodies = (each.rewrite(to, frame) for each in self._active(frame.topic))
         return next((body for body in bodies if body is not frame.body), frame.body)
 
-    def rewrite_public(self, to: Contact, frame: Frame) -> object | None:
-        bodies = (each.rewrite_public(to, frame) for each in self._colluders(frame.topic))
+    def rewrite_lobby(self, to: Contact, frame: Frame) -> object | None:
+        bodies = (each.rewrite_lobby(to, frame) for each in self._colluders(frame.topic))
         return next((body for body in bodies if body is not frame.body), frame.body)
 
     def _active(self, topic: str) -> list[Behaviour]:
