@@ -176,12 +176,12 @@ async def test_requests_that_were_not_fixed_before_the_coin_wait_an_epoch(autoju
 async def test_a_lost_or_doubled_move_is_never_signed(autojump_clock, monkeypatch, caplog, fault):
     send = Router.send
 
-    def faulty(self, to, kind, instance, body=b"", view=0):
+    def faulty(self, to, kind, instance, body=b"", *rest, **options):
         if kind is Kind.MOVES and self.epoch.cluster == 1 and instance.startswith("change/0/"):
             if fault == "lost":
                 return
             body = encode(replace(decode(Transfer, body), members=self.epoch.seating.members * 2))
-        send(self, to, kind, instance, body, view)
+        send(self, to, kind, instance, body, *rest, **options)
 
     monkeypatch.setattr(Router, "send", faulty)
     async with open_swarm(3, 2) as swarm:

@@ -149,9 +149,7 @@ async def test_a_member_cannot_submit_without_end(autojump_clock):
         log = []
 
         async def pester(channel):
-            request_log = RequestLog(
-                channel, lambda sender, data: log.append(data), requests_per_hour=6
-            )
+            request_log = RequestLog(channel, lambda sender, data: log.append(data), per_hour=6)
             for number in range(MAX_QUEUED_REQUESTS + 20):
                 request_log.submit(bytes([number]))
                 await trio.sleep(0.1)

@@ -55,7 +55,7 @@ async def test_a_padded_certificate_does_not_keep_the_result_in_the_root(
         value = await honest(self)
         if cheaters:
             return value
-        cheaters.append(self._context.signer.peer)
+        cheaters.append(self._channel.context.signer.peer)
         selection = decode(ShareSelection, value)
         signers = selection.certificate.signers + bytes(MAX_FRAME_BYTES - len(value) - 400)
         return encode(
