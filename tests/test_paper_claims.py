@@ -1,17 +1,13 @@
 """The claims of "Scalable and Secure Aggregation in Distributed Networks", by section.
 
-Costs are counts of messages and bytes on the simulated network. A few sizes cannot prove an
-asymptotic bound, but they can tell it from the linear growth that it rules out.
+Costs are counts of messages and bytes in seeded runs on the simulated network. A few sizes cannot
+prove an asymptotic bound, but they can tell it from the linear growth that it rules out.
 """
 
 import math
-from dataclasses import dataclass
-from functools import cache
 from random import Random
 
 import pytest
-import trio
-import trio.testing
 
 from tallyring.consensus.broadcast import Broadcast
 from tallyring.consensus.coin_toss import Coin
@@ -27,44 +23,13 @@ from tallyring.wire.crypto import decode_ballot
 from tallyring.wire.statement import Kind
 from tallyring_testnet.behaviours import ROUND_BEHAVIOURS
 from tallyring_testnet.plan.capture_probability import draw_chance, size_needed
+from tests.costs import cost
 from tests.rig import certify, open_rig, until
 from tests.swarm import dealt, open_swarm, total
 
 
-@dataclass(frozen=True)
-class Cost:
-    """For each peer."""
-
-    frames: list[int]
-    sent: list[int]
-    received: list[int]
-    links: list[int]
-
-
 def mean(values):
     return sum(values) / len(values)
-
-
-@cache
-def cost(size, clusters, work="round"):
-    async def run():
-        async with open_swarm(size, clusters) as swarm:
-            await swarm.start()
-            if work == "round":
-                result, _ = await swarm.result(await swarm.ask())
-                assert result.totals == total(swarm.nodes)
-            else:
-                await swarm.add()
-                await swarm.settled()
-            traffic = [node.transport.traffic for node in swarm.nodes]
-            return Cost(
-                [each.frames_sent for each in traffic],
-                [each.bytes_sent for each in traffic],
-                [each.bytes_received for each in traffic],
-                [node.transport.links for node in swarm.nodes],
-            )
-
-    return trio.run(run, clock=trio.testing.MockClock(autojump_threshold=0))
 
 
 async def test_2_1_a_peer_that_stays_out_or_leaves_midway_aborts_nothing(autojump_clock):
@@ -176,8 +141,15 @@ def test_4_2_a_join_or_a_leave_moves_a_constant_number_of_peers(peers, joins, le
 
 
 def test_4_2_a_join_costs_each_peer_little_more_in_a_larger_swarm():
-    """The paper's O(log³ n) is for all peers together. An epoch here involves every cluster."""
-    assert mean(cost(3, 12, "join").frames) < 2 * mean(cost(3, 3, "join").frames)
+    """The paper's O(log³ n) is for all peers together. An epoch here involves every cluster.
+
+    In clusters of three the coin often forces a redraw, so the cost is a mean over several coins.
+    """
+    small, large = (
+        mean([mean(cost(3, clusters, "join", seed).frames) for seed in range(3)])
+        for clusters in (3, 12)
+    )
+    assert large < 2 * small
 
 
 async def test_4_3_a_broadcast_delivers_the_same_to_all_though_a_sender_equivocates(autojump_clock):
