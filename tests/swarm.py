@@ -15,12 +15,12 @@ from tallyring.cluster.messages import Attest
 from tallyring.crypto.identity import Identity
 from tallyring.epochs.founding import found
 from tallyring.keys.swarm_key import SwarmKey
+from tallyring.membership.admission_registry import registrar
 from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.charter import Charter
 from tallyring.membership.epoch import known_clusters
 from tallyring.membership.header import ChainLink, DocumentDigests, Member
 from tallyring.membership.invite import Invite
-from tallyring.membership.registry import registrar
 from tallyring.peer.parts import Membership, Parts
 from tallyring.peer.peer import open_peer
 from tallyring.peer.seat_state import State

@@ -7,7 +7,7 @@ import trio
 from tallyring.cluster.messages import Attest
 from tallyring.consensus.messages import Certified, Proposal, Vote
 from tallyring.wire.frame import Frame
-from tallyring.wire.framing import MAX_FRAME_BYTES
+from tallyring.wire.length_prefix import MAX_FRAME_BYTES
 from tallyring.wire.statement import Kind
 from tests.consensus.test_agreement import agreeing
 from tests.consensus.test_broadcast import common, exchanging, item, start

@@ -6,8 +6,8 @@ from tallyring.crypto import curve
 from tallyring.crypto.arithmetic import random_unit
 from tallyring.crypto.ballot import Ballot, TieProof, statement_of
 from tallyring.crypto.bit_decomposition import to_bits
+from tallyring.crypto.curve_proofs import BitProof, OpeningProver, ProductProver, ZeroProver
 from tallyring.crypto.fiat_shamir import CHALLENGE_BOUND
-from tallyring.crypto.sigma import BitProof, OpeningProver, ProductProver, ZeroProver
 from tests.crypto.support import CONTEXT
 
 

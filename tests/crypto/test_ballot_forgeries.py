@@ -10,11 +10,11 @@ from tallyring.crypto.arithmetic import random_unit
 from tallyring.crypto.ballot import TieProof, make_ballot, statement_of, verify_ballots
 from tallyring.crypto.bit_decomposition import LIMB_BITS, to_bits
 from tallyring.crypto.curve import ORDER
+from tallyring.crypto.curve_proofs import RESPONSE_BOUND
 from tallyring.crypto.fiat_shamir import CHALLENGE_BOUND
 from tallyring.crypto.packing import Packing
 from tallyring.crypto.paillier import PublicKey
 from tallyring.crypto.schema import Constraint, Schema, Slot
-from tallyring.crypto.sigma import RESPONSE_BOUND
 from tallyring.errors import InputError
 from tallyring_testnet.runner.trusted_dealer import conforming_primes
 from tests.crypto.forgery import Bit, Forger

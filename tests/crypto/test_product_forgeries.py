@@ -11,9 +11,9 @@ from tallyring.crypto import curve
 from tallyring.crypto import schema as schema_module
 from tallyring.crypto.ballot import make_ballot, statement_of
 from tallyring.crypto.curve import ORDER
+from tallyring.crypto.curve_proofs import ProductProver
 from tallyring.crypto.packing import Packing
 from tallyring.crypto.schema import Product, Schema, Slot
-from tallyring.crypto.sigma import ProductProver
 from tallyring.errors import InputError
 from tallyring.wire.crypto import decode_ballot, encode_ballot
 from tests.crypto.forgery import Bit, Forger

@@ -22,7 +22,7 @@ from tallyring.epochs.change_phases import (
 from tallyring.epochs.handover import ChangePlan, MoveOrder, MultisetHash, Transfer
 from tallyring.errors import Malformed
 from tallyring.membership.roster_merkle_tree import MerkleNode
-from tallyring.ring.cluster_ranges import ClusterRange
+from tallyring.ring.cluster_sets import ClusterRange
 from tallyring.routing.router import Router
 from tallyring.wire.codec import decode, encode
 from tallyring.wire.statement import Kind, digest_of

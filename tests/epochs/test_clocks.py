@@ -3,7 +3,7 @@
 import pytest
 import trio
 
-from tallyring.membership.registry import registrar
+from tallyring.membership.admission_registry import registrar
 from tallyring.ring.chord import ROOT
 from tests.swarm import open_swarm
 

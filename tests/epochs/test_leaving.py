@@ -8,8 +8,8 @@ import trio
 from tallyring.consensus.messages import Item
 from tallyring.epochs.census import CensusReport
 from tallyring.epochs.membership_requests import LeaveRequest
+from tallyring.membership.admission_registry import registrar
 from tallyring.membership.joining import MEMBERSHIP_TOPIC
-from tallyring.membership.registry import registrar
 from tallyring.messaging.retransmitter import MEMORY_DELTAS
 from tallyring.peer.seat_state import State
 from tallyring.wire.bitmap import to_bitmap

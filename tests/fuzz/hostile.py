@@ -8,7 +8,7 @@ from typing import get_args, get_origin, get_type_hints
 
 import tallyring.node.enrolment_service  # noqa: F401 (its messages are known once it is imported)
 from tallyring.wire import codec
-from tallyring.wire.framing import length_prefix as varint
+from tallyring.wire.length_prefix import length_prefix as varint
 
 NUMBERS = (0, 1, 2, 3, 5, 64, 255, 1024, 1 << 16, (1 << 31) - 1, (1 << 32) - 1)
 LONG_NUMBERS = (*NUMBERS, 1 << 32, (1 << 63) - 1, (1 << 64) - 1)

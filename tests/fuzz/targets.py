@@ -17,7 +17,7 @@ from tallyring.questions.receipt_file import InvalidReceipt, verify_receipt, wri
 from tallyring.wire import crypto
 from tallyring.wire.codec import decode, encode
 from tallyring.wire.frame import Frame
-from tallyring.wire.framing import FrameDecoder, encode_frame
+from tallyring.wire.length_prefix import FrameDecoder, encode_frame
 from tallyring.wire.statement import digest_of
 from tallyring_testnet.inputs import MAX_PEERS, Wanted, read_input
 from tests.fuzz.hostile import hostile_message, message_types

@@ -16,7 +16,7 @@ from tallyring.membership.chain_sync import MAX_FOLLOWED, ChainHead
 from tallyring.messaging.bounded_buffer import BoundedBuffer, Capacity
 from tallyring.messaging.dispatcher import EARLY_FRAMES_OF_STRANGERS
 from tallyring.messaging.retransmitter import Ack
-from tallyring.ring.cluster_ranges import ClusterRange
+from tallyring.ring.cluster_sets import ClusterRange
 from tallyring.rounds.partial_total import PartialTotal
 from tallyring.wire.codec import decode, encode
 from tallyring.wire.frame import MAX_PLAIN_BYTES, Envelope, Frame

@@ -1,5 +1,5 @@
 from tallyring.membership.admission import Applicant
-from tallyring.membership.registry import registrar
+from tallyring.membership.admission_registry import registrar
 from tallyring.storage.journal import Journal
 from tallyring.storage.signer import Signer
 

@@ -8,10 +8,10 @@ import trio
 from tallyring.crypto.identity import Identity
 from tallyring.errors import Malformed
 from tallyring.membership.admission import Applicant, Application, Permit
+from tallyring.membership.admission_registry import AdmissionRecord, Refusal, RefusalReason
 from tallyring.membership.chain_server import PUBLIC_TOPIC
 from tallyring.membership.invite import Invite
 from tallyring.membership.joining import MEMBERSHIP_TOPIC, Refused
-from tallyring.membership.registry import AdmissionRecord, Refusal, RefusalReason
 from tallyring.peer.seat_state import State
 from tallyring.storage.journal import Journal
 from tallyring.storage.signer import Signer

@@ -8,7 +8,7 @@ from tallyring.consensus.messages import Item
 from tallyring.root_log.commands import MAX_COMMANDS, CommandList
 from tallyring.rounds.share_selection import ShareSelection, ShareSelector
 from tallyring.wire.codec import decode, encode
-from tallyring.wire.framing import MAX_FRAME_BYTES
+from tallyring.wire.length_prefix import MAX_FRAME_BYTES
 from tallyring.wire.statement import Kind
 from tests.swarm import open_swarm, total
 

@@ -35,11 +35,11 @@ from tallyring.keys.ceremony.messages import AnnouncedKey, Disclosure, Publicati
 from tallyring.keys.ceremony.seeded_random import SeededRandom
 from tallyring.keys.swarm_key import Committee, SwarmKey
 from tallyring.membership.admission import Applicant, Permit, Revoked
+from tallyring.membership.admission_registry import Registry
 from tallyring.membership.chain_client import ChainQuery, NearestClusters
 from tallyring.membership.charter import Charter
 from tallyring.membership.header import ChainLink, ChainPage, Header, Member, Seating
 from tallyring.membership.invite import Invite
-from tallyring.membership.registry import Registry
 from tallyring.membership.roster_merkle_tree import InclusionProof
 from tallyring.node.network_settings import Reach
 from tallyring.peer.parts import Membership

@@ -11,7 +11,7 @@ from tallyring.cluster.messages import Attest, Attested
 from tallyring.consensus.messages import Item
 from tallyring.crypto.packing import Packing
 from tallyring.errors import Malformed
-from tallyring.ring.cluster_ranges import ClusterRange
+from tallyring.ring.cluster_sets import ClusterRange
 from tallyring.rounds.partial_total import PartialTotal, merge
 from tallyring.rounds.result import OpenedTotal, ResultProof, check_result
 from tallyring.routing.dissemination import Dissemination

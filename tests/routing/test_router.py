@@ -122,7 +122,6 @@ async def test_a_dissemination_reaches_every_living_cluster_once(autojump_clock,
             disseminator = Disseminator(
                 member.channel, member.router, Kind.RESULT, heard[member].append
             )
-            disseminator.listen()
             if member.roster.cluster == 0:
                 disseminator.spread("news", shape, LONG)
         await trio.sleep(500 if dead else 2 * DELTA)
@@ -134,7 +133,7 @@ async def test_only_an_ancestor_can_disseminate(autojump_clock):
         await routers(rig, rig.members)
         heard = []
         for member in rig.clusters[2]:
-            Disseminator(member.channel, member.router, Kind.RESULT, heard.append).listen()
+            Disseminator(member.channel, member.router, Kind.RESULT, heard.append)
         for member in rig.clusters[3]:
             member.router.send(2, Kind.RESULT, "news", b"\x08\x01\x12\x01x")
         await trio.sleep(10)

@@ -24,7 +24,7 @@ from tallyring.transport.interface import Contact
 from tallyring.transport.libp2p import open_libp2p
 from tallyring.wire.codec import decode, encode
 from tallyring.wire.frame import MAX_PLAIN_BYTES, Frame
-from tallyring.wire.framing import MAX_FRAME_BYTES, length_prefix
+from tallyring.wire.length_prefix import MAX_FRAME_BYTES, length_prefix
 from tests.fuzz.hostile import scramble
 from tests.swarm import SUM, Swarm
 from tests.transport.support import LOOPBACK, closed_port, open_socket, stranger_at

@@ -23,7 +23,7 @@ from tallyring.transport.interface import Contact
 from tallyring.transport.libp2p import PROTOCOL_ID, Limits, open_libp2p
 from tallyring.transport.libp2p.host import peer_id_of
 from tallyring.transport.libp2p.yamux import DATA, HEADER, SYN
-from tallyring.wire.framing import HEARTBEAT, encode_frame
+from tallyring.wire.length_prefix import HEARTBEAT, encode_frame
 
 LOOPBACK = "/ip4/127.0.0.1/tcp/0"
 MULTISTREAM = encode_frame(b"/multistream/1.0.0\n")

@@ -8,7 +8,7 @@ import trio
 from tallyring.crypto.identity import Identity, PeerKey
 from tallyring.transport.inbox import STRANGERS_TURN
 from tallyring.transport.interface import Contact, Traffic
-from tallyring.wire.framing import MAX_FRAME_BYTES
+from tallyring.wire.length_prefix import MAX_FRAME_BYTES
 from tallyring_testnet.simnet import open_simnet
 from tests.transport.support import Libp2pPeers, SimulatedPeers, receive, until
 

@@ -23,7 +23,7 @@ from tallyring.transport.libp2p.yamux import (
     WINDOW,
     WINDOW_UPDATE,
 )
-from tallyring.wire.framing import HEARTBEAT, MAX_FRAME_BYTES, encode_frame, length_prefix
+from tallyring.wire.length_prefix import HEARTBEAT, MAX_FRAME_BYTES, encode_frame, length_prefix
 from tests.transport.support import (
     LOOPBACK,
     NEGOTIATION,

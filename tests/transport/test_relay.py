@@ -13,7 +13,7 @@ from tallyring.transport.interface import Contact
 from tallyring.transport.libp2p.protobuf_io import read_message, write_message
 from tallyring.transport.libp2p.relay_client import HOP_ID, STOP_ID
 from tallyring.transport.libp2p.yamux import MAX_STREAMS, WINDOW
-from tallyring.wire.framing import encode_frame, length_prefix
+from tallyring.wire.length_prefix import encode_frame, length_prefix
 from tests.transport.support import (
     PATIENCE,
     assert_reachable,

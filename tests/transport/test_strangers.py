@@ -13,7 +13,7 @@ from tallyring.transport.libp2p.identify_and_ping import IDENTIFY_ID, PING_ID, P
 from tallyring.transport.libp2p.inbound_limits import source_of
 from tallyring.transport.libp2p.protobuf_io import read_exactly, read_message
 from tallyring.transport.libp2p.relay_client import HOP_ID
-from tallyring.wire.framing import encode_frame, length_prefix
+from tallyring.wire.length_prefix import encode_frame, length_prefix
 from tests.transport.support import (
     PATIENCE,
     is_ended,

@@ -16,7 +16,7 @@ from tallyring.transport.interface import Contact
 from tallyring.transport.libp2p import open_libp2p, raw_connection, remote_peer, tcp
 from tallyring.transport.libp2p.host import peer_id_of
 from tallyring.transport.libp2p.yamux import DATA, RST, SYN, WINDOW, WINDOW_UPDATE
-from tallyring.wire.framing import HEARTBEAT, encode_frame, length_prefix
+from tallyring.wire.length_prefix import HEARTBEAT, encode_frame, length_prefix
 from tests.transport.support import (
     LOOPBACK,
     MULTISTREAM,

@@ -70,10 +70,8 @@ class Attestations:
         self._open_slots: ExpiringDict[Statement, _OpenSlot] = ExpiringDict(memory)
         self._opened = defaultdict[PeerKey, _Slots](lambda: ExpiringDict(memory))
         self._fetcher = Fetcher(channel, self._bodies.get)
-
-    def listen(self) -> None:
-        self._channel.on(Attest, self._on_attest)
-        self._channel.on(Attested, self._on_attested)
+        channel.on(Attest, self._on_attest)
+        channel.on(Attested, self._on_attested)
 
     def say(self, slot: Statement, body: bytes, audience: Iterable[Contact]) -> None:
         signed = self._context.signer.sign(replace(slot, digest=digest_of(body)))

@@ -13,7 +13,7 @@ from tallyring.consensus.messages import Item, ItemEntry
 from tallyring.crypto.identity import PeerKey
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import decode, encode, require
-from tallyring.wire.framing import MAX_FRAME_BYTES
+from tallyring.wire.length_prefix import MAX_FRAME_BYTES
 from tallyring.wire.statement import Kind, Signed, digest_of
 
 MAX_ITEM_BYTES = MAX_FRAME_BYTES - 1024

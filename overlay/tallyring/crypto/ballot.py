@@ -24,7 +24,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 
-from tallyring.crypto import curve, fiat_shamir, sigma
+from tallyring.crypto import curve, curve_proofs, fiat_shamir
 from tallyring.crypto.arithmetic import (
     is_unit,
     power,
@@ -36,9 +36,15 @@ from tallyring.crypto.arithmetic import (
 from tallyring.crypto.batch_verification import random_weight, same_square, sift
 from tallyring.crypto.bit_decomposition import Layout, Whole, lay_out, to_bits
 from tallyring.crypto.curve import Point
+from tallyring.crypto.curve_proofs import (
+    BitProof,
+    BitProver,
+    OpeningProof,
+    OpeningProver,
+    ProductProof,
+)
 from tallyring.crypto.packing import Packing
 from tallyring.crypto.paillier import PublicKey
-from tallyring.crypto.sigma import BitProof, BitProver, OpeningProof, OpeningProver, ProductProof
 from tallyring.errors import InputError, Malformed
 
 
@@ -139,7 +145,12 @@ def make_ballot(packing: Packing, values: Sequence[int], context: bytes) -> Ball
 
 def _commit(
     statement: BallotStatement, values: Sequence[int]
-) -> tuple[list[BitProver], list[OpeningProver], list[sigma.ZeroProver], list[sigma.ProductProver]]:
+) -> tuple[
+    list[BitProver],
+    list[OpeningProver],
+    list[curve_proofs.ZeroProver],
+    list[curve_proofs.ProductProver],
+]:
     slots = zip(statement.packing.schema.slots, values, strict=True)
     slot_bits = (bit for slot, value in slots for bit in to_bits(value - slot.low, slot.width))
     bits, limbs, points, relations, products = [], [], [], [], []
@@ -152,12 +163,12 @@ def _commit(
         surplus = sum(c * limbs[n].value for n, c in relation.terms) - relation.offset
         own = list(map(BitProver, to_bits(surplus, sum(relation.weights)), relation.weights))
         blinding = sum(c * limbs[n].blinding for n, c in relation.terms)
-        relations.append(sigma.ZeroProver(blinding - sum(b.blinding for b in own)))
+        relations.append(curve_proofs.ZeroProver(blinding - sum(b.blinding for b in own)))
         bits += own
     for x, y, z in statement.layout.products:
         factor = sum(scale * limbs[n].value for n, scale in x.terms) + x.low
         blindings = [sum(scale * limbs[n].blinding for n, scale in w.terms) for w in (x, y, z)]
-        products.append(sigma.ProductProver(factor, blindings, _commitment_to(y, points)))
+        products.append(curve_proofs.ProductProver(factor, blindings, _commitment_to(y, points)))
     return bits, limbs, relations, products
 
 
@@ -251,21 +262,21 @@ def _curve_announcements(layout: Layout, ballot: Ballot) -> list[Point]:
         for weight in weights:
             proof = next(bit_proofs)
             commitments.append(curve.parse(proof.commitment))
-            announcements.extend(sigma.bit_announcements(commitments[-1], weight, e, proof))
+            announcements.extend(curve_proofs.bit_announcements(commitments[-1], weight, e, proof))
         return curve.add(commitments)
 
     limbs = [sum_of_next_bits(limb.weights) for limb in layout.limbs]
     surpluses = [sum_of_next_bits(relation.weights) for relation in layout.relations]
     for commitment, opening in zip(limbs, ballot.limbs, strict=True):
-        announcements.append(sigma.opening_announcement(commitment, e, opening))
+        announcements.append(curve_proofs.opening_announcement(commitment, e, opening))
     relations = zip(layout.relations, surpluses, ballot.relations, strict=True)
     for relation, surplus, response in relations:
         terms = [curve.times(coefficient, limbs[n]) for n, coefficient in relation.terms]
         rest = curve.add((*terms, curve.public_times_h(-relation.offset), curve.times(-1, surplus)))
-        announcements.append(sigma.zero_announcement(rest, e, response))
+        announcements.append(curve_proofs.zero_announcement(rest, e, response))
     for wholes, proof in zip(layout.products, ballot.products, strict=True):
         x, y, z = (_commitment_to(whole, limbs) for whole in wholes)
-        announcements.extend(sigma.product_announcements(x, y, z, e, proof))
+        announcements.extend(curve_proofs.product_announcements(x, y, z, e, proof))
     return announcements
 
 

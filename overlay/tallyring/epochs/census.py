@@ -11,9 +11,9 @@ from tallyring.crypto.identity import PeerKey
 from tallyring.epochs.eviction import evict
 from tallyring.errors import Malformed
 from tallyring.membership.admission import Application
+from tallyring.membership.admission_registry import registrar
 from tallyring.membership.epoch import Epoch
 from tallyring.membership.header import Member, check_addresses
-from tallyring.membership.registry import registrar
 from tallyring.wire.bitmap import from_bitmap
 from tallyring.wire.codec import decode, message, require
 from tallyring.wire.v1 import epochs_pb2 as pb

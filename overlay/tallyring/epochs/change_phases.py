@@ -40,7 +40,7 @@ from tallyring.membership.epoch import known_clusters
 from tallyring.membership.roster_merkle_tree import Branch, MerkleNode
 from tallyring.ring.aggregation_schedule import Schedule, Shape
 from tallyring.ring.chord import ROOT, max_hops
-from tallyring.ring.cluster_ranges import ClusterRange, check_cover, includes, unite
+from tallyring.ring.cluster_sets import ClusterRange, check_cover, includes, unite
 from tallyring.routing.convergecast import Arrivals, Callees, Callers
 from tallyring.routing.router import Router
 from tallyring.wire.codec import decode, encode, message, require

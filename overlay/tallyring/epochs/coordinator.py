@@ -34,7 +34,7 @@ from tallyring.errors import Malformed
 from tallyring.membership.chain_client import ChainClient
 from tallyring.membership.header import ChainLink, DocumentDigests, Header, Seating
 from tallyring.ring.chord import ROOT
-from tallyring.ring.cluster_ranges import ClusterRange
+from tallyring.ring.cluster_sets import ClusterRange
 from tallyring.ring.cuckoo_placement import cluster_count, redraw_is_due, sizes_are_fine
 from tallyring.routing.router import Router
 from tallyring.wire.codec import decode, encode, require
@@ -77,7 +77,6 @@ class EpochCoordinator:
         self._certified: Attested | None = None
         self._opened: Broadcast | None = Broadcast(channel.child("opened"))
         self._headers = Attestations(channel, self._speaker, self._on_header)
-        self._headers.listen()
         self._calls: dict[str, Attested] = {}
         """By step. The router would forget one that came while we lagged."""
         router.watch(channel, Kind.ORDER, None, self._on_call)

@@ -15,9 +15,9 @@ from tallyring.cluster.timeouts import Clock
 from tallyring.crypto.identity import Identity, PeerKey
 from tallyring.epochs.handover import Transfer, assemble
 from tallyring.membership.admission import Application
+from tallyring.membership.admission_registry import AdmissionRecord, Registry
 from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.header import ChainLink, DocumentDigests, Header, Member
-from tallyring.membership.registry import AdmissionRecord, Registry
 from tallyring.membership.roster_merkle_tree import Branch, MerkleNode
 from tallyring.ring.cuckoo_placement import Draw, cluster_count
 from tallyring.wire.codec import require

@@ -13,12 +13,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from tallyring.epochs.census import CensusResult
+from tallyring.membership.admission_registry import AdmissionRecord, Registry, registrar
 from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.epoch import Epoch
 from tallyring.membership.header import Member, Seating
-from tallyring.membership.registry import AdmissionRecord, Registry, registrar
 from tallyring.membership.roster_merkle_tree import Branch, InclusionProof, Leaf
-from tallyring.ring.cluster_ranges import ClusterRange, includes
+from tallyring.ring.cluster_sets import ClusterRange, includes
 from tallyring.ring.cuckoo_placement import Draw, cluster_of
 from tallyring.wire.codec import encode, message, require
 from tallyring.wire.statement import fingerprint

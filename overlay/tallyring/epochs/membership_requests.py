@@ -17,9 +17,9 @@ from tallyring.crypto.identity import PeerKey
 from tallyring.epochs.census import CensusReport, CensusResult, check_application, count_census
 from tallyring.epochs.eviction import to_evict
 from tallyring.membership.admission import Admission, Application
+from tallyring.membership.admission_registry import Refusal, RefusalReason
 from tallyring.membership.chain_server import PUBLIC_TOPIC
 from tallyring.membership.chain_sync import BEATS_PER_GRACE, ChainSync
-from tallyring.membership.registry import Refusal, RefusalReason
 from tallyring.ring.chord import ROOT
 from tallyring.root_log.log import least_time
 from tallyring.routing.router import Router

@@ -14,7 +14,7 @@ from tallyring.errors import TallyringError
 from tallyring.keys.ceremony.protocol import CeremonyProgress, NewKey
 from tallyring.keys.share_store import ShareStore
 from tallyring.keys.swarm_key import Committee, SwarmKey
-from tallyring.signals import Signal
+from tallyring.observers import Signal
 from tallyring.wire.crypto import encode_key
 
 logger = logging.getLogger(__name__)

@@ -34,9 +34,8 @@ class KeyConfirmations:
 
         if committee not in self._keys:
             self._keys[committee] = None
-            attestations = Attestations(self._channel.child(committee.topic), speaker, on_key)
-            attestations.listen()
-            self._unconfirmed[committee] = attestations
+            channel = self._channel.child(committee.topic)
+            self._unconfirmed[committee] = Attestations(channel, speaker, on_key)
             self.confirm()
 
     def confirm(self) -> None:

@@ -9,10 +9,10 @@ from __future__ import annotations
 from typing import TypeVar
 
 from tallyring.membership.admission import Revoked
+from tallyring.membership.admission_registry import Registry
 from tallyring.membership.charter import Charter
 from tallyring.membership.epoch import Epoch, known_clusters
 from tallyring.membership.header import ChainLink, Header, Seating
-from tallyring.membership.registry import Registry
 from tallyring.membership.roster_merkle_tree import InclusionProof
 from tallyring.storage.journal import Journal
 from tallyring.wire.codec import decode, encode

@@ -18,9 +18,9 @@ from tallyring.membership.chain_client import ChainClient
 from tallyring.membership.epoch import Epoch, known_clusters
 from tallyring.membership.header import Header, Member
 from tallyring.messaging.expiring_dict import ExpiringDict
+from tallyring.observers import Signal
 from tallyring.ring.aggregation_schedule import Schedule, Shape
 from tallyring.ring.chord import neighbours
-from tallyring.signals import Signal
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import message
 from tallyring.wire.v1 import membership_pb2 as pb

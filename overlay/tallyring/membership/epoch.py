@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 from tallyring.cluster.roster import Roster
 from tallyring.membership.admission import Admission
+from tallyring.membership.admission_registry import RefusalReason, Registry
 from tallyring.membership.charter import Charter
 from tallyring.membership.header import Header, Seating
-from tallyring.membership.registry import RefusalReason, Registry
 from tallyring.ring.chord import ROOT, neighbours
 
 

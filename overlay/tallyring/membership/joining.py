@@ -17,10 +17,10 @@ from tallyring.cluster.roster import Roster
 from tallyring.crypto.identity import PeerKey
 from tallyring.errors import TallyringError
 from tallyring.membership.admission import Applicant
+from tallyring.membership.admission_registry import Refusal, RefusalReason, registrar
 from tallyring.membership.chain_client import ChainClient
 from tallyring.membership.chain_sync import ChainSync
 from tallyring.membership.header import Header
-from tallyring.membership.registry import Refusal, RefusalReason, registrar
 from tallyring.ring.chord import max_hops
 from tallyring.transport.interface import Contact
 from tallyring.wire.frame import Frame

@@ -12,8 +12,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from tallyring.errors import TallyringError
-from tallyring.peer.health import Health
 from tallyring.peer.peer import Peer
+from tallyring.peer.quorum_margins import Health
 from tallyring.peer.seat_state import State
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from tallyring.membership.registry import RefusalReason
-from tallyring.peer.health import Health
+from tallyring.membership.admission_registry import RefusalReason
 from tallyring.peer.peer import Peer
+from tallyring.peer.quorum_margins import Health
 from tallyring.peer.seat_state import State
 from tallyring.transport.addresses import to_multiaddrs
 from tallyring.wire.statement import fingerprint

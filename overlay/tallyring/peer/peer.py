@@ -23,8 +23,8 @@ from tallyring.membership.chain_sync import ChainSync
 from tallyring.membership.epoch import Epoch
 from tallyring.messaging.dispatcher import Dispatcher
 from tallyring.peer.epoch_session import PeerServices
-from tallyring.peer.health import Health, measure_health
 from tallyring.peer.parts import Founding, Membership, Parts
+from tallyring.peer.quorum_margins import Health, measure_health
 from tallyring.peer.seat_lifecycle import SeatLifecycle
 from tallyring.peer.seat_state import SeatState, State
 from tallyring.plugin import Plugin

@@ -5,7 +5,7 @@ from tallyring.errors import InputError
 from tallyring.plugin.base import MultiStepPlugin, Plugin, Result, Sample, Suggestion
 from tallyring.plugin.conformance import PluginError, check_plugin
 from tallyring.plugin.decimals import FixedPoint, decimal_places, format_decimal, parse_decimal
-from tallyring.plugin.name_parsing import (
+from tallyring.plugin.lists_and_rankings import (
     BLANK,
     Ranking,
     format_list,

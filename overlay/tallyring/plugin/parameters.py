@@ -14,7 +14,7 @@ from typing import Any, Literal
 
 from tallyring.errors import InputError
 from tallyring.plugin.decimals import decimal_places, format_decimal, parse_decimal
-from tallyring.plugin.name_parsing import format_list, name_key, parse_list
+from tallyring.plugin.lists_and_rankings import format_list, name_key, parse_list
 
 
 def parameter(help: str, *, default: Any = MISSING) -> Any:

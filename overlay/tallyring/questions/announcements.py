@@ -22,8 +22,6 @@ class Announcer:
         self._store = store
         self._openings = Disseminator(channel, router, Kind.ANNOUNCEMENT, self._on_announcement)
         self._call_offs = Disseminator(channel, router, Kind.CALLED_OFF, self._on_called_off)
-        self._openings.listen()
-        self._call_offs.listen()
 
     def announce(self, news: Announcement | CalledOff) -> None:
         """At the root."""

@@ -9,6 +9,7 @@ from functools import cached_property
 from tallyring.cluster.timeouts import Clock
 from tallyring.crypto.identity import PeerKey
 from tallyring.errors import InputError, TallyringError
+from tallyring.observers import Signal
 from tallyring.questions.answer_store import AnswerStore
 from tallyring.questions.call_off import CalledOff
 from tallyring.questions.call_off_store import CallOffStore
@@ -17,7 +18,6 @@ from tallyring.questions.plugin_calls import Answer
 from tallyring.questions.result_store import CountedPeers, ResultStore
 from tallyring.rounds.question import Announcement, Question
 from tallyring.rounds.result import Result, ResultProof
-from tallyring.signals import Signal
 from tallyring.storage.journal import Journal
 from tallyring.wire.codec import encode, message
 from tallyring.wire.statement import fingerprint

@@ -13,7 +13,7 @@ from tallyring.crypto.ballot import Ballot, verify_ballots
 from tallyring.crypto.identity import PeerKey
 from tallyring.crypto.packing import Packing
 from tallyring.errors import Malformed
-from tallyring.ring.cluster_ranges import ClusterRange
+from tallyring.ring.cluster_sets import ClusterRange
 from tallyring.rounds.contributor_hash import hash_contributors
 from tallyring.rounds.partial_total import PartialTotal, add_up
 from tallyring.rounds.question import Question

@@ -8,7 +8,7 @@ from functools import cached_property
 
 from tallyring.crypto.packing import Packing
 from tallyring.crypto.paillier import PublicKey
-from tallyring.ring.cluster_ranges import ClusterRange, check_cover, unite
+from tallyring.ring.cluster_sets import ClusterRange, check_cover, unite
 from tallyring.rounds.contributor_hash import HASH_BYTES, add_hashes
 from tallyring.rounds.question import Question
 from tallyring.rounds.step import BroadcastMessage, StepService

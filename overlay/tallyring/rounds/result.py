@@ -15,7 +15,7 @@ from tallyring.errors import InputError, Malformed
 from tallyring.keys.swarm_key import SwarmKey
 from tallyring.membership.charter import Charter
 from tallyring.membership.header import Header
-from tallyring.ring.cluster_ranges import includes
+from tallyring.ring.cluster_sets import includes
 from tallyring.rounds.partial_total import PartialTotal
 from tallyring.rounds.question import Question
 from tallyring.rounds.share_release import total_slot

@@ -18,7 +18,7 @@ from tallyring.crypto.ballot import make_ballot
 from tallyring.crypto.identity import Identity, PeerKey
 from tallyring.keys.swarm_key import SwarmKey
 from tallyring.ring.aggregation_schedule import Schedule
-from tallyring.ring.cluster_ranges import ClusterRange
+from tallyring.ring.cluster_sets import ClusterRange
 from tallyring.rounds.cluster_tally import ClusterTally, tally
 from tallyring.rounds.partial_total import PartialTotal, merge
 from tallyring.rounds.question import Question

@@ -62,9 +62,8 @@ class RoundService:
         self._identity = identity
         self._rounds: dict[str, tuple[Round, Channel]] = {}
         self._started: set[str] = set()
-        self._results = Disseminator(channel, router, Kind.RESULT, self._on_opened)
         router.watch(channel, Kind.START, None, self._on_start)
-        self._results.listen()
+        self._results = Disseminator(channel, router, Kind.RESULT, self._on_opened)
 
     def read(self, data: bytes) -> Question:
         """A question that this swarm can run, or ``Malformed`` with the reason why not."""

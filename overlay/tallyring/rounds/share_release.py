@@ -52,7 +52,6 @@ class CertifiedTotals:
         self._root = epoch.rosters[ROOT]
         self._certified: ExpiringDict[str, Attested] = ExpiringDict(self._channel.timing.memory)
         self._attestations = Attestations(channel, self._speaker, self._on_total)
-        self._attestations.listen()
 
     async def certify(self, question_id: str, total: PartialTotal) -> Attested:
         """As a member of the root, sign the total and wait for a majority to do so."""

@@ -38,9 +38,7 @@ class Disseminator:
         self._deliver = deliver
         self._here = router.epoch.cluster
         self._begun: ExpiringDict[str, bool] = ExpiringDict(channel.timing.memory)
-
-    def listen(self) -> None:
-        self._router.watch(self._channel, self._kind, None, self._on_dissemination)
+        router.watch(channel, kind, None, self._on_dissemination)
 
     def spread(self, name: str, shape: Shape, body: bytes) -> None:
         """Begin here. In the root, every honest member calls this with the same message."""

@@ -56,7 +56,6 @@ class Router:
         self._delivered: ExpiringDict[bytes, Attested] = ExpiringDict(self._timing.memory)
         self._heard_by: dict[Statement, set[PeerKey]] = {}
         self._hops = Attestations(channel, self._speaker, self._on_hop, self._acknowledge)
-        self._hops.listen()
         channel.on(HopAck, self._on_heard)
 
     def send(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from tallyring.wire.framing import MAX_FRAME_BYTES
+from tallyring.wire.length_prefix import MAX_FRAME_BYTES
 
 
 @dataclass(frozen=True)

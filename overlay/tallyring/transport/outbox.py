@@ -8,7 +8,7 @@ import trio
 
 from tallyring.transport.inbox import FRAME_OVERHEAD
 from tallyring.transport.interface import Traffic
-from tallyring.wire.framing import length_prefix
+from tallyring.wire.length_prefix import length_prefix
 
 
 class Outbox:

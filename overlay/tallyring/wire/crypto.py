@@ -14,6 +14,7 @@ from google.protobuf.message import DecodeError, Message
 
 from tallyring.crypto.ballot import Ballot, TieProof
 from tallyring.crypto.curve import POINT_BYTES
+from tallyring.crypto.curve_proofs import BitProof, OpeningProof, ProductProof
 from tallyring.crypto.fiat_shamir import CHALLENGE_BITS
 from tallyring.crypto.integer_sharing import MAX_HOLDERS
 from tallyring.crypto.paillier import MAX_KEY_BITS, PublicKey
@@ -28,7 +29,6 @@ from tallyring.crypto.schema import (
     Schema,
     Slot,
 )
-from tallyring.crypto.sigma import BitProof, OpeningProof, ProductProof
 from tallyring.crypto.threshold import DecryptionShare, KeyShare, ShareProof, ThresholdKey
 from tallyring.errors import InputError, Malformed
 from tallyring.wire.v1 import crypto_pb2 as pb

@@ -11,7 +11,7 @@ from tallyring.cluster.messages import Attest, Attested
 from tallyring.consensus.messages import Item
 from tallyring.crypto.identity import PeerKey
 from tallyring.errors import Malformed
-from tallyring.ring.cluster_ranges import ClusterRange
+from tallyring.ring.cluster_sets import ClusterRange
 from tallyring.rounds.partial_total import PartialTotal, add_up
 from tallyring.rounds.share_release import total_slot
 from tallyring.transport.interface import Contact

@@ -11,7 +11,7 @@ from tallyring.cluster.messages import Attest, Attested
 from tallyring.consensus.messages import Certified, Commit, Item, ItemTable, ReportUnion
 from tallyring.crypto.identity import PeerKey
 from tallyring.ring.chord import ROOT
-from tallyring.ring.cluster_ranges import ClusterRange
+from tallyring.ring.cluster_sets import ClusterRange
 from tallyring.rounds.partial_total import PartialTotal
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import encode

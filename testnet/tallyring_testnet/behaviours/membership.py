@@ -11,11 +11,11 @@ from tallyring.crypto.identity import Identity, PeerKey
 from tallyring.epochs.census import CensusReport
 from tallyring.epochs.membership_requests import LeaveRequest
 from tallyring.membership.admission import Applicant, Application
+from tallyring.membership.admission_registry import Refusal, RefusalReason
 from tallyring.membership.chain_server import PUBLIC_TOPIC, ChainQuery, QueryKind
 from tallyring.membership.chain_sync import ChainHead
 from tallyring.membership.header import ChainLink, ChainPage, Header, Seating
 from tallyring.membership.joining import MEMBERSHIP_TOPIC
-from tallyring.membership.registry import Refusal, RefusalReason
 from tallyring.ring.chord import ROOT
 from tallyring.transport.interface import Contact
 from tallyring.wire.bitmap import to_bitmap

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from tallyring.cluster.messages import Attest
 from tallyring.consensus.messages import Item, Proposal
-from tallyring.ring.cluster_ranges import ClusterRange
+from tallyring.ring.cluster_sets import ClusterRange
 from tallyring.rounds.partial_total import PartialTotal
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import encode

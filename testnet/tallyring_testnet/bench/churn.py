@@ -37,7 +37,7 @@ from tallyring.ring.cuckoo_placement import REDRAW_DIVISOR
 from tallyring.routing.router import HopAck
 from tallyring.transport.interface import Contact
 from tallyring.wire.frame import Frame
-from tallyring.wire.framing import framed_size
+from tallyring.wire.length_prefix import framed_size
 from tallyring.wire.statement import Kind, Signed
 from tallyring_testnet.runner.peer_group import PeerGroup, PeerSetup, open_peer_group
 from tallyring_testnet.runner.single_question import run_on_clock

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 
 from tallyring.plugin import name_key
 from tallyring_testnet.inputs.numbers import standardise
-from tallyring_testnet.inputs.rows import Row, declared_delimiter, split_rows, whole_lines
+from tallyring_testnet.inputs.row_splitting import Row, declared_delimiter, split_rows, whole_lines
+from tallyring_testnet.inputs.summary_rows import drop_totals
 from tallyring_testnet.inputs.table_layout import TableLayout, find_layout
-from tallyring_testnet.inputs.total_rows import drop_totals
 from tallyring_testnet.inputs.types import (
     MAX_CELL_LENGTH,
     MAX_PEERS,

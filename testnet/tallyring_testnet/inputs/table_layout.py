@@ -9,7 +9,7 @@ from itertools import islice, takewhile
 from tallyring.errors import InputError
 from tallyring.plugin import name_key
 from tallyring_testnet.inputs.numbers import looks_numeric
-from tallyring_testnet.inputs.rows import DELIMITERS, Row, Split, trial_splits, whole_lines
+from tallyring_testnet.inputs.row_splitting import DELIMITERS, Row, Split, trial_splits, whole_lines
 from tallyring_testnet.inputs.types import (
     MAX_PEERS,
     UNREADABLE,

@@ -15,7 +15,7 @@ from tallyring.rounds.partial_total import PartialTotal
 from tallyring.routing.router import HopAck
 from tallyring.wire.codec import decode
 from tallyring.wire.frame import Frame
-from tallyring.wire.framing import framed_size
+from tallyring.wire.length_prefix import framed_size
 from tallyring.wire.statement import Kind, Statement, digest_of
 from tallyring_testnet.report.transport_tap import Sent
 from tallyring_testnet.runner.peer_group import PeerSnapshot

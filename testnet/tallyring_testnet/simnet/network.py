@@ -19,7 +19,7 @@ from tallyring.background import open_background
 from tallyring.crypto.identity import Identity, PeerKey
 from tallyring.transport.inbox import FRAME_OVERHEAD, Inbox
 from tallyring.transport.interface import Contact, Traffic
-from tallyring.wire.framing import MAX_FRAME_BYTES, check_frame, framed_size
+from tallyring.wire.length_prefix import MAX_FRAME_BYTES, check_frame, framed_size
 
 Meddler = Callable[[PeerKey, PeerKey, bytes], float | None]
 """Given sender, receiver and frame: the seconds of extra delay, or None to lose the frame."""

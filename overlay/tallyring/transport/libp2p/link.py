@@ -14,7 +14,7 @@ from tallyring.transport.interface import Traffic
 from tallyring.transport.libp2p.inbound_limits import UnfinishedFrames
 from tallyring.transport.libp2p.yamux import Stream
 from tallyring.transport.outbox import Outbox
-from tallyring.wire.framing import HEARTBEAT, FrameDecoder, framed_size
+from tallyring.wire.length_prefix import HEARTBEAT, FrameDecoder, framed_size
 
 _WRITE_BYTES = 64 * 1024
 _READ_BYTES = 16 * 1024

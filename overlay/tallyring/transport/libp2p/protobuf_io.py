@@ -11,7 +11,7 @@ from multiaddr import Multiaddr  # type: ignore[import-untyped, unused-ignore]
 
 from tallyring.transport.libp2p.yamux import Stream
 from tallyring.wire.codec import parse, require
-from tallyring.wire.framing import encode_frame
+from tallyring.wire.length_prefix import encode_frame
 
 MAX_MESSAGE_BYTES = 4096
 

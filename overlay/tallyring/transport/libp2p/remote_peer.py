@@ -34,7 +34,7 @@ from tallyring.transport.libp2p.tcp import STAGGER_SECONDS
 from tallyring.transport.libp2p.yamux import BoundedYamux, Stream
 from tallyring.transport.limits import Limits
 from tallyring.transport.outbox import Outbox
-from tallyring.wire.framing import HEARTBEAT
+from tallyring.wire.length_prefix import HEARTBEAT
 
 DIALS_AT_ONCE = 32
 DIAL_TURN_SECONDS = 2.0

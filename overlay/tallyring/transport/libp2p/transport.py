@@ -24,7 +24,7 @@ from tallyring.transport.libp2p.remote_peer import RemotePeer, TransportContext
 from tallyring.transport.libp2p.tcp import Listener
 from tallyring.transport.libp2p.yamux import BoundedYamux, Stream
 from tallyring.transport.limits import Limits
-from tallyring.wire.framing import HEARTBEAT, check_frame
+from tallyring.wire.length_prefix import HEARTBEAT, check_frame
 
 _DEFAULT_LIMITS = Limits()
 _FIRST_ANSWER_SECONDS = 10.0

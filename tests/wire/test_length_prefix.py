@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tallyring.errors import Malformed
-from tallyring.wire.framing import (
+from tallyring.wire.length_prefix import (
     HEARTBEAT,
     MAX_FRAME_BYTES,
     FrameDecoder,

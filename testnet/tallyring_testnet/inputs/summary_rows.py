@@ -9,7 +9,7 @@ from fractions import Fraction
 from tallyring.errors import InputError
 from tallyring.plugin import name_key, parse_decimal
 from tallyring_testnet.inputs.numbers import looks_numeric
-from tallyring_testnet.inputs.rows import Row
+from tallyring_testnet.inputs.row_splitting import Row
 from tallyring_testnet.inputs.types import Entry, Wanted, bad_entry, quote
 
 _LABEL = re.compile(
