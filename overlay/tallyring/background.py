@@ -1,7 +1,5 @@
 """A nursery for tasks that serve the body of an ``async with`` and end with it."""
 
-from __future__ import annotations
-
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
 

@@ -1,7 +1,5 @@
 """An election's candidates: checking the list, matching names to it, and finding it in answers."""
 
-from __future__ import annotations
-
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence

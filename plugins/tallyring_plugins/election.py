@@ -1,7 +1,5 @@
 """The ``election`` plugin."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import takewhile

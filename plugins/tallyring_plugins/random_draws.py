@@ -1,7 +1,5 @@
 """Random orders from the swarm's coin."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from hashlib import sha256
 from typing import TypeVar

@@ -1,7 +1,5 @@
 """Instant runoff, with one secret count for each elimination. No ranking is ever revealed."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 from tallyring.plugin import Swarm

@@ -1,7 +1,5 @@
 """An election's ways of counting. Each is a class, listed in ``METHODS``."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """For a plugin's tests: one round through real peers, in one call."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from decimal import Decimal
 

@@ -1,7 +1,5 @@
 """Making other people's text safe to print."""
 
-from __future__ import annotations
-
 import unicodedata
 
 # Controls, format characters (bidi overrides among them) and lone surrogates.

@@ -1,7 +1,5 @@
 """For commands that run until they are stopped: their logs, and their end."""
 
-from __future__ import annotations
-
 import json
 import logging
 import signal

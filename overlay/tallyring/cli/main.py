@@ -1,7 +1,5 @@
 """The entry point. Other packages add commands through the group ``tallyring.commands``."""
 
-from __future__ import annotations
-
 import argparse
 import os
 import sys

@@ -1,7 +1,5 @@
 """How commands talk: results on standard output, everything else on standard error."""
 
-from __future__ import annotations
-
 import argparse
 import getpass
 import json

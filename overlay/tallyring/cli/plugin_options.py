@@ -1,7 +1,5 @@
 """A plugin's parameters as command-line options."""
 
-from __future__ import annotations
-
 import argparse
 import re
 

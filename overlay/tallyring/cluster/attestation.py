@@ -7,8 +7,6 @@ This is for things on which all honest members already agree, so a member that s
 else for the same slot is at fault.
 """
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable

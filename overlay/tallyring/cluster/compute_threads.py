@@ -1,7 +1,5 @@
 """Where heavy arithmetic runs."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Protocol, TypeVar, TypeVarTuple
 

@@ -4,8 +4,6 @@ Silence and lateness are never faults, since nothing proves them. A fault change
 what counts; only a cluster's agreed decision does.
 """
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Fetching on demand, so that a payload crosses the network once for each peer that needs it."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Callable, Sequence

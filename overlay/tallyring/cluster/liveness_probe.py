@@ -1,7 +1,5 @@
 """Asking peers whether they are there, and still have what a digest names."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Callable, Collection

@@ -1,7 +1,5 @@
 """A body with one member's signature, or with a cluster's. ``cluster.proto`` has the fields."""
 
-from __future__ import annotations
-
 from tallyring.cluster.certificate import Certificate, QuorumCollector
 from tallyring.crypto.identity import PeerKey
 from tallyring.wire.codec import message, require

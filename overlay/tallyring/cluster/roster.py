@@ -1,7 +1,5 @@
 """Who sits in a cluster, and how many of them speak for it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property

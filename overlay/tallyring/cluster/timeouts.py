@@ -4,8 +4,6 @@
 None of these times is waited for when every member answers.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -9,8 +9,6 @@ members decide the same value, which an honest member found valid. Without cheat
 members decide differently, however late their messages are.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from contextlib import suppress

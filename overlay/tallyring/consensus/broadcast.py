@@ -5,8 +5,6 @@ and an honest sender's own is among them. A sender that signs two payloads has a
 delivered, and none if the cluster has seen both.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

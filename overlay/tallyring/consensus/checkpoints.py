@@ -5,8 +5,6 @@ those who went on may be gone by then. So when a member misses an entry, the oth
 state after it, and that certificate is as good as their reports.
 """
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable
 

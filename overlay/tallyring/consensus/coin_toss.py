@@ -8,8 +8,6 @@ Guarantee: all honest members get the same coin. Nobody can predict it before th
 nobody can change it after. Late members delay the toss at worst, and still learn the coin.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 from tallyring.cluster.channel import Channel

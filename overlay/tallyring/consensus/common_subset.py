@@ -5,8 +5,6 @@ majority's reports. One of those is honest, so an item that reached every honest
 reported is in the union, whoever leads.
 """
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable
 

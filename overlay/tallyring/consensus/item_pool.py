@@ -1,7 +1,5 @@
 """The payloads that an agreement refers to by digest."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Sequence
 
 import trio

@@ -8,8 +8,6 @@ Anyone can set off an entry that comes to nothing, and the entry does not show w
 back off after one, longer each time, and none stays in the journal once nobody can ask about it.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Awaitable, Callable
 

@@ -1,7 +1,5 @@
 """A cluster's log of its members' requests, which all members deliver in the same order."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import trio

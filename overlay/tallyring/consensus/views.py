@@ -3,8 +3,6 @@
 This is the half of the protocol that listens; :mod:`tallyring.consensus.agreement` acts on it.
 """
 
-from __future__ import annotations
-
 from tallyring.cluster.certificate import Certificate, QuorumCollector
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.faults import Offence

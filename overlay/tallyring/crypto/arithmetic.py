@@ -1,7 +1,5 @@
 """Modular arithmetic on GMP. Plain integers go in and come out."""
 
-from __future__ import annotations
-
 import secrets
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence

@@ -18,8 +18,6 @@ Guarantee: a ballot that verifies holds an admitted input, which its maker knows
 in one context only. The proof reveals nothing more. docs/design/cryptography.md gives the argument.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial

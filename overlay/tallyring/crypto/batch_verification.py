@@ -11,8 +11,6 @@ Guarantee: a batch of true equations always passes, and any other with negligibl
 A true claim is never refused, whatever shares its batch, even where the assumption fails.
 """
 
-from __future__ import annotations
-
 import secrets
 from collections.abc import Callable, Sequence
 from typing import TypeVar

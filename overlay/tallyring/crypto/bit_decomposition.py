@@ -4,8 +4,6 @@ Guarantee: the subset sums of ``bit_weights(width)`` are exactly 0 to ``width``,
 each bit is a bit proves a range with no slack.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial

@@ -7,8 +7,6 @@ Assumption: discrete logarithms on the curve are hard.
 Guarantee: a commitment hides its value perfectly, and binds it modulo the curve's order.
 """
 
-from __future__ import annotations
-
 import secrets
 from collections.abc import Iterable
 from functools import lru_cache

@@ -9,8 +9,6 @@ Assumption: discrete logarithms on the curve are hard.
 Guarantee: two answers to one announcement yield an opening; one answer reveals nothing.
 """
 
-from __future__ import annotations
-
 import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass

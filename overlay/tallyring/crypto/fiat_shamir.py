@@ -1,7 +1,5 @@
 """Fiat-Shamir challenges: SHA-256, taken as a random oracle, over an injective encoding."""
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Sequence
 from typing import TypeAlias

@@ -7,8 +7,6 @@ Guarantee: a majority's shares determine the secret. Fewer are within 2^-128 in 
 distance of the shares of any other secret of that size. Sharings add, share by share.
 """
 
-from __future__ import annotations
-
 import math
 import secrets
 from collections.abc import Sequence

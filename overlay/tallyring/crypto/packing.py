@@ -6,8 +6,6 @@ contributor. A hidden slot's field has no bits.
 Guarantee: adding valid inputs neither carries between fields nor wraps modulo N.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 

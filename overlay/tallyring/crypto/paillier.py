@@ -4,8 +4,6 @@ Assumption: decisional composite residuosity.
 Guarantee: a ciphertext hides its plaintext, and a product of ciphertexts encrypts their sum mod N.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property

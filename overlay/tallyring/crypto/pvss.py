@@ -13,8 +13,6 @@ A reveal uses the signing key. It gives away only P(i)·G, which the dealers cou
 them, since each has proved that it knows its p. So never combine unchecked dealings.
 """
 
-from __future__ import annotations
-
 import hashlib
 import math
 import secrets

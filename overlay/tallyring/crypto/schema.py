@@ -1,7 +1,5 @@
 """What a valid input is: integer slots with ranges, and linear constraints and products."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property

@@ -12,8 +12,6 @@ Whoever makes the key must see to all this: ``ThresholdKey`` checks only its for
 Guarantee: verified shares from any majority give the plaintext. A minority learns nothing.
 """
 
-from __future__ import annotations
-
 import math
 import secrets
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """The census: who stays in a cluster, who joins and who goes, from its members' agreed reports."""
 
-from __future__ import annotations
-
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass

@@ -10,8 +10,6 @@ The root gives orders down the tree, and gathers the replies:
 None of this changes anything. Only the header does, which the root's coordinator signs.
 """
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import replace

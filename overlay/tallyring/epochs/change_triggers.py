@@ -1,7 +1,5 @@
 """What makes the root end an epoch: a cluster's request, or the authority's revocation."""
 
-from __future__ import annotations
-
 from tallyring.cluster.channel import Channel
 from tallyring.crypto.identity import PeerKey
 from tallyring.membership.admission import Revocation

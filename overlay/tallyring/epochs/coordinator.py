@@ -4,8 +4,6 @@ One coin serves the whole epoch. It is tossed after every cluster has fixed its 
 and a later attempt reuses it with those same requests, so spoiling an attempt buys no new draw.
 """
 
-from __future__ import annotations
-
 import logging
 from dataclasses import dataclass, replace
 from functools import partial

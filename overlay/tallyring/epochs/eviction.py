@@ -4,8 +4,6 @@ It takes a majority of the cluster to remove a member. Those whom a join displac
 and :mod:`tallyring.ring.cuckoo_placement` says where.
 """
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Container, Mapping
 from dataclasses import replace

@@ -4,8 +4,6 @@ As in the paper, the founding is trusted: the founder alone draws the first posi
 only time that one peer sees every member, and the only header that the authority signs.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

@@ -3,8 +3,6 @@
 Requests wait here for the next change of epoch, so a round never sees a roster move.
 """
 
-from __future__ import annotations
-
 from functools import partial
 
 import trio

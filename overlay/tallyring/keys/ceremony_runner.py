@@ -1,7 +1,5 @@
 """A peer's work in key ceremonies, which outlasts the epoch in which each began."""
 
-from __future__ import annotations
-
 import logging
 import math
 from collections.abc import Callable, Collection

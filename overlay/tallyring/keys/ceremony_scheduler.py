@@ -1,7 +1,5 @@
 """The root's part in a new key: it appoints a committee, and puts that committee's key in force."""
 
-from __future__ import annotations
-
 from tallyring.cluster.channel import Channel
 from tallyring.keys.ceremony_runner import CeremonyRunner
 from tallyring.keys.confirmation import KeyConfirmations

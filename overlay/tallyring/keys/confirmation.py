@@ -1,7 +1,5 @@
 """A new key on its way from the committee that made it to whoever is the root by then."""
 
-from __future__ import annotations
-
 from tallyring.cluster.attestation import Attestations
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.messages import Attested

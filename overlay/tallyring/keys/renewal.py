@@ -4,8 +4,6 @@ The root's members probe the holders. They call for a ceremony when there is no 
 old, when a holder is revoked, or when the margin of live holders is thin.
 """
 
-from __future__ import annotations
-
 import trio
 
 from tallyring.cluster.channel import Channel

@@ -1,7 +1,5 @@
 """A peer's key shares in its journal, and their erasure once a key is out of use."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 
 from tallyring.crypto.threshold import KeyShare

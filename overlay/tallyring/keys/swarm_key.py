@@ -1,7 +1,5 @@
 """The key in force with the peers that hold it, and the committee that makes the next."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 from tallyring.cluster.roster import Roster

@@ -4,8 +4,6 @@ Only the cluster that owns a serial's digest, its *registrar*, admits on that se
 between clusters can seat it twice.
 """
 
-from __future__ import annotations
-
 from enum import IntEnum
 from functools import cached_property
 

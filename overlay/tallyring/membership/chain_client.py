@@ -4,8 +4,6 @@ Every answer is checked against the chain, so one honest source is enough, and a
 only waste time.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from functools import partial
 

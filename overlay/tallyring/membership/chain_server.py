@@ -1,7 +1,5 @@
 """What anyone, member or not, can ask a peer about the chain of headers and its documents."""
 
-from __future__ import annotations
-
 from enum import IntEnum
 from functools import partial
 

@@ -4,8 +4,6 @@ A *document* is anything that is known by its digest: a seating, a registry, the
 the store unchecked, and everything in it can be checked again by whoever is given it.
 """
 
-from __future__ import annotations
-
 from typing import TypeVar
 
 from tallyring.membership.admission import Revoked

@@ -5,8 +5,6 @@ all the documents for a cluster's seats tells its members, who fetch them and te
 member that stays, one that is moved, a joiner and a peer that was away all get in the same way.
 """
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterable
 

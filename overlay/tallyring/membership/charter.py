@@ -1,7 +1,5 @@
 """The rules of a swarm, fixed at its founding."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 from tallyring.crypto.identity import KEY_BYTES, PeerKey

@@ -1,7 +1,5 @@
 """What one peer knows of the swarm during one epoch."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 

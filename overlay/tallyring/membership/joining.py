@@ -4,8 +4,6 @@ The contact is only a source of headers and rosters, which are checked against t
 position comes from a coin that is tossed after the application is fixed.
 """
 
-from __future__ import annotations
-
 import secrets
 from collections import Counter
 from collections.abc import Sequence

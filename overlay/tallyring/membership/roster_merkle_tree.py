@@ -4,8 +4,6 @@ Every node names the run of clusters under it, and a branch's runs are consecuti
 built a subtree, it cannot hold a second leaf for a cluster that lies outside its run.
 """
 
-from __future__ import annotations
-
 from itertools import pairwise
 
 from tallyring.wire.codec import encode, message, require

@@ -1,7 +1,5 @@
 """A bounded buffer for what senders leave with us, in which a flood pushes out only its own."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Generic, TypeVar

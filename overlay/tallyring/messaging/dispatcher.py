@@ -5,8 +5,6 @@ that is a little ahead of us waits, within its sender's allowance, until its ins
 A body is decoded only for a handler, and all that a frame causes is charged to its sender.
 """
 
-from __future__ import annotations
-
 import logging
 import math
 from collections import Counter

@@ -1,7 +1,5 @@
 """A mapping that forgets."""
 
-from __future__ import annotations
-
 import math
 from collections import OrderedDict
 from typing import Generic, TypeVar

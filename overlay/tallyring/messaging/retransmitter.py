@@ -8,8 +8,6 @@ A frame ages only while its receiver answers. So a cluster that has stalled for 
 goes on when that member is back, however long it was away.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field

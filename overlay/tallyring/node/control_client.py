@@ -1,7 +1,5 @@
 """Where a home is, and the owner's way to the peer that runs in it. Quick to import."""
 
-from __future__ import annotations
-
 import json
 import os
 import shlex

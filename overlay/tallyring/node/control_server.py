@@ -3,8 +3,6 @@
 A command runs the plugin in its own process, so a bad plugin can spoil only that command.
 """
 
-from __future__ import annotations
-
 import json
 import logging
 import os

@@ -6,8 +6,6 @@ control.sock   while the peer runs
 lock           held by the running peer
 """
 
-from __future__ import annotations
-
 import fcntl
 import os
 import time

@@ -1,7 +1,5 @@
 """Prometheus metrics. They hold counts alone: no question, answer or key."""
 
-from __future__ import annotations
-
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager

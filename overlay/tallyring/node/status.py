@@ -1,7 +1,5 @@
 """A peer's status, as `tallyring status --json` prints it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 from tallyring.membership.admission_registry import RefusalReason

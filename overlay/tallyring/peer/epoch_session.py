@@ -1,7 +1,5 @@
 """Everything that a peer runs for one epoch, put together."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

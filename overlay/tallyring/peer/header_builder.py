@@ -1,7 +1,5 @@
 """The root's documents, and the header that hands them on to the next epoch."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NoReturn

@@ -1,7 +1,5 @@
 """What a peer is built from, and which swarm it belongs to."""
 
-from __future__ import annotations
-
 import secrets
 import time
 from dataclasses import dataclass, field

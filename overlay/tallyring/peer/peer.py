@@ -1,7 +1,5 @@
 """A peer: the same on libp2p and on a simulated network."""
 
-from __future__ import annotations
-
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from dataclasses import replace

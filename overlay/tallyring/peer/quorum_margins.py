@@ -1,7 +1,5 @@
 """How much margin a peer's cluster, the root and the key have left, as this peer sees it now."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

@@ -4,8 +4,6 @@ An entry's rounds all end before its change of epoch begins, so the two never ov
 does both, so neither can starve the other.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from tallyring.keys.ceremony_scheduler import CeremonyScheduler

@@ -1,7 +1,5 @@
 """A peer's life on the ring: from applicant to member, from epoch to epoch, and out again."""
 
-from __future__ import annotations
-
 import logging
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """Where a peer stands: with or without a seat, and in which epochs it is still at work."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from enum import StrEnum
 

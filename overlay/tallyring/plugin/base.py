@@ -1,7 +1,5 @@
 """The class that every plugin extends."""
 
-from __future__ import annotations
-
 import inspect
 import json
 from abc import ABC, abstractmethod

@@ -1,7 +1,5 @@
 """What the overlay relies on in a plugin, tried on sample answers. No network is involved."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress

@@ -4,8 +4,6 @@
 arithmetic is done on integers and fractions. No message quotes a number, which may be private.
 """
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 from decimal import Decimal

@@ -4,8 +4,6 @@ The order of a set of strings is fixed within a process and differs between proc
 that depends on it looks deterministic to any test that stays in one.
 """
 
-from __future__ import annotations
-
 import json
 import os
 import pickle

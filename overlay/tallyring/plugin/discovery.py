@@ -1,7 +1,5 @@
 """Finding installed plugins. A plugin's code is imported only when it is asked for by name."""
 
-from __future__ import annotations
-
 import inspect
 import os
 import sys

@@ -3,8 +3,6 @@
 A name that holds a separator goes in double quotes, and a double quote inside those is doubled.
 """
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator

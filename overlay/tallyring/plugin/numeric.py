@@ -1,7 +1,5 @@
 """The common part of plugins whose answer is one number."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal

@@ -3,8 +3,6 @@
 Text is the one form in which a parameter travels, on the command line and over the network alike.
 """
 
-from __future__ import annotations
-
 import dataclasses
 import typing
 from collections.abc import Callable

@@ -4,8 +4,6 @@ The process keeps a plugin's accidents from the peer. It is no defence against a
 which has all the rights of the user who installed it.
 """
 
-from __future__ import annotations
-
 import math
 import os
 import pickle

@@ -4,8 +4,6 @@ A run is never kept from one step to the next. It is replayed over the earlier s
 so the next step and the result are pure functions of the plugin and those outputs.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from random import Random

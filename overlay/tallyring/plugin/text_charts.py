@@ -1,7 +1,5 @@
 """Results drawn as text."""
 
-from __future__ import annotations
-
 import unicodedata
 from collections.abc import Mapping
 

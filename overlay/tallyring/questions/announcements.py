@@ -1,7 +1,5 @@
 """The root's word to every cluster that a question is open, or has been called off."""
 
-from __future__ import annotations
-
 from tallyring.cluster.channel import Channel
 from tallyring.questions.call_off import CalledOff
 from tallyring.questions.question_store import QuestionStore

@@ -1,7 +1,5 @@
 """The owner's answers, kept in the journal until their round and erased after it."""
 
-from __future__ import annotations
-
 import json
 
 from tallyring.questions.plugin_calls import Answer

@@ -1,7 +1,5 @@
 """The questions that a peer knows to have been called off, in its journal."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from tallyring.questions.call_off import CalledOff

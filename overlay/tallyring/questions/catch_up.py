@@ -5,8 +5,6 @@ does a call-off, nor a failure for want of shares, which anyone can make by leav
 Those take enough members for one of them to be honest.
 """
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable, Iterator
 

@@ -1,7 +1,5 @@
 """Between a question and this peer's own copy of its plugin."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field, replace

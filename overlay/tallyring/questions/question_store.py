@@ -1,7 +1,5 @@
 """What a peer knows of each question: open, closed, called off or concluded. All is journalled."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Sequence
 from functools import cached_property

@@ -4,8 +4,6 @@ The evidence is the encoded :class:`~tallyring.rounds.receipt.Receipt`. Every ot
 the open what the evidence proves, and a file is valid only if they are exactly what it proves.
 """
 
-from __future__ import annotations
-
 import base64
 import json
 from typing import Any

@@ -3,8 +3,6 @@
 asker --request log--> its cluster --REQUEST or CALL_OFF--> root
 """
 
-from __future__ import annotations
-
 from typing import Protocol
 
 from tallyring.cluster.channel import Channel

@@ -1,7 +1,5 @@
 """The root's part in questions: it announces them, and closes them or calls them off."""
 
-from __future__ import annotations
-
 import math
 
 import trio

@@ -5,8 +5,6 @@ proposes that step. Every peer contributes to that very step or to none, so an a
 question but cannot steer it.
 """
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Callable
 from dataclasses import replace

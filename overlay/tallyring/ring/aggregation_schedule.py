@@ -4,8 +4,6 @@ Both shapes are trees over Chord links in which every subtree is a run of consec
 A cluster's fallback parents are its further ancestors.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from enum import IntEnum
 

@@ -1,7 +1,5 @@
 """The geometry of the ring: cluster i is linked to the clusters i ± 2^j."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from functools import lru_cache
 

@@ -8,8 +8,6 @@ Guarantee: nobody chooses where it lands, or whom it displaces. A member's next 
 from the draw, its rank and its position, so each cluster places its own members.
 """
 
-from __future__ import annotations
-
 import hashlib
 from dataclasses import dataclass
 from fractions import Fraction

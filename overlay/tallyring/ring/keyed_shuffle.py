@@ -8,8 +8,6 @@ Guarantee: for every n, the images of up to n/2 ranks are within 2^-40, in stati
 of their images under a uniform permutation. That covers all of a hostile minority at once.
 """
 
-from __future__ import annotations
-
 import hashlib
 
 _BLOCK_BITS = 512

@@ -6,8 +6,6 @@ everyone's commands and clock. What a majority lists is executed, so cheaters ca
 command nor hold one up.
 """
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """Local aggregation: a cluster agrees on its ballots, checks them and multiplies them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass

@@ -4,8 +4,6 @@ It is AdHash: a sum of long hashes. With short ones, Wagner's algorithm would fi
 keys with the same sum. A question of one step needs none, and has no bytes in its place.
 """
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Iterable, Sequence
 

@@ -1,7 +1,5 @@
 """A receipt: a result with everything that ties it to the swarm ID."""
 
-from __future__ import annotations
-
 from tallyring.membership.charter import Charter
 from tallyring.membership.header import ChainLink
 from tallyring.rounds.result import Result, ResultProof, check_result, join_steps

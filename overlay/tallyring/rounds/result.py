@@ -1,7 +1,5 @@
 """What travels back from the root, and what every peer makes of it."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise

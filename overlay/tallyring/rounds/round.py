@@ -4,8 +4,6 @@ Source: the paper's section 4.3. Ballots are encrypted and proved valid, each cl
 its own and multiplies them, and partial totals are certified on their way to the root.
 """
 
-from __future__ import annotations
-
 from collections.abc import Awaitable, Callable, Sequence
 
 import trio

@@ -4,8 +4,6 @@ root --START--> every cluster --PARTIAL--> root --TOTAL--> holders --SHARE--> ro
 root --RESULT--> every cluster
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Protocol
 

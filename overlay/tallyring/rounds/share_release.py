@@ -5,8 +5,6 @@ only one total for a question, whatever the epoch or the key. Anything more woul
 difference of two totals reveal an input.
 """
 
-from __future__ import annotations
-
 import logging
 from dataclasses import replace
 from functools import partial

@@ -4,8 +4,6 @@ Any majority of valid shares gives the same plaintext. The root still agrees on 
 because a cluster can certify only what all its honest members say in the same bytes.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 

@@ -1,7 +1,5 @@
 """The steps that may follow a question's first round, and what each of them finds."""
 
-from __future__ import annotations
-
 from enum import IntEnum
 
 from tallyring.cluster.timeouts import Timing

@@ -8,8 +8,6 @@ A cluster that is still at work says so at intervals. Its caller can therefore w
 slow cluster needs, and yet give up on a dead one soon.
 """
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Awaitable, Callable, Container, Mapping

@@ -1,7 +1,5 @@
 """From the root to every cluster along a schedule, past clusters that have fallen silent."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import trio

@@ -5,8 +5,6 @@ majority of a neighbour's current roster has signed it, for this very cluster. S
 cluster on the way has an honest majority, what is delivered is what its origin's majority said.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial

@@ -4,8 +4,6 @@ A restarted peer reads its views, locks, ballots and released shares from here a
 so a crash can make it late but can never make it sign a second value.
 """
 
-from __future__ import annotations
-
 import os
 import sqlite3
 import zlib

@@ -1,7 +1,5 @@
 """Signing through the journal, so that even across restarts a peer signs one value a slot."""
 
-from __future__ import annotations
-
 from tallyring.crypto.identity import Identity
 from tallyring.errors import TallyringError
 from tallyring.storage.journal import Journal

@@ -1,7 +1,5 @@
 """Frames that have arrived: one queue for each sender, served round robin."""
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Collection
 

@@ -1,7 +1,5 @@
 """What every protocol may assume of the network, be it libp2p or a simulation."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Protocol

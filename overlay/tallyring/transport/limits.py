@@ -1,7 +1,5 @@
 """The bounds and deadlines of a real transport."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from tallyring.wire.length_prefix import MAX_FRAME_BYTES

@@ -1,7 +1,5 @@
 """Frames that wait to be written to one peer. They outlast a broken link."""
 
-from __future__ import annotations
-
 from collections import deque
 
 import trio

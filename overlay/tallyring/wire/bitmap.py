@@ -1,7 +1,5 @@
 """Sets of small numbers as bytes: number i is bit i % 8 of byte i // 8."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 from tallyring.wire.codec import require

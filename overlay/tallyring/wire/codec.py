@@ -9,8 +9,6 @@ A dataclass checks its own values in ``__post_init__``, by way of :func:`require
 weighed before its elements are built, so a crowd of empty ones is refused at a glance.
 """
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Callable, Iterable, Sequence
 from enum import IntEnum

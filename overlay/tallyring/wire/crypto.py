@@ -5,8 +5,6 @@ Every ``decode_*`` raises ``Malformed`` and nothing else, and accepts only what 
 suits a key, or a proof is true, is for the verifier to say.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Sequence, Sized
 from typing import TypeVar
 

@@ -1,7 +1,5 @@
 """Frames on a byte stream: an unsigned-varint length, then that many opaque bytes."""
 
-from __future__ import annotations
-
 from tallyring.errors import Malformed
 
 MAX_FRAME_BYTES = 4 * 1024 * 1024

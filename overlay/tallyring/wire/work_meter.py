@@ -1,7 +1,5 @@
 """Running counts of the work that received bytes can cause, so that it can be laid to a sender."""
 
-from __future__ import annotations
-
 import math
 import threading
 

@@ -1,7 +1,5 @@
 """Ways to cheat, by name. ``docs/design/simulation.md`` describes them."""
 
-from __future__ import annotations
-
 from tallyring.keys.ceremony_runner import CeremonyFactory
 from tallyring_testnet.behaviours.base import Behaviour
 from tallyring_testnet.behaviours.ceremony import CEREMONY_BEHAVIOURS

@@ -4,8 +4,6 @@ The pick is a pure function of one cluster's roster, so it needs no view of the 
 that is let go has followed the protocol inside all along, and the adversary keeps nothing of it.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """Cheating with other peers' ballots: to cast them again, or to have them decrypted."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Sequence
 from dataclasses import replace

@@ -3,8 +3,6 @@
 The peer inside follows the protocol, and the behaviour changes or drops what it sends.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import ClassVar
 

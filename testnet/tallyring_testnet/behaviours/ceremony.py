@@ -4,8 +4,6 @@ A behaviour whose ``offence`` is None does nothing that a signature could prove,
 must get past it without naming anybody.
 """
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import ClassVar, TypeVar

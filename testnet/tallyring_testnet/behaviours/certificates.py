@@ -1,7 +1,5 @@
 """Speaking for a whole cluster without its majority."""
 
-from __future__ import annotations
-
 from collections import deque
 from dataclasses import replace
 

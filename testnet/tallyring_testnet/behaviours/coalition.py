@@ -1,7 +1,5 @@
 """Collusion. The cheaters of one process pool their keys, their links and all that they hear."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace

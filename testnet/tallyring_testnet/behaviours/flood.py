@@ -1,7 +1,5 @@
 """Cheating by sheer number of frames."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from tallyring.cluster.fetcher import FetchRequest

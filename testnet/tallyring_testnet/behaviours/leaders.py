@@ -1,7 +1,5 @@
 """Cheating in an agreement, above all as its leader."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """Cheating over who sits where."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from tallyring.cluster.fetcher import FetchReply, FetchRequest

@@ -1,7 +1,5 @@
 """All ways of cheating outside the key ceremony, by turns."""
 
-from __future__ import annotations
-
 from tallyring.crypto.identity import PeerKey
 from tallyring.transport.interface import Contact
 from tallyring.wire.frame import Frame

@@ -1,7 +1,5 @@
 """Ways to cheat that need no accomplice."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from tallyring.cluster.messages import Attest

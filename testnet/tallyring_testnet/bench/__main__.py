@@ -1,7 +1,5 @@
 """``python -m tallyring_testnet.bench``: measure each target, and print a Markdown table."""
 
-from __future__ import annotations
-
 import argparse
 import subprocess
 import sys

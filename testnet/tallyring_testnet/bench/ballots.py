@@ -1,7 +1,5 @@
 """The arithmetic of a round at 2048 bits, and a ballot side by side with zktally's."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from tallyring.crypto.ballot import make_ballot, verify_ballots

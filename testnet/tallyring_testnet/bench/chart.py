@@ -1,7 +1,5 @@
 """A line chart as SVG, on a logarithmic scale."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field

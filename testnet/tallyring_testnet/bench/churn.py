@@ -5,8 +5,6 @@ joins by the cuckoo rule, as many leaves, and the joins that make a redraw due. 
 network is counted once, as *placement* or as the epoch's *overhead*.
 """
 
-from __future__ import annotations
-
 import argparse
 import math
 import secrets

@@ -8,8 +8,6 @@ If ``tno.mpc.protocols.distributed_keygen`` can be imported, its cost for a cand
 too, over HTTP on the loopback interface.
 """
 
-from __future__ import annotations
-
 import argparse
 import asyncio
 import functools

@@ -1,7 +1,5 @@
 """Real peers on libp2p, over loopback: a round's CPU time and memory, and the cost of idling."""
 
-from __future__ import annotations
-
 import resource
 import subprocess
 import sys

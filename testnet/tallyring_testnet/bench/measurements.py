@@ -1,7 +1,5 @@
 """Measurements, each made once in a process of its own, and the rows of the table."""
 
-from __future__ import annotations
-
 import json
 import multiprocessing
 from collections.abc import Callable

@@ -4,8 +4,6 @@ Every check still runs on every distinct input, and every frame is still sent. S
 on the simulated clock are those of an ordinary run, but the CPU time is not that of real peers.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache

@@ -1,7 +1,5 @@
 """Where we lose: MPyC's sum, which trusts every party to follow the protocol."""
 
-from __future__ import annotations
-
 import socket
 import subprocess
 import sys

@@ -1,7 +1,5 @@
 """One party of MPyC's sum. It takes MPyC's own options, and prints its CPU time and the total."""
 
-from __future__ import annotations
-
 import importlib
 import time
 from functools import partial

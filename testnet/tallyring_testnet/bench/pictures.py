@@ -1,7 +1,5 @@
 """The paper's four plots from our own figures, and the README's picture of a ring."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction

@@ -1,7 +1,5 @@
 """The paper's experiment (its section 5) and the growth of a round, on the simulated network."""
 
-from __future__ import annotations
-
 import gc
 import math
 from collections.abc import Iterator, Mapping, Sequence

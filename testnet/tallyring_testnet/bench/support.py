@@ -1,7 +1,5 @@
 """What several measurements need."""
 
-from __future__ import annotations
-
 import importlib
 import secrets
 import time

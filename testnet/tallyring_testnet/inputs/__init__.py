@@ -1,7 +1,5 @@
 """Input files, as people save them: one answer for each peer, or a message that names the line."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from pathlib import Path
 

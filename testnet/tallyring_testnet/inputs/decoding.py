@@ -1,7 +1,5 @@
 """From a path to text whose lines end in a line feed, whatever saved it."""
 
-from __future__ import annotations
-
 import codecs
 import re
 import stat

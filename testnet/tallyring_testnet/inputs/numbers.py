@@ -4,8 +4,6 @@ A column has one decimal mark. It is settled from the whole column, then from th
 table, and never cell by cell: ``1,234`` alone could mean two things.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace

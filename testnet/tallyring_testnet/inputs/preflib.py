@@ -4,8 +4,6 @@ Comment lines hold ``KEY: value`` pairs. Every other line is ``count: preference
 preference lists numbered alternatives from best to worst, with braces around those that tie.
 """
 
-from __future__ import annotations
-
 import re
 
 from tallyring.errors import InputError

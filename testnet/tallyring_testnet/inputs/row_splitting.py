@@ -1,7 +1,5 @@
 """Cutting text into rows and cells."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re

@@ -1,7 +1,5 @@
 """Telling a table's total rows from its peers."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from fractions import Fraction

@@ -1,7 +1,5 @@
 """CSV, TSV and files of one value a line."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 
 from tallyring.plugin import name_key

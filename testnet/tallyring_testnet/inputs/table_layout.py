@@ -1,7 +1,5 @@
 """Working out a file's delimiter, its header, and the column that holds the answers."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 from itertools import islice, takewhile

@@ -1,7 +1,5 @@
 """What reading a file takes and gives, and the limits on its size."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal

@@ -1,7 +1,5 @@
 """``tallyring testnet life``: seeds are dealt out to workers, and reported in order."""
 
-from __future__ import annotations
-
 import json
 import os
 import subprocess

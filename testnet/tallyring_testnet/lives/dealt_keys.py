@@ -1,7 +1,5 @@
 """The keys of a life: made by the peers, or else dealt, with one modulus for all lives."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache

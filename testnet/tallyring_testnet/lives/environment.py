@@ -1,7 +1,5 @@
 """The network, the authority and the adversary that all peers of one life have in common."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager

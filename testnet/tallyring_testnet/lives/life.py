@@ -1,7 +1,5 @@
 """One life: a founding, a question amid the scenario's disruptions, a calm, and another."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from decimal import Decimal

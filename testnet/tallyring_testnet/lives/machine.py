@@ -1,7 +1,5 @@
 """One machine in a life: a real peer, its journal, its clock, and an owner who takes notes."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, cast
 

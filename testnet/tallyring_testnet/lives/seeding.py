@@ -3,8 +3,6 @@
 Everything here is patched from outside. The library has no means of being seeded, and must not.
 """
 
-from __future__ import annotations
-
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager

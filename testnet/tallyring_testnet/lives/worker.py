@@ -1,7 +1,5 @@
 """A process that lives the seeds given to it, and prints a line of JSON for each."""
 
-from __future__ import annotations
-
 import gc
 import hashlib
 import json

@@ -5,8 +5,6 @@ Assumption: the hostile peers are fixed before the draw, and honest peers stay o
 Guarantee: an upper bound, as the clusters' chances are added. It is tight when it is small.
 """
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_left
 from functools import cache

@@ -1,7 +1,5 @@
 """The rejoin attack under several seeds, each in a process of its own when the run is long."""
 
-from __future__ import annotations
-
 import multiprocessing
 import signal
 from collections.abc import Callable, Iterator, MutableSequence

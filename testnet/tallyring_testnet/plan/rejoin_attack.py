@@ -7,8 +7,6 @@ Only the peers that a draw moves are touched here. A test holds the result equal
 ``Draw.stay`` and ``Draw.join`` about every peer.
 """
 
-from __future__ import annotations
-
 import hashlib
 from bisect import bisect_left
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """A plan's figures, for people and as JSON."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from statistics import median_low

@@ -4,8 +4,6 @@ This is a model. Its terms follow the protocol, and its constants are fitted to 
 simulator, which ``docs/reference/cluster-sizes.md`` lists.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

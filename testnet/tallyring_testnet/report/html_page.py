@@ -1,7 +1,5 @@
 """The page as a whole."""
 
-from __future__ import annotations
-
 from importlib.resources import files
 from xml.etree.ElementTree import Element
 

@@ -1,7 +1,5 @@
 """HTML and SVG as trees. A string is always text, so no name or title can become markup."""
 
-from __future__ import annotations
-
 from typing import TypeAlias
 from xml.etree.ElementTree import Element, tostring
 

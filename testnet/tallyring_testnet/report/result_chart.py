@@ -1,7 +1,5 @@
 """Any plugin's result as a chart, chosen by the shape of its JSON."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping
 from itertools import chain

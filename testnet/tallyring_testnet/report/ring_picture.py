@@ -1,7 +1,5 @@
 """The ring of clusters, with each peer in its seat and the totals on their way to the root."""
 
-from __future__ import annotations
-
 import cmath
 import math
 from collections.abc import Collection, Iterator, Sequence

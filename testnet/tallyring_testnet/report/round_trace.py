@@ -1,7 +1,5 @@
 """The course of a round, read from the frames that its peers sent."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """What was sent in a round: when, and by whom."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import accumulate

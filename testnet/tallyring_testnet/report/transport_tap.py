@@ -1,7 +1,5 @@
 """A tap on one peer's transport, by which the testnet sees what the peer sends."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from dataclasses import dataclass
 

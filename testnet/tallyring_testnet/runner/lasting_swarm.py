@@ -1,7 +1,5 @@
 """A lasting swarm on this machine: ordinary homes, each run by its own `tallyring start`."""
 
-from __future__ import annotations
-
 import ctypes
 import os
 import signal

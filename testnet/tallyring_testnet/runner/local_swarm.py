@@ -4,8 +4,6 @@ It gives a peer an invite, with one contact, and its own answer. Everything else
 has reached it in messages.
 """
 
-from __future__ import annotations
-
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence

@@ -1,7 +1,5 @@
 """A group: the peers that share one process. Only its cheaters share more than its cores."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import AbstractAsyncContextManager, asynccontextmanager

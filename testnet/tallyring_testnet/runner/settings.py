@@ -1,7 +1,5 @@
 """How a testnet is to be run."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from fractions import Fraction
 

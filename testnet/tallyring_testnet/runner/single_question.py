@@ -1,7 +1,5 @@
 """One question on a swarm that exists for that question alone."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Awaitable, Callable
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Python values between the testnet and a process that it started. Never for the network."""
 
-from __future__ import annotations
-
 import pickle
 from typing import Any
 

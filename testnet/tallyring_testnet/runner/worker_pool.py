@@ -1,7 +1,5 @@
 """A testnet's peer groups: one in this process on a simulated network, or one a core."""
 
-from __future__ import annotations
-
 import os
 import subprocess
 import sys

@@ -4,8 +4,6 @@ Requests and replies are pickled over standard input and output, which only that
 The process ends the moment its input closes, so it cannot outlive the parent.
 """
 
-from __future__ import annotations
-
 import gc
 import logging
 import os

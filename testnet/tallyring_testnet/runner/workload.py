@@ -1,7 +1,5 @@
 """What a testnet is asked, and what each of its peers answers."""
 
-from __future__ import annotations
-
 import shlex
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress

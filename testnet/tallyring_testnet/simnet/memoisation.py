@@ -4,8 +4,6 @@ Every receiver of a frame parses the same bytes, and checks the same signatures 
 process once is enough. All are pure functions, so no peer can tell the difference.
 """
 
-from __future__ import annotations
-
 import gc
 import pkgutil
 from collections.abc import Callable, Iterator, Sequence

@@ -8,8 +8,6 @@ Guarantee: a member leaves the committee only if a broadcast lacks its payload, 
 or on its own signed message. A prompt honest member is in every broadcast, and never leaves.
 """
 
-from __future__ import annotations
-
 import secrets
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial

@@ -10,8 +10,6 @@ open, and a step's result is not the one that honest members would have reached,
 relies on the members having agreed on what was broadcast, and on nothing else.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any

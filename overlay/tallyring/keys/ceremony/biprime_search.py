@@ -8,8 +8,6 @@ Guarantee: none yet. Cheaters can falsify every result here, and learn a candida
 it. A winner is safe only once :mod:`tallyring.keys.ceremony.modulus_certification` has passed it.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

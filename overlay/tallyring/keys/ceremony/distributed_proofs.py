@@ -9,8 +9,6 @@ Guarantee: a false claim passes with probability 2^-128 for each challenge that 
 that passes shows nothing but its claim. One that fails may show anything, and ends the batch.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress, islice

@@ -5,8 +5,6 @@ has, so no small committee can make one. Until then the committee's members send
 and whoever stops hearing a majority gives up.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import trio

@@ -5,8 +5,6 @@ Guarantee: if all three pass, N is conforming, the search showed nothing of its 
 quadratic character, and the verification keys belong to a sharing of a decryption exponent.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -11,8 +11,6 @@ With s = p + q - 1 = N - φ(N), K the odd part of N - 1, and M the sieve's modul
 The decryption exponent is d = φ(N)·β = N·(β + R) - E, which is linear in the shares.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

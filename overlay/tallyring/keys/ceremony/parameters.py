@@ -5,8 +5,6 @@ from each member. For a factor of k bits the floor is 3 modulo 4 and just above 
 honest contributions add less than 2^k/8. So N lies between 0.516 and 0.712 times 2^bits.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property

@@ -12,8 +12,6 @@ Guarantee: the honest members get one sound key, held by a majority of the roste
 member is blamed. Otherwise the ceremony fails, in bounded time.
 """
 
-from __future__ import annotations
-
 import logging
 from collections import deque
 from collections.abc import Callable

@@ -9,8 +9,6 @@ Guarantee: cheaters can make ``open`` fail, but cannot change what it gives. The
 like to the result of ``add_up``, which has to be proved afterwards.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

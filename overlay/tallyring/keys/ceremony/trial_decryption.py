@@ -1,7 +1,5 @@
 """The trial decryption, in which every holder uses its new share once, with a proof."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 

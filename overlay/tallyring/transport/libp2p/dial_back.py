@@ -4,8 +4,6 @@ The helper dials nothing but the IP address that the request came from, and seld
 be aimed at a third party. Its answer is advice for a person, and nothing else depends on it.
 """
 
-from __future__ import annotations
-
 import ipaddress
 from collections import deque
 from collections.abc import Awaitable, Callable, Sequence

@@ -5,8 +5,6 @@ that is where the auto-connector, the pruner and the slow shutdown live. Connect
 caller's nursery instead, and the only caps on them are ours.
 """
 
-from __future__ import annotations
-
 import logging
 import os
 import socket

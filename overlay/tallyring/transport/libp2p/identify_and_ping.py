@@ -1,7 +1,5 @@
 """Identify and ping, which any libp2p node expects. Neither remembers who asked."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial

@@ -4,8 +4,6 @@ To refuse new connections would let whoever came first keep everyone else out. S
 evicts instead, at the cost of the party that holds the most of it.
 """
 
-from __future__ import annotations
-
 import ipaddress
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterator

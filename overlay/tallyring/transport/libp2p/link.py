@@ -1,7 +1,5 @@
 """One open stream to one peer: its reader, its writer and its heartbeat."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 
 import trio

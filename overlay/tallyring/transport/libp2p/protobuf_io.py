@@ -1,7 +1,5 @@
 """Small protobuf messages on a stream, each after its length, as libp2p's protocols send them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import TypeVar

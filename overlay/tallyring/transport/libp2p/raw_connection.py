@@ -1,7 +1,5 @@
 """What Noise runs on, be it a socket or a circuit: exact reads, and a cap on a stranger's bytes."""
 
-from __future__ import annotations
-
 import math
 from abc import abstractmethod
 

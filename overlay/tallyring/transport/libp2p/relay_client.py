@@ -5,8 +5,6 @@ neither read nor forge it. The messages are py-libp2p's. Its relay and its circu
 not used, since they stand on its swarm's own dialling and background service.
 """
 
-from __future__ import annotations
-
 import logging
 import time
 from collections.abc import Sequence

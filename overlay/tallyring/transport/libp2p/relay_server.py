@@ -4,8 +4,6 @@ A swarm's links last for days, so a circuit has no limit on its age or its bytes
 is the number of reservations and of circuits, a circuit's speed, and how long it may lie idle.
 """
 
-from __future__ import annotations
-
 import time
 from collections.abc import Sequence
 from contextlib import suppress

@@ -12,8 +12,6 @@ been refused. An offer that finds a link in place is therefore no straggler: its
 that link or has restarted, and the new stream replaces it.
 """
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress

@@ -1,7 +1,5 @@
 """TCP for libp2p: ports that are ours alone, and names looked up on threads of their own."""
 
-from __future__ import annotations
-
 import errno
 import os
 import socket

@@ -1,7 +1,5 @@
 """The ``Transport`` interface over a libp2p host and one ``RemotePeer`` for each peer."""
 
-from __future__ import annotations
-
 from collections.abc import AsyncIterator, Collection, Sequence
 from contextlib import ExitStack, asynccontextmanager, closing
 

@@ -1,7 +1,5 @@
 """The judge of a life. It shares nothing with the peers but the definitions in ``proto/``."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from tallyring_testnet.lives.checker import liveness, safety

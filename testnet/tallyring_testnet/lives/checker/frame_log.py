@@ -1,7 +1,5 @@
 """What the frames show: who signed what and when, and every ballot and decryption share."""
 
-from __future__ import annotations
-
 import hashlib
 import math
 from collections import defaultdict

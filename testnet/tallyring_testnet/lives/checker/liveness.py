@@ -1,7 +1,5 @@
 """What must happen, while enough peers are honest and prompt."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from tallyring_testnet.lives.checker.record import Record, name

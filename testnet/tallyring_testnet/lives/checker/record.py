@@ -1,7 +1,5 @@
 """All that the checker is told, as plain data. Peers are public keys, and times are in Δ."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field
 

@@ -1,7 +1,5 @@
 """What must never happen, however late the messages are."""
 
-from __future__ import annotations
-
 import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Iterator

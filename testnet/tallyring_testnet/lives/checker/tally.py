@@ -1,7 +1,5 @@
 """The checker's own sums. It finds the ballots in a total from the ciphertexts alone."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Where a life stood against the threat model, and so which promises held in it."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Collection

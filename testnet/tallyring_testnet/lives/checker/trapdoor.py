@@ -1,7 +1,5 @@
 """The holders' secrets in one place, which can read any ballot whether or not a dealer could."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
