@@ -9,9 +9,8 @@ from types import SimpleNamespace
 
 import trio
 
-from tallyring.cluster.certificate import Certificate
+from tallyring.cluster.certificate import Attest, Certificate
 from tallyring.cluster.compute_threads import inline
-from tallyring.cluster.messages import Attest
 from tallyring.crypto.identity import Identity
 from tallyring.epochs.founding import found
 from tallyring.keys.swarm_key import SwarmKey

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 import trio
 
-from tallyring.cluster.messages import Note
+from tallyring.cluster.certificate import Note
 from tallyring.consensus.coin_toss import Coin
 from tallyring.consensus.messages import Item, Vote
 from tallyring.crypto import pvss

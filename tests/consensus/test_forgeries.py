@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 import trio
 
+from tallyring.cluster.certificate import Attested
 from tallyring.cluster.fetcher import Fetcher, FetchReply, FetchRequest
-from tallyring.cluster.messages import Attested
 from tallyring.consensus.messages import (
     Certified,
     Commit,

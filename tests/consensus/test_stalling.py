@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import trio
 
-from tallyring.cluster.messages import Attest
+from tallyring.cluster.certificate import Attest
 from tallyring.consensus.messages import Certified, Proposal, Vote
 from tallyring.wire.frame import Frame
 from tallyring.wire.length_prefix import MAX_FRAME_BYTES

@@ -6,9 +6,9 @@ from unittest.mock import AsyncMock
 import pytest
 import trio
 
+from tallyring.cluster.certificate import Attest
 from tallyring.cluster.compute_threads import inline
 from tallyring.cluster.fetcher import FetchReply
-from tallyring.cluster.messages import Attest
 from tallyring.crypto.pvss import CombinedSharing
 from tallyring.epochs import coordinator
 from tallyring.epochs.change_phases import (

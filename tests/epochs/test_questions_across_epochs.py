@@ -2,7 +2,7 @@
 
 import trio
 
-from tallyring.cluster.messages import Attest
+from tallyring.cluster.certificate import Attest
 from tallyring.consensus.messages import Item
 from tallyring.ring.chord import ROOT
 from tallyring.wire.codec import encode

@@ -6,8 +6,8 @@ from random import Random
 import pytest
 import trio
 
+from tallyring.cluster.certificate import Attest, Note
 from tallyring.cluster.fetcher import FetchReply
-from tallyring.cluster.messages import Attest, Note
 from tallyring.consensus.messages import Item, Proposal
 from tallyring.crypto.identity import Identity
 from tallyring.errors import Malformed

@@ -3,7 +3,7 @@
 import pytest
 import trio
 
-from tallyring.cluster.messages import Attest, Attested
+from tallyring.cluster.certificate import Attest, Attested
 from tallyring.questions.call_off import CalledOff, Cause
 from tallyring.questions.open_questions import MAX_CALL_OFFS, OpenQuestions
 from tallyring.rounds.question import Announcement

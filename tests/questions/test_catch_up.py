@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 import trio
 
-from tallyring.cluster.messages import Attest
+from tallyring.cluster.certificate import Attest
 from tallyring.rounds.question import Announcement
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind

@@ -5,9 +5,8 @@ from dataclasses import replace
 import pytest
 import trio
 
-from tallyring.cluster.certificate import Certificate
+from tallyring.cluster.certificate import Attest, Attested, Certificate
 from tallyring.cluster.fetcher import FetchReply
-from tallyring.cluster.messages import Attest, Attested
 from tallyring.consensus.messages import Item
 from tallyring.crypto.packing import Packing
 from tallyring.errors import Malformed

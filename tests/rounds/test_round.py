@@ -5,7 +5,7 @@ from random import Random
 import pytest
 import trio
 
-from tallyring.cluster.messages import Attest
+from tallyring.cluster.certificate import Attest
 from tallyring.consensus.messages import Item
 from tallyring.errors import InputError
 from tallyring.plugin import Schema, Slot

@@ -1,7 +1,7 @@
 import pytest
 import trio
 
-from tallyring.cluster.messages import Attest, Attested
+from tallyring.cluster.certificate import Attest, Attested
 from tallyring.membership.epoch import Epoch, known_clusters
 from tallyring.membership.header import DocumentDigests, Header, Seating
 from tallyring.ring.aggregation_schedule import Shape

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from tallyring.cli.main import main
-from tallyring.cluster.messages import Attest
+from tallyring.cluster.certificate import Attest
 from tallyring.cluster.roster import Roster
 from tallyring.consensus.messages import Vote
 from tallyring.crypto.identity import Identity

@@ -16,11 +16,10 @@ from functools import partial
 import trio
 
 from tallyring.background import open_background
-from tallyring.cluster.certificate import Certificate, QuorumCollector
+from tallyring.cluster.certificate import Attest, Attested, Certificate, QuorumCollector
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.faults import Offence
 from tallyring.cluster.fetcher import Fetcher
-from tallyring.cluster.messages import Attest, Attested
 from tallyring.cluster.roster import Roster
 from tallyring.crypto.identity import PeerKey
 from tallyring.messaging.expiring_dict import ExpiringDict

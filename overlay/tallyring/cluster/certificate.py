@@ -1,9 +1,8 @@
 """Certificates: a cluster has said what more than half of its roster has signed."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Mapping
+from typing import Self
 
 from tallyring.cluster.faults import FaultLog, Offence
 from tallyring.cluster.roster import Roster
@@ -11,8 +10,8 @@ from tallyring.crypto.identity import SIGNATURE_BYTES, PeerKey
 from tallyring.transport.interface import Contact
 from tallyring.wire.bitmap import from_bitmap, to_bitmap
 from tallyring.wire.codec import message, require
-from tallyring.wire.statement import Signed, Statement
-from tallyring.wire.v1 import statement_pb2 as pb
+from tallyring.wire.statement import Signed, Statement, digest_of
+from tallyring.wire.v1 import cluster_pb2 as pb
 
 
 @message(pb.Certificate)
@@ -22,7 +21,7 @@ class Certificate:
     signatures: bytes
 
     @classmethod
-    def of(cls, statement: Statement, signatures: Mapping[int, bytes]) -> Certificate:
+    def of(cls, statement: Statement, signatures: Mapping[int, bytes]) -> Self:
         """Assemble signatures that are keyed by roster index."""
         ordered = b"".join(signatures[index] for index in sorted(signatures))
         return cls(statement, to_bitmap(signatures), ordered)
@@ -76,3 +75,42 @@ class QuorumCollector:
                 if other.statement == statement
             }
             self.certificate = Certificate.of(statement, signatures)
+
+
+@message(pb.Note)
+class Note:
+    signed: Signed
+    body: bytes
+
+    def __post_init__(self) -> None:
+        require(
+            digest_of(self.body) == self.signed.statement.digest, "a note is not what is signed"
+        )
+
+
+@message(pb.Attest)
+class Attest:
+    signed: Signed
+    body: bytes = b""
+
+
+@message(pb.Attested)
+class Attested:
+    certificate: Certificate
+    body: bytes
+
+    def __post_init__(self) -> None:
+        require(digest_of(self.body) == self.statement.digest, "a body is not the certified one")
+
+    @property
+    def statement(self) -> Statement:
+        return self.certificate.statement
+
+
+def add_note(collector: QuorumCollector, signer: PeerKey, note: Note) -> Attested | None:
+    """Count a note, and return it with its certificate if a majority has signed the same."""
+    collector.add(signer, note.signed)
+    certificate = collector.certificate
+    if certificate is None or certificate.statement != note.signed.statement:
+        return None
+    return Attested(certificate, note.body)

@@ -15,9 +15,9 @@ from typing import Any, TypeVar, TypeVarTuple
 import trio
 
 from tallyring.background import open_background
+from tallyring.cluster.certificate import Note
 from tallyring.cluster.compute_threads import Compute
 from tallyring.cluster.faults import FaultLog
-from tallyring.cluster.messages import Note
 from tallyring.cluster.roster import Roster
 from tallyring.cluster.timeouts import Timing
 from tallyring.crypto.identity import PeerKey

@@ -123,10 +123,9 @@ class Agreement:
                 return
             self._keep(value)
         if self._may_sign(view):
+            digest = proposal.signed.statement.digest
             with suppress(AlreadySigned):
-                signed = self._channel.sign(
-                    Kind.VOTE, proposal.signed.statement.digest, view.number
-                )
+                signed = self._channel.sign(Kind.VOTE, digest, view.number)
                 self._channel.send_all(Vote(signed, proposal.signed))
 
     async def _value_of(self, proposal: Proposal, view: View) -> bytes:

@@ -10,9 +10,8 @@ from collections.abc import Iterable
 
 import trio
 
-from tallyring.cluster.certificate import QuorumCollector
+from tallyring.cluster.certificate import Attested, Note, QuorumCollector, add_note
 from tallyring.cluster.channel import Channel
-from tallyring.cluster.messages import Attested, Note, add_note
 from tallyring.consensus.messages import Checkpoint
 from tallyring.crypto.identity import PeerKey
 from tallyring.transport.interface import Contact

@@ -10,9 +10,9 @@ nobody can change it after. Late members delay the toss at worst, and still lear
 
 from collections.abc import Mapping
 
+from tallyring.cluster.certificate import Note
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.faults import Offence
-from tallyring.cluster.messages import Note
 from tallyring.consensus.broadcast import Broadcast
 from tallyring.consensus.messages import Item
 from tallyring.crypto.identity import Identity, PeerKey

@@ -130,9 +130,7 @@ class CommonSubset:
         member, table = self._roster.index(sender), report.table
         if member not in self._reports:
             require(table.is_single, "a report lists a slot twice")
-            require(
-                all(e.slot < self._slots for e in table.entries), "a report has a slot too many"
-            )
+            require(all(e.slot < self._slots for e in table.entries), "a report has an extra slot")
             report.signed.check_is(self._channel.statement(Kind.REPORT, fingerprint(table)), sender)
             self._reports[member] = report
 

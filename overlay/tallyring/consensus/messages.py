@@ -1,10 +1,9 @@
 """The messages of ``cluster.proto``, where their fields are described."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from functools import cached_property
 from itertools import pairwise
+from typing import Self
 
 from tallyring.cluster.certificate import Certificate
 from tallyring.wire.codec import message, require
@@ -91,7 +90,7 @@ class ItemTable:
         require(all(a < b for a, b in pairwise(self.entries)), "a table is out of order")
 
     @classmethod
-    def of(cls, entries: Iterable[ItemEntry]) -> ItemTable:
+    def of(cls, entries: Iterable[ItemEntry]) -> Self:
         return cls(tuple(sorted(set(entries))))
 
     @property

@@ -21,7 +21,7 @@ class RequestLog:
     def __init__(
         self, channel: Channel, deliver: Callable[[PeerKey, bytes], None], per_hour: int = 60
     ) -> None:
-        self._context = channel.context
+        self._channel = channel
         self._deliver = deliver
         rate = Rate(per_hour + MAX_QUEUED_REQUESTS, per_hour / _HOUR)
         self._quotas = {m.peer: TokenBucket(rate, trio.current_time()) for m in channel.roster}
@@ -41,10 +41,10 @@ class RequestLog:
         delivered = await self._log.exchange(lambda: queue, lambda: queue[0] if queue else b"")
         was_in_vain = True
         for sender, item in delivered.items.items():
-            if sender == self._context.signer.peer and item.body in queue:
+            if sender == self._channel.context.signer.peer and item.body in queue:
                 queue.remove(item.body)
             if item.body:
-                with self._context.dispatcher.guard():
+                with self._channel.guard():
                     self._take(sender, item.body)
                     was_in_vain = False
         await self._log.back_off(was_in_vain)

@@ -18,8 +18,8 @@ from typing import TypeVar
 
 import trio
 
+from tallyring.cluster.certificate import Attested
 from tallyring.cluster.channel import Channel
-from tallyring.cluster.messages import Attested
 from tallyring.crypto.identity import PeerKey
 from tallyring.epochs.census import CensusResult
 from tallyring.epochs.handover import (

@@ -11,8 +11,8 @@ from functools import partial
 import trio
 
 from tallyring.cluster.attestation import Attestations
+from tallyring.cluster.certificate import Attested
 from tallyring.cluster.channel import Channel
-from tallyring.cluster.messages import Attested
 from tallyring.cluster.roster import Roster
 from tallyring.consensus.broadcast import Broadcast
 from tallyring.consensus.coin_toss import Coin

@@ -7,8 +7,8 @@ from functools import partial
 
 import trio
 
+from tallyring.cluster.certificate import Attested
 from tallyring.cluster.channel import Channel
-from tallyring.cluster.messages import Attested
 from tallyring.cluster.timeouts import Clock
 from tallyring.consensus.broadcast import Broadcast, Delivered
 from tallyring.crypto.identity import PeerKey

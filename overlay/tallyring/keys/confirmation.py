@@ -1,8 +1,8 @@
 """A new key on its way from the committee that made it to whoever is the root by then."""
 
 from tallyring.cluster.attestation import Attestations
+from tallyring.cluster.certificate import Attested
 from tallyring.cluster.channel import Channel
-from tallyring.cluster.messages import Attested
 from tallyring.cluster.roster import Roster
 from tallyring.keys.share_store import ShareStore
 from tallyring.keys.swarm_key import Committee, SwarmKey

@@ -58,9 +58,8 @@ class Revocation:
 
     @classmethod
     def issue(cls, charter: Charter, authority: Identity, serial: bytes) -> Revocation:
-        return cls(
-            serial, _sign(authority, _statement(charter, Kind.REVOCATION, digest_of(serial)))
-        )
+        revoked = _statement(charter, Kind.REVOCATION, digest_of(serial))
+        return cls(serial, _sign(authority, revoked))
 
     def check(self, charter: Charter) -> None:
         require(len(self.serial) == KEY_BYTES, "a revocation has no serial")

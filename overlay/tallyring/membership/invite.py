@@ -1,10 +1,9 @@
 """An invite: all that a newcomer needs in order to join, good for one peer."""
 
-from __future__ import annotations
-
 import base64
 from collections.abc import Iterable
 from dataclasses import field
+from typing import Self
 
 from tallyring.crypto.identity import KEY_BYTES, Identity, PeerKey
 from tallyring.errors import InputError
@@ -43,7 +42,7 @@ class Invite:
         contacts: Iterable[Contact],
         ticket: Identity | None = None,
         may_ask: bool = False,
-    ) -> Invite:
+    ) -> Self:
         ticket = ticket or Identity.generate()
         signed = Permit(ticket.peer, expires, may_ask).sign(charter, authority)
         members = tuple(Member(contact.peer, contact.addresses) for contact in contacts)
@@ -64,7 +63,7 @@ class Invite:
         return PREFIX + base64.urlsafe_b64encode(data + _checksum(data)).decode().rstrip("=")
 
     @classmethod
-    def parse(cls, text: str) -> Invite:
+    def parse(cls, text: str) -> Self:
         text = "".join(text.split())
         if not text.startswith(PREFIX):
             is_other = text.startswith(PREFIX[:-2])

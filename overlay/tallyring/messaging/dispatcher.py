@@ -51,12 +51,10 @@ class Dispatcher:
         self._public: set[Address] = set()
         self._epoch = -1
         each = Capacity(EARLY_FRAMES_PER_SENDER, EARLY_BYTES_PER_SENDER)
-        self._early = BoundedBuffer[Address, Envelope](
-            each, Capacity(math.inf, EARLY_BYTES_OF_MEMBERS)
-        )
-        self._strangers = BoundedBuffer[None, bytes](
-            each, Capacity(EARLY_FRAMES_OF_STRANGERS, EARLY_BYTES_PER_SENDER)
-        )
+        members = Capacity(math.inf, EARLY_BYTES_OF_MEMBERS)
+        strangers = Capacity(EARLY_FRAMES_OF_STRANGERS, EARLY_BYTES_PER_SENDER)
+        self._early = BoundedBuffer[Address, Envelope](each, members)
+        self._strangers = BoundedBuffer[None, bytes](each, strangers)
         self._delta = delta
         self._has_put_off = trio.Event()
         self._budgets = Budgets()

@@ -79,9 +79,8 @@ class ControlServer:
         if wait:
             await self._await_announcement(prefix, deltas=10)
         question = self._find(prefix)
-        result = (
-            await self._peer.result(question.id) if wait else self._peer.steps.result(question.id)
-        )
+        peer = self._peer
+        result = await peer.result(question.id) if wait else peer.steps.result(question.id)
         if result is None:
             state = "is open" if question in self._peer.questions else "is being counted"
             raise TallyringError(f"there is no result yet, as the question {state}: add --wait")
@@ -187,9 +186,8 @@ class ControlServer:
             raise TallyringError("the swarm is still forming: see `tallyring status`")
 
     def _find(self, prefix: str) -> Question:
-        matches = (
-            self._store.find(prefix.strip().lower()) if len(prefix) >= MIN_PREFIX_CHARS else []
-        )
+        is_long_enough = len(prefix) >= MIN_PREFIX_CHARS
+        matches = self._store.find(prefix.strip().lower()) if is_long_enough else []
         question = self._store.question(matches[0]) if len(matches) == 1 else None
         if question is None:
             problem = "more than one question begins with" if matches else "there is no question"

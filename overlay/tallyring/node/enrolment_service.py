@@ -3,8 +3,6 @@
 The rate is all that it enforces. It cannot tell one person with many keys from many people.
 """
 
-from __future__ import annotations
-
 import hmac
 import logging
 import math
@@ -12,6 +10,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Self
 
 import trio
 
@@ -61,7 +60,7 @@ class SwarmAddress:
         return f"{PREFIX}{self.swarm.hex()}@{to_multiaddrs(self.service)[0]}"
 
     @classmethod
-    def parse(cls, text: str) -> SwarmAddress:
+    def parse(cls, text: str) -> Self:
         swarm, _, address = text.strip().removeprefix(PREFIX).partition("@")
         with suppress(ValueError):
             if len(swarm) == 64:
@@ -108,9 +107,8 @@ class EnrolmentService:
             self._journal.put(f"enrolled/{stranger.hex()}", b"%d" % now)
             logger.info("invited %s with the serial %s", short_name(stranger), ticket.peer.hex())
         expires = issued[stranger.hex()] + INVITE_SECONDS
-        return Enrolment(
-            Invite.issue(self._charter, self._authority, expires, self._contacts(), ticket)
-        )
+        invite = Invite.issue(self._charter, self._authority, expires, self._contacts(), ticket)
+        return Enrolment(invite)
 
     def _issued(self) -> dict[str, int]:
         """In the last hour. It is on disk, so that a restart does not reset the limit."""

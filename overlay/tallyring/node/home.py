@@ -117,9 +117,7 @@ class Home(ControlClient):
             yield journal
 
     def setup(self, journal: Journal) -> Setup:
-        seed, membership, reach = (
-            journal.get(f"home/{n}") for n in ("seed", "membership", "reach")
-        )
+        seed, membership, reach = map(journal.get, ("home/seed", "home/membership", "home/reach"))
         if seed is None or membership is None or reach is None or len(seed) != KEY_BYTES:
             raise self._damaged()
         try:

@@ -101,10 +101,8 @@ class Peer:
 
         With ``every``, it is asked ``times`` times in all, each that many seconds after the last.
         """
-        draft = Draft.of(plugin, title)
-        return await self.put(
-            replace(draft, closes_in=closes_in, shape=shape, every=every, times=times)
-        )
+        draft = replace(Draft.of(plugin, title), closes_in=closes_in, shape=shape)
+        return await self.put(replace(draft, every=every, times=times))
 
     async def put(self, draft: Draft) -> Question:
         """As :meth:`ask`, for a caller that has run the plugin itself."""

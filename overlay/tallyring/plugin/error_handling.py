@@ -1,12 +1,11 @@
 """Turning whatever goes wrong in a plugin's code into one line that quotes no answer."""
 
-from __future__ import annotations
-
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Self
 
 from tallyring.errors import TallyringError
 
@@ -20,7 +19,7 @@ class PluginFailure(TallyringError):
     """A plugin's code raised, exited or hung."""
 
     @classmethod
-    def of(cls, name: str, what: str) -> PluginFailure:
+    def of(cls, name: str, what: str) -> Self:
         return cls(f"the plugin {name[:40]} {what}; `tallyring plugin check` may tell why")
 
 

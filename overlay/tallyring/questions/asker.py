@@ -1,13 +1,12 @@
 """A peer as the asker of questions: putting them to the swarm, and calling them off."""
 
-from __future__ import annotations
-
 import logging
 import math
 import secrets
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Self
 
 import trio
 
@@ -47,16 +46,10 @@ class Draft:
     max_steps: int = 1
 
     @classmethod
-    def of(cls, plugin: Plugin, title: str) -> Draft:
-        schema = encode_schema(plugin.schema())
-        return cls(
-            title,
-            plugin.name,
-            plugin.version,
-            plugin.parameters_json(),
-            schema,
-            max_steps=plugin.max_steps(),
-        )
+    def of(cls, plugin: Plugin, title: str) -> Self:
+        schema, parameters = encode_schema(plugin.schema()), plugin.parameters_json()
+        draft = cls(title, plugin.name, plugin.version, parameters, schema)
+        return replace(draft, max_steps=plugin.max_steps())
 
 
 class Asker:

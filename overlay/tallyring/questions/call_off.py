@@ -4,10 +4,9 @@ A cluster vouches for a request as it does for a question. The root carries it o
 on whichever occurrence is open then, so it never meets a round that has started.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from enum import IntEnum
+from typing import Self
 
 from tallyring.crypto.identity import KEY_BYTES, PeerKey
 from tallyring.rounds.question import ID_CHARS, Question
@@ -40,7 +39,7 @@ class CallOff:
         require(len(self.asker) == KEY_BYTES, "a call-off names no asker")
 
     @classmethod
-    def of(cls, question: Question, cause: Cause) -> CallOff:
+    def of(cls, question: Question, cause: Cause) -> Self:
         return cls(question.series, question.asker, cause)
 
     def covers(self, question: Question) -> bool:
@@ -83,7 +82,7 @@ class CalledOffSummary:
     epoch: int
 
     @classmethod
-    def of(cls, called_off: CalledOff) -> CalledOffSummary:
+    def of(cls, called_off: CalledOff) -> Self:
         question = called_off.question
         return cls(question.series, question.occurrence, called_off.cause, called_off.epoch)
 

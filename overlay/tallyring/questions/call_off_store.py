@@ -60,9 +60,7 @@ class CallOffStore:
 
     def latest(self, count: int) -> list[CallOffRecord]:
         """Newest first. One that was overruled is still listed, but cannot be looked up."""
-        rows = (
-            row.decode().split() for row in self._journal.last_values("called-off/order/", count)
-        )
+        rows = (r.decode().split() for r in self._journal.last_values("called-off/order/", count))
         return [
             CallOffRecord(int(number), int(results), question, bytes.fromhex(digest))
             for number, results, question, digest in rows

@@ -6,7 +6,7 @@ Those take enough members for one of them to be honest.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 import trio
 
@@ -78,17 +78,15 @@ class CatchUp:
         self._channel.wake()
 
     async def _run(self) -> None:
+        interval = self._timing.memory / _CHECKS_PER_MEMORY
         while True:
-            await self._channel.until(
-                lambda: self._is_due, self._timing.memory / _CHECKS_PER_MEMORY
-            )
+            await self._channel.until(lambda: self._is_due, interval)
             self._is_due = False
             # Frames that are resent after a restart tell us more, so they go first.
             await trio.sleep(self._timing.delta)
             for roster in self._sources():
                 summaries = await self._collect(roster)
-                await self._learn_call_offs(roster, summaries)
-                await self._learn_announcements(roster, summaries)
+                await self._learn_news(roster, summaries.values())
                 contact, unproved = self._channel.context.dispatcher.contact, Counter[str]()
                 for member, summary in summaries.items():
                     with self._channel.guard():
@@ -119,24 +117,19 @@ class CatchUp:
         self._asked = None
         return theirs
 
-    async def _learn_call_offs(
-        self, roster: Roster, summaries: dict[PeerKey, CatchUpSummary]
-    ) -> None:
-        for digest in _vouched_for(roster, (summary.called_off for summary in summaries.values())):
-            if self._store.call_offs.with_digest(digest) is None:
+    async def _learn_news(self, roster: Roster, summaries: Collection[CatchUpSummary]) -> None:
+        store = self._store
+        for digest in _vouched_for(roster, (each.called_off for each in summaries)):
+            if store.call_offs.with_digest(digest) is None:
                 with trio.move_on_after(self._timing.fetch), self._channel.guard():
                     data = await self._fetcher.fetch_preimage(digest, roster.members)
-                    self._store.called_off(decode(CalledOff, data))
-
-    async def _learn_announcements(
-        self, roster: Roster, summaries: dict[PeerKey, CatchUpSummary]
-    ) -> None:
+                    store.called_off(decode(CalledOff, data))
         known = self._announcements()
-        for digest in _vouched_for(roster, (each.announcements for each in summaries.values())):
+        for digest in _vouched_for(roster, (each.announcements for each in summaries)):
             if digest not in known:
                 with trio.move_on_after(self._timing.fetch), self._channel.guard():
                     data = await self._fetcher.fetch_preimage(digest, roster.members)
-                    self._store.announced(decode(Announcement, data), self._epoch.number)
+                    store.announced(decode(Announcement, data), self._epoch.number)
 
     async def _learn_results(
         self, roster: Roster, source: Contact, summary: CatchUpSummary, unproved: Counter[str]

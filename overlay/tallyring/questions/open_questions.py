@@ -1,9 +1,8 @@
 """What the root keeps: the open questions, the latest call-offs, and who has asked lately."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
+from typing import Self
 
 from tallyring.crypto.identity import PeerKey
 from tallyring.questions.call_off import CalledOff, CalledOffSummary
@@ -58,21 +57,21 @@ class OpenQuestions:
             return "the swarm has too many questions open"
         return None
 
-    def asking(self, question: Question, time: int) -> OpenQuestions:
+    def asking(self, question: Question, time: int) -> Self:
         """A recurring question is charged for its first hour at once."""
         charged = [AskRecord(question.asker, time)] * _per_hour(question)
         return replace(self, asked=(*self._recent(time), *charged))
 
-    def opening(self, announcement: Announcement) -> OpenQuestions:
+    def opening(self, announcement: Announcement) -> Self:
         return replace(self, announcements=(*self.announcements, announcement))
 
-    def closing(self, question: Question) -> OpenQuestions:
+    def closing(self, question: Question) -> Self:
         """Later occurrences are never new, so only a first one need be remembered."""
         others = tuple(each for each in self.announcements if each.question != question)
         closed = self.closed if question.occurrence else (*self.closed, question.id)
         return replace(self, announcements=others, closed=closed)
 
-    def calling_off(self, called_off: CalledOff) -> OpenQuestions:
+    def calling_off(self, called_off: CalledOff) -> Self:
         """What the asker was charged stands, and so do the turns of an earlier round's steps."""
         call_offs = (*self.call_offs, CalledOffSummary.of(called_off))[-MAX_CALL_OFFS:]
         return replace(self.closing(called_off.question), call_offs=call_offs)
@@ -82,7 +81,7 @@ class OpenQuestions:
         turn = step.first.id, step.number
         return any((r.question, r.next_step) == turn and time <= r.expires for r in self.running)
 
-    def stepping(self, step: Question, time: int, patience: int) -> OpenQuestions:
+    def stepping(self, step: Question, time: int, patience: int) -> Self:
         """The root cannot tell which step is a plugin's last, so a question's turn just expires."""
         first = step.first.id
         running = [r for r in self.running if r.question != first and time <= r.expires]

@@ -1,8 +1,7 @@
 """The results that a peer has checked, with their proofs, in its journal."""
 
-from __future__ import annotations
-
 from dataclasses import replace
+from typing import Self
 
 from tallyring.crypto.identity import PeerKey
 from tallyring.keys.swarm_key import SwarmKey
@@ -36,7 +35,7 @@ class StoredResult:
     findings: tuple[StepOutput, ...] = ()
 
     @classmethod
-    def of(cls, result: Result) -> StoredResult:
+    def of(cls, result: Result) -> Self:
         totals, counts = tuple(map(str, result.totals or ())), (result.contributors, result.absent)
         failure, missing = result.failure or "", result.missing_clusters
         steps = result.contributor_set, result.findings

@@ -4,8 +4,8 @@ import math
 
 import trio
 
+from tallyring.cluster.certificate import Attested
 from tallyring.cluster.channel import Channel
-from tallyring.cluster.messages import Attested
 from tallyring.keys.renewal import KeyRenewal
 from tallyring.questions.announcements import Announcer
 from tallyring.questions.call_off import CalledOff, CallOff, Cause

@@ -1,9 +1,8 @@
 """Sets of clusters, as runs. A whole subtree is one run, so these stay short in a large swarm."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
+from typing import Self
 
 from tallyring.wire.codec import message, require
 from tallyring.wire.v1 import ring_pb2 as pb
@@ -15,7 +14,7 @@ class ClusterRange:
     stop: int
 
     @classmethod
-    def of(cls, cluster: int) -> ClusterRange:
+    def of(cls, cluster: int) -> Self:
         return cls(cluster, cluster + 1)
 
 

@@ -1,10 +1,9 @@
 """What the root's log is made of: commands, each member's list of them, and the agreed entries."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Self
 
 from tallyring.wire.codec import message, require
 from tallyring.wire.v1 import root_log_pb2 as pb
@@ -41,7 +40,7 @@ class CommandList:
         require(len(self.commands) <= MAX_COMMANDS, "a list has too many commands")
 
     @classmethod
-    def first(cls, clock: int, commands: Sequence[Command]) -> CommandList:
+    def first(cls, clock: int, commands: Sequence[Command]) -> Self:
         return cls(clock, tuple(commands[:MAX_COMMANDS]))
 
 

@@ -15,8 +15,8 @@ from typing import Protocol
 
 import trio
 
+from tallyring.cluster.certificate import Attested
 from tallyring.cluster.channel import Channel, ClusterContext
-from tallyring.cluster.messages import Attested
 from tallyring.cluster.timeouts import Clock
 from tallyring.consensus.messages import Item
 from tallyring.consensus.replicated_log import ReplicatedLog

@@ -1,10 +1,9 @@
 """Partial totals: the product of the valid ballots of some clusters, and which clusters."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 from tallyring.crypto.packing import Packing
 from tallyring.crypto.paillier import PublicKey
@@ -53,7 +52,7 @@ class PartialTotal:
             return False
         return self.contributor_set != step.contributor_set
 
-    def emptied(self) -> PartialTotal:
+    def emptied(self) -> Self:
         return replace(self, ciphertexts=b"", messages=())
 
     def check(self, packing: Packing, subtree: range, *, is_encrypted: bool = True) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from tallyring.cluster.messages import Attested
+from tallyring.cluster.certificate import Attested
 from tallyring.cluster.roster import Roster
 from tallyring.crypto.identity import PeerKey
 from tallyring.crypto.packing import Packing
@@ -120,9 +120,8 @@ def check_result(proof: ResultProof, charter: Charter, header: Header, root: Ros
         valid = verify_shares(key, total.values, shares, encode(said))
         require(all(valid), "a result has a bad share")
         totals = packing.unpack(combine(key, total.values, shares), total.contributors)
-    result = Result(
-        question, header.number, totals, failure, total.contributors, total.absent, missing
-    )
+    counts = total.contributors, total.absent
+    result = Result(question, header.number, totals, failure, *counts, missing)
     if question.step is None or totals is None:
         return replace(result, contributor_set=total.contributor_set)
     output = StepOutput(question.step, tuple(map(str, totals)), total.messages, total.coin)

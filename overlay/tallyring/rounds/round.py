@@ -8,8 +8,8 @@ from collections.abc import Awaitable, Callable, Sequence
 
 import trio
 
+from tallyring.cluster.certificate import Attested
 from tallyring.cluster.channel import Channel
-from tallyring.cluster.messages import Attested
 from tallyring.consensus.broadcast import Broadcast
 from tallyring.consensus.coin_toss import Coin
 from tallyring.crypto.ballot import make_ballot

@@ -9,8 +9,8 @@ from typing import Protocol
 
 import trio
 
+from tallyring.cluster.certificate import Attested
 from tallyring.cluster.channel import Channel
-from tallyring.cluster.messages import Attested
 from tallyring.crypto.identity import Identity, PeerKey
 from tallyring.ring.aggregation_schedule import Schedule
 from tallyring.ring.chord import ROOT

@@ -10,8 +10,8 @@ from dataclasses import replace
 from functools import partial
 
 from tallyring.cluster.attestation import Attestations
+from tallyring.cluster.certificate import Attested
 from tallyring.cluster.channel import Channel
-from tallyring.cluster.messages import Attested
 from tallyring.cluster.roster import Roster
 from tallyring.consensus.messages import Item
 from tallyring.crypto.threshold import KeyShare, make_share

@@ -9,10 +9,9 @@ from contextlib import suppress
 
 import trio
 
-from tallyring.cluster.certificate import Certificate
+from tallyring.cluster.certificate import Attested, Certificate
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.faults import Offence
-from tallyring.cluster.messages import Attested
 from tallyring.consensus.agreement import Agreement, Suspicion
 from tallyring.consensus.item_pool import signed_pool
 from tallyring.consensus.messages import Item, ItemEntry, ItemTable
@@ -106,10 +105,8 @@ class ShareSelector:
             for item in unchecked:
                 self._verdicts[item.entry] = item.entry in good
                 if item.entry not in good:
-                    holder = self._key.holders[item.slot].peer
-                    self._channel.context.faults.record(
-                        holder, Offence.BAD_SHARE, item, self._total
-                    )
+                    faults, holder = self._channel.context.faults, self._key.holders[item.slot]
+                    faults.record(holder.peer, Offence.BAD_SHARE, item, self._total)
         return all(self._verdicts[item.entry] for item in items)
 
     def _good_entries(self, items: Iterable[Item]) -> set[ItemEntry]:

@@ -15,9 +15,8 @@ from functools import partial
 
 import trio
 
-from tallyring.cluster.certificate import Certificate
+from tallyring.cluster.certificate import Attested, Certificate
 from tallyring.cluster.channel import Channel
-from tallyring.cluster.messages import Attested
 from tallyring.consensus.agreement import Suspicion
 from tallyring.consensus.common_subset import CommonSubset
 from tallyring.consensus.item_pool import ItemPool

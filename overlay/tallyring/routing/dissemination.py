@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import trio
 
+from tallyring.cluster.certificate import Attested
 from tallyring.cluster.channel import Channel
-from tallyring.cluster.messages import Attested
 from tallyring.messaging.expiring_dict import ExpiringDict
 from tallyring.ring.aggregation_schedule import Schedule, Shape
 from tallyring.routing.router import Router

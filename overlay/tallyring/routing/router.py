@@ -12,8 +12,8 @@ from functools import partial
 import trio
 
 from tallyring.cluster.attestation import Attestations
+from tallyring.cluster.certificate import Attested
 from tallyring.cluster.channel import Channel
-from tallyring.cluster.messages import Attested
 from tallyring.cluster.roster import Roster
 from tallyring.crypto.identity import PeerKey
 from tallyring.membership.epoch import Epoch
@@ -131,11 +131,9 @@ class Router:
                 return
 
     async def _is_heard(self, hop: Statement, roster: Roster) -> bool:
-        heard = self._heard_by.setdefault(hop, set())
+        heard, patience = self._heard_by.setdefault(hop, set()), self._timing.round_trip
         try:
-            return await self._channel.until(
-                lambda: len(heard) >= roster.quorum, self._timing.round_trip
-            )
+            return await self._channel.until(lambda: len(heard) >= roster.quorum, patience)
         finally:
             self._heard_by.pop(hop, None)
 

@@ -1,9 +1,7 @@
 """A frame: one message, addressed to one protocol instance of one epoch."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any, Self, cast
 
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 
@@ -50,7 +48,7 @@ class Envelope:
     content: bytes
 
     @classmethod
-    def decode(cls, data: bytes) -> Envelope:
+    def decode(cls, data: bytes) -> Self:
         frame = parse(_Unopened, data)
         name = frame.WhichOneof("body")
         require(name, "a frame has no body that this version knows")
@@ -75,6 +73,6 @@ class Frame:
         return frame.SerializeToString()
 
     @classmethod
-    def decode(cls, data: bytes) -> Frame:
+    def decode(cls, data: bytes) -> Self:
         envelope = Envelope.decode(data)
         return cls(envelope.epoch, envelope.topic, envelope.open())

@@ -1,11 +1,10 @@
 """Statements: the only thing that a peer ever signs."""
 
-from __future__ import annotations
-
 import hashlib
 from dataclasses import replace
 from enum import IntEnum
 from functools import cached_property
+from typing import Self
 
 from tallyring.crypto.identity import SIGNATURE_BYTES, PeerKey, is_signed_by
 from tallyring.wire.codec import encode, message, require
@@ -80,7 +79,7 @@ class Statement:
         require(len(self.via) <= MAX_HOPS, "a statement has made too many hops")
 
     @cached_property
-    def slot(self) -> Statement:
+    def slot(self) -> Self:
         """The statement less what it says. An honest peer signs one digest for each slot."""
         return replace(self, digest=b"")
 

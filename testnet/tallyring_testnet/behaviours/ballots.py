@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from tallyring.cluster.messages import Attest, Attested
+from tallyring.cluster.certificate import Attest, Attested
 from tallyring.consensus.messages import Item
 from tallyring.crypto.identity import PeerKey
 from tallyring.errors import Malformed

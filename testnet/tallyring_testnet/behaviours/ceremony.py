@@ -8,9 +8,9 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import ClassVar, TypeVar
 
+from tallyring.cluster.certificate import Note
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.faults import Offence
-from tallyring.cluster.messages import Note
 from tallyring.consensus.messages import Item
 from tallyring.crypto.arithmetic import power, product
 from tallyring.keys.ceremony.batch_exchange import BatchExchange

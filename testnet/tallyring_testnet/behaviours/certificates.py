@@ -3,9 +3,8 @@
 from collections import deque
 from dataclasses import replace
 
-from tallyring.cluster.certificate import Certificate
+from tallyring.cluster.certificate import Attest, Attested, Certificate
 from tallyring.cluster.fetcher import FetchReply, FetchRequest
-from tallyring.cluster.messages import Attest, Attested
 from tallyring.consensus.messages import Certified, Commit, Item, ItemTable, ReportUnion
 from tallyring.crypto.identity import PeerKey
 from tallyring.ring.chord import ROOT

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from tallyring.cluster.certificate import Attest
 from tallyring.cluster.fetcher import FetchRequest
-from tallyring.cluster.messages import Attest
 from tallyring.consensus.messages import Blame, Checkpoint, Status
 from tallyring.messaging.dispatcher import EARLY_FRAMES_PER_SENDER
 from tallyring.messaging.retransmitter import Restarted

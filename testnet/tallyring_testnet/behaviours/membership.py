@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
+from tallyring.cluster.certificate import Attest, Note
 from tallyring.cluster.fetcher import FetchReply, FetchRequest
-from tallyring.cluster.messages import Attest, Note
 from tallyring.consensus.messages import Blame, Item
 from tallyring.crypto.identity import Identity, PeerKey
 from tallyring.epochs.census import CensusReport

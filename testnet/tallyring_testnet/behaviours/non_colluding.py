@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from tallyring.cluster.messages import Attest
+from tallyring.cluster.certificate import Attest
 from tallyring.consensus.messages import Item, Proposal
 from tallyring.ring.cluster_sets import ClusterRange
 from tallyring.rounds.partial_total import PartialTotal

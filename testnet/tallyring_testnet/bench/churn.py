@@ -19,9 +19,9 @@ from statistics import fmean
 
 import trio
 
+from tallyring.cluster.certificate import Attest
 from tallyring.cluster.compute_threads import inline
 from tallyring.cluster.fetcher import FetchReply, FetchRequest
-from tallyring.cluster.messages import Attest
 from tallyring.crypto.identity import Identity, PeerKey
 from tallyring.epochs.membership_requests import LeaveRequest
 from tallyring.membership.charter import Charter

@@ -6,8 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum
 
+from tallyring.cluster.certificate import Attest, Attested
 from tallyring.cluster.fetcher import FetchReply, FetchRequest
-from tallyring.cluster.messages import Attest, Attested
 from tallyring.errors import Malformed
 from tallyring.rounds.partial_total import PartialTotal
 from tallyring.routing.router import HopAck

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 import trio
 
-from tallyring.cluster.messages import Note
+from tallyring.cluster.certificate import Note
 from tallyring.errors import Malformed
 from tallyring.keys.ceremony.batch_exchange import BatchExchange, Dropped
 from tallyring.keys.ceremony.messages import Disclosure, Section

@@ -5,7 +5,7 @@ import pytest
 import trio
 from phe import paillier
 
-from tallyring.cluster.messages import Attested, Note
+from tallyring.cluster.certificate import Attested, Note
 from tallyring.crypto import integer_sharing
 from tallyring.errors import InputError
 from tallyring.keys.ceremony.biprime_search import OFFSETS, factors

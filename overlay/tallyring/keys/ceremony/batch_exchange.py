@@ -15,9 +15,9 @@ from typing import ClassVar, TypeVar
 
 import trio
 
+from tallyring.cluster.certificate import Note
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.faults import Offence
-from tallyring.cluster.messages import Note
 from tallyring.consensus.broadcast import Broadcast
 from tallyring.consensus.item_pool import MAX_ITEM_BYTES
 from tallyring.consensus.messages import Item

@@ -9,9 +9,8 @@ from collections.abc import Iterable
 
 import trio
 
-from tallyring.cluster.certificate import QuorumCollector
+from tallyring.cluster.certificate import Attested, Note, QuorumCollector, add_note
 from tallyring.cluster.channel import Channel
-from tallyring.cluster.messages import Attested, Note, add_note
 from tallyring.crypto.identity import PeerKey
 from tallyring.crypto.threshold import ThresholdKey
 from tallyring.keys.ceremony.messages import AnnouncedKey

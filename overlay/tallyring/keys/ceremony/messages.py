@@ -1,10 +1,8 @@
 """The messages of ``ceremony.proto``, where their fields are described."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import field
-from typing import cast
+from typing import Self, cast
 
 from tallyring.wire.codec import from_proto, message, parse, require
 from tallyring.wire.statement import Signed
@@ -30,11 +28,11 @@ class Publication:
     missing: bytes = b""
 
     @classmethod
-    def of(cls, sections: Iterable[Iterable[int]]) -> Publication:
+    def of(cls, sections: Iterable[Iterable[int]]) -> Self:
         return cls(tuple(Section(tuple(map(_to_bytes, numbers))) for numbers in sections))
 
     @classmethod
-    def read(cls, body: bytes, shape: Sequence[int]) -> Publication:
+    def read(cls, body: bytes, shape: Sequence[int]) -> Self:
         """Decode a complaint, or sections of so many numbers each.
 
         The shape is checked first. An item has room for millions of empty sections, and building
@@ -45,7 +43,7 @@ class Publication:
         lengths = (len(section.numbers) for section in parsed.sections)
         fits = len(parsed.sections) == len(due) and list(lengths) == due
         require(fits, "a publication has the wrong shape")
-        return cast(Publication, from_proto(parsed))
+        return cast(Self, from_proto(parsed))
 
     def numbers(self) -> list[list[int]]:
         return [[int.from_bytes(n, signed=True) for n in each.numbers] for each in self.sections]

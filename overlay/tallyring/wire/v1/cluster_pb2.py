@@ -25,25 +25,27 @@ _sym_db = _symbol_database.Default()
 from tallyring.wire.v1 import statement_pb2 as tallyring_dot_wire_dot_v1_dot_statement__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ftallyring/wire/v1/cluster.proto\x12\x0ctallyring.v1\x1a!tallyring/wire/v1/statement.proto\":\n\x04Note\x12$\n\x06signed\x18\x01 \x01(\x0b\x32\x14.tallyring.v1.Signed\x12\x0c\n\x04\x62ody\x18\x02 \x01(\x0c\"<\n\x06\x41ttest\x12$\n\x06signed\x18\x01 \x01(\x0b\x32\x14.tallyring.v1.Signed\x12\x0c\n\x04\x62ody\x18\x02 \x01(\x0c\"H\n\x08\x41ttested\x12.\n\x0b\x63\x65rtificate\x18\x01 \x01(\x0b\x32\x19.tallyring.v1.Certificate\x12\x0c\n\x04\x62ody\x18\x02 \x01(\x0c\"\x1b\n\x0c\x46\x65tchRequest\x12\x0b\n\x03key\x18\x01 \x01(\x0c\"\'\n\nFetchReply\x12\x0b\n\x03key\x18\x01 \x01(\x0c\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\".\n\x0cProbeRequest\x12\x0e\n\x06number\x18\x01 \x01(\x04\x12\x0e\n\x06\x64igest\x18\x02 \x01(\x0c\"\x1c\n\nProbeReply\x12\x0e\n\x06number\x18\x01 \x01(\x04\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ftallyring/wire/v1/cluster.proto\x12\x0ctallyring.v1\x1a!tallyring/wire/v1/statement.proto\"E\n\x0b\x43\x65rtificate\x12\x11\n\tstatement\x18\x01 \x01(\x0c\x12\x0f\n\x07signers\x18\x02 \x01(\x0c\x12\x12\n\nsignatures\x18\x03 \x01(\x0c\":\n\x04Note\x12$\n\x06signed\x18\x01 \x01(\x0b\x32\x14.tallyring.v1.Signed\x12\x0c\n\x04\x62ody\x18\x02 \x01(\x0c\"<\n\x06\x41ttest\x12$\n\x06signed\x18\x01 \x01(\x0b\x32\x14.tallyring.v1.Signed\x12\x0c\n\x04\x62ody\x18\x02 \x01(\x0c\"H\n\x08\x41ttested\x12.\n\x0b\x63\x65rtificate\x18\x01 \x01(\x0b\x32\x19.tallyring.v1.Certificate\x12\x0c\n\x04\x62ody\x18\x02 \x01(\x0c\"\x1b\n\x0c\x46\x65tchRequest\x12\x0b\n\x03key\x18\x01 \x01(\x0c\"\'\n\nFetchReply\x12\x0b\n\x03key\x18\x01 \x01(\x0c\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\".\n\x0cProbeRequest\x12\x0e\n\x06number\x18\x01 \x01(\x04\x12\x0e\n\x06\x64igest\x18\x02 \x01(\x0c\"\x1c\n\nProbeReply\x12\x0e\n\x06number\x18\x01 \x01(\x04\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'tallyring.wire.v1.cluster_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_NOTE']._serialized_start=84
-  _globals['_NOTE']._serialized_end=142
-  _globals['_ATTEST']._serialized_start=144
-  _globals['_ATTEST']._serialized_end=204
-  _globals['_ATTESTED']._serialized_start=206
-  _globals['_ATTESTED']._serialized_end=278
-  _globals['_FETCHREQUEST']._serialized_start=280
-  _globals['_FETCHREQUEST']._serialized_end=307
-  _globals['_FETCHREPLY']._serialized_start=309
-  _globals['_FETCHREPLY']._serialized_end=348
-  _globals['_PROBEREQUEST']._serialized_start=350
-  _globals['_PROBEREQUEST']._serialized_end=396
-  _globals['_PROBEREPLY']._serialized_start=398
-  _globals['_PROBEREPLY']._serialized_end=426
+  _globals['_CERTIFICATE']._serialized_start=84
+  _globals['_CERTIFICATE']._serialized_end=153
+  _globals['_NOTE']._serialized_start=155
+  _globals['_NOTE']._serialized_end=213
+  _globals['_ATTEST']._serialized_start=215
+  _globals['_ATTEST']._serialized_end=275
+  _globals['_ATTESTED']._serialized_start=277
+  _globals['_ATTESTED']._serialized_end=349
+  _globals['_FETCHREQUEST']._serialized_start=351
+  _globals['_FETCHREQUEST']._serialized_end=378
+  _globals['_FETCHREPLY']._serialized_start=380
+  _globals['_FETCHREPLY']._serialized_end=419
+  _globals['_PROBEREQUEST']._serialized_start=421
+  _globals['_PROBEREQUEST']._serialized_end=467
+  _globals['_PROBEREPLY']._serialized_start=469
+  _globals['_PROBEREPLY']._serialized_end=497
 # @@protoc_insertion_point(module_scope)

@@ -6,6 +6,16 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class Certificate(_message.Message):
+    __slots__ = ("statement", "signers", "signatures")
+    STATEMENT_FIELD_NUMBER: _ClassVar[int]
+    SIGNERS_FIELD_NUMBER: _ClassVar[int]
+    SIGNATURES_FIELD_NUMBER: _ClassVar[int]
+    statement: bytes
+    signers: bytes
+    signatures: bytes
+    def __init__(self, statement: _Optional[bytes] = ..., signers: _Optional[bytes] = ..., signatures: _Optional[bytes] = ...) -> None: ...
+
 class Note(_message.Message):
     __slots__ = ("signed", "body")
     SIGNED_FIELD_NUMBER: _ClassVar[int]
@@ -26,9 +36,9 @@ class Attested(_message.Message):
     __slots__ = ("certificate", "body")
     CERTIFICATE_FIELD_NUMBER: _ClassVar[int]
     BODY_FIELD_NUMBER: _ClassVar[int]
-    certificate: _statement_pb2.Certificate
+    certificate: Certificate
     body: bytes
-    def __init__(self, certificate: _Optional[_Union[_statement_pb2.Certificate, _Mapping]] = ..., body: _Optional[bytes] = ...) -> None: ...
+    def __init__(self, certificate: _Optional[_Union[Certificate, _Mapping]] = ..., body: _Optional[bytes] = ...) -> None: ...
 
 class FetchRequest(_message.Message):
     __slots__ = ("key",)

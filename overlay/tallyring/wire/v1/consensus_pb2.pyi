@@ -1,3 +1,4 @@
+from tallyring.wire.v1 import cluster_pb2 as _cluster_pb2
 from tallyring.wire.v1 import statement_pb2 as _statement_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf import descriptor as _descriptor
@@ -14,8 +15,8 @@ class Proposal(_message.Message):
     LOCK_FIELD_NUMBER: _ClassVar[int]
     signed: _statement_pb2.Signed
     value: bytes
-    lock: _statement_pb2.Certificate
-    def __init__(self, signed: _Optional[_Union[_statement_pb2.Signed, _Mapping]] = ..., value: _Optional[bytes] = ..., lock: _Optional[_Union[_statement_pb2.Certificate, _Mapping]] = ...) -> None: ...
+    lock: _cluster_pb2.Certificate
+    def __init__(self, signed: _Optional[_Union[_statement_pb2.Signed, _Mapping]] = ..., value: _Optional[bytes] = ..., lock: _Optional[_Union[_cluster_pb2.Certificate, _Mapping]] = ...) -> None: ...
 
 class Vote(_message.Message):
     __slots__ = ("signed", "proposal")
@@ -54,8 +55,8 @@ class Decided(_message.Message):
 class Certified(_message.Message):
     __slots__ = ("certificate",)
     CERTIFICATE_FIELD_NUMBER: _ClassVar[int]
-    certificate: _statement_pb2.Certificate
-    def __init__(self, certificate: _Optional[_Union[_statement_pb2.Certificate, _Mapping]] = ...) -> None: ...
+    certificate: _cluster_pb2.Certificate
+    def __init__(self, certificate: _Optional[_Union[_cluster_pb2.Certificate, _Mapping]] = ...) -> None: ...
 
 class Item(_message.Message):
     __slots__ = ("slot", "body", "proof")

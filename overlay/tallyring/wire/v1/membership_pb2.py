@@ -22,68 +22,69 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from tallyring.wire.v1 import cluster_pb2 as tallyring_dot_wire_dot_v1_dot_cluster__pb2
 from tallyring.wire.v1 import statement_pb2 as tallyring_dot_wire_dot_v1_dot_statement__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\"tallyring/wire/v1/membership.proto\x12\x0ctallyring.v1\x1a!tallyring/wire/v1/statement.proto\"\x8a\x02\n\x07\x43harter\x12\x0f\n\x07version\x18\x01 \x01(\r\x12\x11\n\tauthority\x18\x02 \x01(\x0c\x12\x10\n\x08\x66ounders\x18\x03 \x01(\r\x12\x14\n\x0c\x63luster_size\x18\x04 \x01(\r\x12\x10\n\x08\x64\x65lta_ms\x18\x05 \x01(\r\x12\x18\n\x10min_contributors\x18\x06 \x01(\r\x12\x10\n\x08key_bits\x18\x07 \x01(\r\x12\x13\n\x0bkey_seconds\x18\x08 \x01(\r\x12\x15\n\rgrace_seconds\x18\t \x01(\r\x12\x16\n\x0erejoin_seconds\x18\n \x01(\r\x12\x1a\n\x12\x61sking_needs_leave\x18\x0b \x01(\x08\x12\x15\n\rasks_per_hour\x18\x0c \x01(\r\"r\n\x06Member\x12\x0c\n\x04peer\x18\x01 \x01(\x0c\x12\x11\n\taddresses\x18\x02 \x03(\t\x12\x10\n\x08position\x18\x03 \x01(\x06\x12\x0e\n\x06serial\x18\x04 \x01(\x0c\x12\x14\n\x0csilent_since\x18\x05 \x01(\x04\x12\x0f\n\x07may_ask\x18\x06 \x01(\x08\"A\n\x07Seating\x12\x0f\n\x07\x63luster\x18\x01 \x01(\r\x12%\n\x07members\x18\x02 \x03(\x0b\x32\x14.tallyring.v1.Member\"j\n\x0f\x44ocumentDigests\x12\x0b\n\x03key\x18\x01 \x01(\x0c\x12\x16\n\x0eopen_questions\x18\x02 \x01(\x0c\x12\x11\n\tcommittee\x18\x03 \x01(\x0c\x12\x0f\n\x07revoked\x18\x04 \x01(\x0c\x12\x0e\n\x06\x63\x65nsus\x18\x05 \x01(\x0c\"\xb9\x01\n\x06Header\x12\x0e\n\x06number\x18\x01 \x01(\x04\x12\x10\n\x08previous\x18\x02 \x01(\x0c\x12\x0c\n\x04time\x18\x03 \x01(\x04\x12\r\n\x05peers\x18\x04 \x01(\r\x12\x10\n\x08\x63lusters\x18\x05 \x01(\r\x12\x0f\n\x07rosters\x18\x06 \x01(\x0c\x12\x0c\n\x04root\x18\x07 \x01(\x0c\x12\r\n\x05joins\x18\x08 \x01(\r\x12\x30\n\tdocuments\x18\t \x01(\x0b\x32\x1d.tallyring.v1.DocumentDigests\"Y\n\tChainLink\x12\x0e\n\x06header\x18\x01 \x01(\x0c\x12\x0c\n\x04root\x18\x02 \x01(\x0c\x12.\n\x0b\x63\x65rtificate\x18\x03 \x01(\x0b\x32\x19.tallyring.v1.Certificate\"3\n\tChainPage\x12&\n\x05links\x18\x01 \x03(\x0b\x32\x17.tallyring.v1.ChainLink\":\n\x04Leaf\x12\x0f\n\x07\x63luster\x18\x01 \x01(\r\x12\x0f\n\x07seating\x18\x02 \x01(\x0c\x12\x10\n\x08registry\x18\x03 \x01(\x0c\"9\n\nMerkleNode\x12\r\n\x05start\x18\x01 \x01(\r\x12\x0c\n\x04stop\x18\x02 \x01(\r\x12\x0e\n\x06\x64igest\x18\x03 \x01(\x0c\"1\n\x06\x42ranch\x12\'\n\x05nodes\x18\x01 \x03(\x0b\x32\x18.tallyring.v1.MerkleNode\"V\n\x0eInclusionProof\x12 \n\x04leaf\x18\x01 \x01(\x0b\x32\x12.tallyring.v1.Leaf\x12\"\n\x04path\x18\x02 \x03(\x0b\x32\x14.tallyring.v1.Branch\":\n\x06Permit\x12\x0e\n\x06serial\x18\x01 \x01(\x0c\x12\x0f\n\x07\x65xpires\x18\x02 \x01(\x04\x12\x0f\n\x07may_ask\x18\x03 \x01(\x08\"H\n\nRevocation\x12\x0e\n\x06serial\x18\x01 \x01(\x0c\x12*\n\x0c\x62y_authority\x18\x02 \x01(\x0b\x32\x14.tallyring.v1.Signed\"\x1a\n\x07Revoked\x12\x0f\n\x07serials\x18\x01 \x03(\x0c\"~\n\tAdmission\x12\x0e\n\x06permit\x18\x01 \x01(\x0c\x12*\n\x0c\x62y_authority\x18\x02 \x01(\x0b\x32\x14.tallyring.v1.Signed\x12\x0c\n\x04peer\x18\x03 \x01(\x0c\x12\'\n\tby_serial\x18\x04 \x01(\x0b\x32\x14.tallyring.v1.Signed\"\x9f\x01\n\x06Invite\x12\x0f\n\x07\x63harter\x18\x01 \x01(\x0c\x12\x0e\n\x06ticket\x18\x02 \x01(\x0c\x12\x0f\n\x07\x65xpires\x18\x03 \x01(\x04\x12*\n\x0c\x62y_authority\x18\x04 \x01(\x0b\x32\x14.tallyring.v1.Signed\x12&\n\x08\x63ontacts\x18\x05 \x03(\x0b\x32\x14.tallyring.v1.Member\x12\x0f\n\x07may_ask\x18\x06 \x01(\x08\"J\n\tApplicant\x12*\n\tadmission\x18\x01 \x01(\x0b\x32\x17.tallyring.v1.Admission\x12\x11\n\taddresses\x18\x02 \x03(\t\"F\n\x0b\x41pplication\x12\x11\n\tapplicant\x18\x01 \x01(\x0c\x12$\n\x06signed\x18\x02 \x01(\x0b\x32\x14.tallyring.v1.Signed\"6\n\x07Refusal\x12+\n\x06reason\x18\x01 \x01(\x0e\x32\x1b.tallyring.v1.RefusalReason\"O\n\x0f\x41\x64missionRecord\x12\x0e\n\x06serial\x18\x01 \x01(\x0c\x12\x0c\n\x04peer\x18\x02 \x01(\x0c\x12\x0e\n\x06joined\x18\x03 \x01(\x04\x12\x0e\n\x06seated\x18\x04 \x01(\x08\":\n\x08Registry\x12.\n\x07records\x18\x01 \x03(\x0b\x32\x1d.tallyring.v1.AdmissionRecord\"(\n\tChainHead\x12\r\n\x05links\x18\x01 \x01(\x04\x12\x0c\n\x04seat\x18\x02 \x01(\r\"S\n\nChainQuery\x12%\n\x04kind\x18\x01 \x01(\x0e\x32\x17.tallyring.v1.QueryKind\x12\x0e\n\x06number\x18\x02 \x01(\x04\x12\x0e\n\x06\x64igest\x18\x03 \x01(\x0c\"Q\n\rProvenSeating\x12/\n\tinclusion\x18\x01 \x01(\x0b\x32\x1c.tallyring.v1.InclusionProof\x12\x0f\n\x07seating\x18\x02 \x01(\x0c\"?\n\x0fNearestClusters\x12,\n\x07nearest\x18\x01 \x03(\x0b\x32\x1b.tallyring.v1.ProvenSeating*\xb8\x01\n\rRefusalReason\x12\x1e\n\x1aREFUSAL_REASON_UNSPECIFIED\x10\x00\x12\x1a\n\x16REFUSAL_REASON_EXPIRED\x10\x01\x12\x17\n\x13REFUSAL_REASON_USED\x10\x02\x12\x19\n\x15REFUSAL_REASON_SEATED\x10\x03\x12\x1b\n\x17REFUSAL_REASON_TOO_SOON\x10\x04\x12\x1a\n\x16REFUSAL_REASON_REVOKED\x10\x05*\x9f\x01\n\tQueryKind\x12\x1a\n\x16QUERY_KIND_UNSPECIFIED\x10\x00\x12\x14\n\x10QUERY_KIND_LINKS\x10\x01\x12\x15\n\x11QUERY_KIND_LATEST\x10\x02\x12\x17\n\x13QUERY_KIND_DOCUMENT\x10\x03\x12\x18\n\x14QUERY_KIND_INCLUSION\x10\x04\x12\x16\n\x12QUERY_KIND_NEAREST\x10\x05\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\"tallyring/wire/v1/membership.proto\x12\x0ctallyring.v1\x1a\x1ftallyring/wire/v1/cluster.proto\x1a!tallyring/wire/v1/statement.proto\"\x8a\x02\n\x07\x43harter\x12\x0f\n\x07version\x18\x01 \x01(\r\x12\x11\n\tauthority\x18\x02 \x01(\x0c\x12\x10\n\x08\x66ounders\x18\x03 \x01(\r\x12\x14\n\x0c\x63luster_size\x18\x04 \x01(\r\x12\x10\n\x08\x64\x65lta_ms\x18\x05 \x01(\r\x12\x18\n\x10min_contributors\x18\x06 \x01(\r\x12\x10\n\x08key_bits\x18\x07 \x01(\r\x12\x13\n\x0bkey_seconds\x18\x08 \x01(\r\x12\x15\n\rgrace_seconds\x18\t \x01(\r\x12\x16\n\x0erejoin_seconds\x18\n \x01(\r\x12\x1a\n\x12\x61sking_needs_leave\x18\x0b \x01(\x08\x12\x15\n\rasks_per_hour\x18\x0c \x01(\r\"r\n\x06Member\x12\x0c\n\x04peer\x18\x01 \x01(\x0c\x12\x11\n\taddresses\x18\x02 \x03(\t\x12\x10\n\x08position\x18\x03 \x01(\x06\x12\x0e\n\x06serial\x18\x04 \x01(\x0c\x12\x14\n\x0csilent_since\x18\x05 \x01(\x04\x12\x0f\n\x07may_ask\x18\x06 \x01(\x08\"A\n\x07Seating\x12\x0f\n\x07\x63luster\x18\x01 \x01(\r\x12%\n\x07members\x18\x02 \x03(\x0b\x32\x14.tallyring.v1.Member\"j\n\x0f\x44ocumentDigests\x12\x0b\n\x03key\x18\x01 \x01(\x0c\x12\x16\n\x0eopen_questions\x18\x02 \x01(\x0c\x12\x11\n\tcommittee\x18\x03 \x01(\x0c\x12\x0f\n\x07revoked\x18\x04 \x01(\x0c\x12\x0e\n\x06\x63\x65nsus\x18\x05 \x01(\x0c\"\xb9\x01\n\x06Header\x12\x0e\n\x06number\x18\x01 \x01(\x04\x12\x10\n\x08previous\x18\x02 \x01(\x0c\x12\x0c\n\x04time\x18\x03 \x01(\x04\x12\r\n\x05peers\x18\x04 \x01(\r\x12\x10\n\x08\x63lusters\x18\x05 \x01(\r\x12\x0f\n\x07rosters\x18\x06 \x01(\x0c\x12\x0c\n\x04root\x18\x07 \x01(\x0c\x12\r\n\x05joins\x18\x08 \x01(\r\x12\x30\n\tdocuments\x18\t \x01(\x0b\x32\x1d.tallyring.v1.DocumentDigests\"Y\n\tChainLink\x12\x0e\n\x06header\x18\x01 \x01(\x0c\x12\x0c\n\x04root\x18\x02 \x01(\x0c\x12.\n\x0b\x63\x65rtificate\x18\x03 \x01(\x0b\x32\x19.tallyring.v1.Certificate\"3\n\tChainPage\x12&\n\x05links\x18\x01 \x03(\x0b\x32\x17.tallyring.v1.ChainLink\":\n\x04Leaf\x12\x0f\n\x07\x63luster\x18\x01 \x01(\r\x12\x0f\n\x07seating\x18\x02 \x01(\x0c\x12\x10\n\x08registry\x18\x03 \x01(\x0c\"9\n\nMerkleNode\x12\r\n\x05start\x18\x01 \x01(\r\x12\x0c\n\x04stop\x18\x02 \x01(\r\x12\x0e\n\x06\x64igest\x18\x03 \x01(\x0c\"1\n\x06\x42ranch\x12\'\n\x05nodes\x18\x01 \x03(\x0b\x32\x18.tallyring.v1.MerkleNode\"V\n\x0eInclusionProof\x12 \n\x04leaf\x18\x01 \x01(\x0b\x32\x12.tallyring.v1.Leaf\x12\"\n\x04path\x18\x02 \x03(\x0b\x32\x14.tallyring.v1.Branch\":\n\x06Permit\x12\x0e\n\x06serial\x18\x01 \x01(\x0c\x12\x0f\n\x07\x65xpires\x18\x02 \x01(\x04\x12\x0f\n\x07may_ask\x18\x03 \x01(\x08\"H\n\nRevocation\x12\x0e\n\x06serial\x18\x01 \x01(\x0c\x12*\n\x0c\x62y_authority\x18\x02 \x01(\x0b\x32\x14.tallyring.v1.Signed\"\x1a\n\x07Revoked\x12\x0f\n\x07serials\x18\x01 \x03(\x0c\"~\n\tAdmission\x12\x0e\n\x06permit\x18\x01 \x01(\x0c\x12*\n\x0c\x62y_authority\x18\x02 \x01(\x0b\x32\x14.tallyring.v1.Signed\x12\x0c\n\x04peer\x18\x03 \x01(\x0c\x12\'\n\tby_serial\x18\x04 \x01(\x0b\x32\x14.tallyring.v1.Signed\"\x9f\x01\n\x06Invite\x12\x0f\n\x07\x63harter\x18\x01 \x01(\x0c\x12\x0e\n\x06ticket\x18\x02 \x01(\x0c\x12\x0f\n\x07\x65xpires\x18\x03 \x01(\x04\x12*\n\x0c\x62y_authority\x18\x04 \x01(\x0b\x32\x14.tallyring.v1.Signed\x12&\n\x08\x63ontacts\x18\x05 \x03(\x0b\x32\x14.tallyring.v1.Member\x12\x0f\n\x07may_ask\x18\x06 \x01(\x08\"J\n\tApplicant\x12*\n\tadmission\x18\x01 \x01(\x0b\x32\x17.tallyring.v1.Admission\x12\x11\n\taddresses\x18\x02 \x03(\t\"F\n\x0b\x41pplication\x12\x11\n\tapplicant\x18\x01 \x01(\x0c\x12$\n\x06signed\x18\x02 \x01(\x0b\x32\x14.tallyring.v1.Signed\"6\n\x07Refusal\x12+\n\x06reason\x18\x01 \x01(\x0e\x32\x1b.tallyring.v1.RefusalReason\"O\n\x0f\x41\x64missionRecord\x12\x0e\n\x06serial\x18\x01 \x01(\x0c\x12\x0c\n\x04peer\x18\x02 \x01(\x0c\x12\x0e\n\x06joined\x18\x03 \x01(\x04\x12\x0e\n\x06seated\x18\x04 \x01(\x08\":\n\x08Registry\x12.\n\x07records\x18\x01 \x03(\x0b\x32\x1d.tallyring.v1.AdmissionRecord\"(\n\tChainHead\x12\r\n\x05links\x18\x01 \x01(\x04\x12\x0c\n\x04seat\x18\x02 \x01(\r\"S\n\nChainQuery\x12%\n\x04kind\x18\x01 \x01(\x0e\x32\x17.tallyring.v1.QueryKind\x12\x0e\n\x06number\x18\x02 \x01(\x04\x12\x0e\n\x06\x64igest\x18\x03 \x01(\x0c\"Q\n\rProvenSeating\x12/\n\tinclusion\x18\x01 \x01(\x0b\x32\x1c.tallyring.v1.InclusionProof\x12\x0f\n\x07seating\x18\x02 \x01(\x0c\"?\n\x0fNearestClusters\x12,\n\x07nearest\x18\x01 \x03(\x0b\x32\x1b.tallyring.v1.ProvenSeating*\xb8\x01\n\rRefusalReason\x12\x1e\n\x1aREFUSAL_REASON_UNSPECIFIED\x10\x00\x12\x1a\n\x16REFUSAL_REASON_EXPIRED\x10\x01\x12\x17\n\x13REFUSAL_REASON_USED\x10\x02\x12\x19\n\x15REFUSAL_REASON_SEATED\x10\x03\x12\x1b\n\x17REFUSAL_REASON_TOO_SOON\x10\x04\x12\x1a\n\x16REFUSAL_REASON_REVOKED\x10\x05*\x9f\x01\n\tQueryKind\x12\x1a\n\x16QUERY_KIND_UNSPECIFIED\x10\x00\x12\x14\n\x10QUERY_KIND_LINKS\x10\x01\x12\x15\n\x11QUERY_KIND_LATEST\x10\x02\x12\x17\n\x13QUERY_KIND_DOCUMENT\x10\x03\x12\x18\n\x14QUERY_KIND_INCLUSION\x10\x04\x12\x16\n\x12QUERY_KIND_NEAREST\x10\x05\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'tallyring.wire.v1.membership_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_REFUSALREASON']._serialized_start=2310
-  _globals['_REFUSALREASON']._serialized_end=2494
-  _globals['_QUERYKIND']._serialized_start=2497
-  _globals['_QUERYKIND']._serialized_end=2656
-  _globals['_CHARTER']._serialized_start=88
-  _globals['_CHARTER']._serialized_end=354
-  _globals['_MEMBER']._serialized_start=356
-  _globals['_MEMBER']._serialized_end=470
-  _globals['_SEATING']._serialized_start=472
-  _globals['_SEATING']._serialized_end=537
-  _globals['_DOCUMENTDIGESTS']._serialized_start=539
-  _globals['_DOCUMENTDIGESTS']._serialized_end=645
-  _globals['_HEADER']._serialized_start=648
-  _globals['_HEADER']._serialized_end=833
-  _globals['_CHAINLINK']._serialized_start=835
-  _globals['_CHAINLINK']._serialized_end=924
-  _globals['_CHAINPAGE']._serialized_start=926
-  _globals['_CHAINPAGE']._serialized_end=977
-  _globals['_LEAF']._serialized_start=979
-  _globals['_LEAF']._serialized_end=1037
-  _globals['_MERKLENODE']._serialized_start=1039
-  _globals['_MERKLENODE']._serialized_end=1096
-  _globals['_BRANCH']._serialized_start=1098
-  _globals['_BRANCH']._serialized_end=1147
-  _globals['_INCLUSIONPROOF']._serialized_start=1149
-  _globals['_INCLUSIONPROOF']._serialized_end=1235
-  _globals['_PERMIT']._serialized_start=1237
-  _globals['_PERMIT']._serialized_end=1295
-  _globals['_REVOCATION']._serialized_start=1297
-  _globals['_REVOCATION']._serialized_end=1369
-  _globals['_REVOKED']._serialized_start=1371
-  _globals['_REVOKED']._serialized_end=1397
-  _globals['_ADMISSION']._serialized_start=1399
-  _globals['_ADMISSION']._serialized_end=1525
-  _globals['_INVITE']._serialized_start=1528
-  _globals['_INVITE']._serialized_end=1687
-  _globals['_APPLICANT']._serialized_start=1689
-  _globals['_APPLICANT']._serialized_end=1763
-  _globals['_APPLICATION']._serialized_start=1765
-  _globals['_APPLICATION']._serialized_end=1835
-  _globals['_REFUSAL']._serialized_start=1837
-  _globals['_REFUSAL']._serialized_end=1891
-  _globals['_ADMISSIONRECORD']._serialized_start=1893
-  _globals['_ADMISSIONRECORD']._serialized_end=1972
-  _globals['_REGISTRY']._serialized_start=1974
-  _globals['_REGISTRY']._serialized_end=2032
-  _globals['_CHAINHEAD']._serialized_start=2034
-  _globals['_CHAINHEAD']._serialized_end=2074
-  _globals['_CHAINQUERY']._serialized_start=2076
-  _globals['_CHAINQUERY']._serialized_end=2159
-  _globals['_PROVENSEATING']._serialized_start=2161
-  _globals['_PROVENSEATING']._serialized_end=2242
-  _globals['_NEARESTCLUSTERS']._serialized_start=2244
-  _globals['_NEARESTCLUSTERS']._serialized_end=2307
+  _globals['_REFUSALREASON']._serialized_start=2343
+  _globals['_REFUSALREASON']._serialized_end=2527
+  _globals['_QUERYKIND']._serialized_start=2530
+  _globals['_QUERYKIND']._serialized_end=2689
+  _globals['_CHARTER']._serialized_start=121
+  _globals['_CHARTER']._serialized_end=387
+  _globals['_MEMBER']._serialized_start=389
+  _globals['_MEMBER']._serialized_end=503
+  _globals['_SEATING']._serialized_start=505
+  _globals['_SEATING']._serialized_end=570
+  _globals['_DOCUMENTDIGESTS']._serialized_start=572
+  _globals['_DOCUMENTDIGESTS']._serialized_end=678
+  _globals['_HEADER']._serialized_start=681
+  _globals['_HEADER']._serialized_end=866
+  _globals['_CHAINLINK']._serialized_start=868
+  _globals['_CHAINLINK']._serialized_end=957
+  _globals['_CHAINPAGE']._serialized_start=959
+  _globals['_CHAINPAGE']._serialized_end=1010
+  _globals['_LEAF']._serialized_start=1012
+  _globals['_LEAF']._serialized_end=1070
+  _globals['_MERKLENODE']._serialized_start=1072
+  _globals['_MERKLENODE']._serialized_end=1129
+  _globals['_BRANCH']._serialized_start=1131
+  _globals['_BRANCH']._serialized_end=1180
+  _globals['_INCLUSIONPROOF']._serialized_start=1182
+  _globals['_INCLUSIONPROOF']._serialized_end=1268
+  _globals['_PERMIT']._serialized_start=1270
+  _globals['_PERMIT']._serialized_end=1328
+  _globals['_REVOCATION']._serialized_start=1330
+  _globals['_REVOCATION']._serialized_end=1402
+  _globals['_REVOKED']._serialized_start=1404
+  _globals['_REVOKED']._serialized_end=1430
+  _globals['_ADMISSION']._serialized_start=1432
+  _globals['_ADMISSION']._serialized_end=1558
+  _globals['_INVITE']._serialized_start=1561
+  _globals['_INVITE']._serialized_end=1720
+  _globals['_APPLICANT']._serialized_start=1722
+  _globals['_APPLICANT']._serialized_end=1796
+  _globals['_APPLICATION']._serialized_start=1798
+  _globals['_APPLICATION']._serialized_end=1868
+  _globals['_REFUSAL']._serialized_start=1870
+  _globals['_REFUSAL']._serialized_end=1924
+  _globals['_ADMISSIONRECORD']._serialized_start=1926
+  _globals['_ADMISSIONRECORD']._serialized_end=2005
+  _globals['_REGISTRY']._serialized_start=2007
+  _globals['_REGISTRY']._serialized_end=2065
+  _globals['_CHAINHEAD']._serialized_start=2067
+  _globals['_CHAINHEAD']._serialized_end=2107
+  _globals['_CHAINQUERY']._serialized_start=2109
+  _globals['_CHAINQUERY']._serialized_end=2192
+  _globals['_PROVENSEATING']._serialized_start=2194
+  _globals['_PROVENSEATING']._serialized_end=2275
+  _globals['_NEARESTCLUSTERS']._serialized_start=2277
+  _globals['_NEARESTCLUSTERS']._serialized_end=2340
 # @@protoc_insertion_point(module_scope)

@@ -1,3 +1,4 @@
+from tallyring.wire.v1 import cluster_pb2 as _cluster_pb2
 from tallyring.wire.v1 import statement_pb2 as _statement_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
@@ -133,8 +134,8 @@ class ChainLink(_message.Message):
     CERTIFICATE_FIELD_NUMBER: _ClassVar[int]
     header: bytes
     root: bytes
-    certificate: _statement_pb2.Certificate
-    def __init__(self, header: _Optional[bytes] = ..., root: _Optional[bytes] = ..., certificate: _Optional[_Union[_statement_pb2.Certificate, _Mapping]] = ...) -> None: ...
+    certificate: _cluster_pb2.Certificate
+    def __init__(self, header: _Optional[bytes] = ..., root: _Optional[bytes] = ..., certificate: _Optional[_Union[_cluster_pb2.Certificate, _Mapping]] = ...) -> None: ...
 
 class ChainPage(_message.Message):
     __slots__ = ("links",)

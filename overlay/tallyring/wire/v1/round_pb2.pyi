@@ -2,7 +2,6 @@ from tallyring.wire.v1 import cluster_pb2 as _cluster_pb2
 from tallyring.wire.v1 import consensus_pb2 as _consensus_pb2
 from tallyring.wire.v1 import membership_pb2 as _membership_pb2
 from tallyring.wire.v1 import ring_pb2 as _ring_pb2
-from tallyring.wire.v1 import statement_pb2 as _statement_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from google.protobuf import descriptor as _descriptor
@@ -133,9 +132,9 @@ class ShareSelection(_message.Message):
     __slots__ = ("certificate", "shares")
     CERTIFICATE_FIELD_NUMBER: _ClassVar[int]
     SHARES_FIELD_NUMBER: _ClassVar[int]
-    certificate: _statement_pb2.Certificate
+    certificate: _cluster_pb2.Certificate
     shares: _consensus_pb2.ItemTable
-    def __init__(self, certificate: _Optional[_Union[_statement_pb2.Certificate, _Mapping]] = ..., shares: _Optional[_Union[_consensus_pb2.ItemTable, _Mapping]] = ...) -> None: ...
+    def __init__(self, certificate: _Optional[_Union[_cluster_pb2.Certificate, _Mapping]] = ..., shares: _Optional[_Union[_consensus_pb2.ItemTable, _Mapping]] = ...) -> None: ...
 
 class OpenedTotal(_message.Message):
     __slots__ = ("question", "total", "shares")

@@ -101,13 +101,3 @@ class Signed(_message.Message):
     statement: bytes
     signature: bytes
     def __init__(self, statement: _Optional[bytes] = ..., signature: _Optional[bytes] = ...) -> None: ...
-
-class Certificate(_message.Message):
-    __slots__ = ("statement", "signers", "signatures")
-    STATEMENT_FIELD_NUMBER: _ClassVar[int]
-    SIGNERS_FIELD_NUMBER: _ClassVar[int]
-    SIGNATURES_FIELD_NUMBER: _ClassVar[int]
-    statement: bytes
-    signers: bytes
-    signatures: bytes
-    def __init__(self, statement: _Optional[bytes] = ..., signers: _Optional[bytes] = ..., signatures: _Optional[bytes] = ...) -> None: ...
