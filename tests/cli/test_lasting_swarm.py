@@ -10,7 +10,7 @@ from urllib.request import ProxyHandler, build_opener
 import psutil
 import pytest
 
-from tallyring.node.control_client import ControlClient
+from tallyring.node.control_client import HomeFolder
 from tallyring.node.home import Home
 from tallyring.wire.crypto import encode_schema
 from tallyring_plugins.sum import Sum
@@ -164,7 +164,7 @@ def test_the_socket_survives_nonsense(cli, up):
     for request in b"\xff\n", b"[]\n", b'{"version": 1, "method": "serve", "arguments": {}}\n':
         with (
             socket.socket(socket.AF_UNIX) as client,
-            ControlClient(up.homes[0]).socket_address() as to,
+            HomeFolder(up.homes[0]).socket_address() as to,
         ):
             client.connect(to)
             client.sendall(request)
@@ -175,7 +175,7 @@ def test_the_socket_survives_nonsense(cli, up):
 def test_a_question_with_a_foreign_plugin_and_hostile_parameters_is_only_listed(cli, up):
     schema = encode_schema(Sum(min="0", max="1").schema()).hex()
     fields = {"plugin": HOSTILE, "plugin_version": "1", "parameters": '{"a": NaN, "b": 1e999}'}
-    question = ControlClient(up.homes[0]).call(
+    question = HomeFolder(up.homes[0]).call(
         "ask", title="", schema=schema, closes_in=3600, **fields
     )
     home = "--home", up.homes[0]

@@ -142,9 +142,9 @@ async def _narrate(peer: Peer) -> None:
 
 
 def _status(options: argparse.Namespace) -> None:
-    from tallyring.node.control_client import ControlClient
+    from tallyring.node.control_client import HomeFolder
 
-    status = ControlClient(options.home).call("status")
+    status = HomeFolder(options.home).call("status")
     if options.json:
         show_json(status)
     else:
@@ -175,9 +175,9 @@ def _status_lines(status: dict[str, Any]) -> Iterator[tuple[str, object]]:
 
 
 def _leave(options: argparse.Namespace) -> None:
-    from tallyring.node.control_client import ControlClient
+    from tallyring.node.control_client import HomeFolder
 
-    client = ControlClient(options.home)
+    client = HomeFolder(options.home)
     with if_slow("Leaving takes one change of epoch, which waits for any round that is running."):
         client.call("leave")
     show([f"Left the swarm. `{client.command('start')}` would join again, with the old results."])

@@ -90,7 +90,7 @@ def register(commands: Commands) -> None:
 
 def _ask(command: argparse.Namespace) -> None:
     from tallyring.cli.plugin_options import given_options
-    from tallyring.node.control_client import ControlClient
+    from tallyring.node.control_client import HomeFolder
     from tallyring.plugin.error_handling import contained
     from tallyring.wire.crypto import encode_schema
 
@@ -111,7 +111,7 @@ def _ask(command: argparse.Namespace) -> None:
     with contained(plugin_class.name):
         plugin = plugin_class.from_options(given_options(options, plugin_class))
     with if_slow("Waiting for the swarm, which may be making its key or missing a member."):
-        question_id = ControlClient(options.home).call(
+        question_id = HomeFolder(options.home).call(
             "ask",
             title=options.title,
             plugin=plugin.name,
@@ -131,10 +131,10 @@ def _ask(command: argparse.Namespace) -> None:
 
 
 def _call_off(options: argparse.Namespace) -> None:
-    from tallyring.node.control_client import ControlClient
+    from tallyring.node.control_client import HomeFolder
 
     with if_slow("Waiting for the swarm, which first ends any round that has started."):
-        question = ControlClient(options.home).call("call_off", prefix=options.id)
+        question = HomeFolder(options.home).call("call_off", prefix=options.id)
     if options.json:
         show_json(
             {name: question[name] for name in ("question", "called_off", "occurrence", "times")}
@@ -147,9 +147,9 @@ def _call_off(options: argparse.Namespace) -> None:
 
 
 def _questions(options: argparse.Namespace) -> None:
-    from tallyring.node.control_client import ControlClient
+    from tallyring.node.control_client import HomeFolder
 
-    questions = ControlClient(options.home).call("questions", results=options.last)
+    questions = HomeFolder(options.home).call("questions", results=options.last)
     for each in questions:
         with suppress(ValueError, RecursionError):
             # An asker's NaN or 1e999 must not make our own output invalid JSON.
@@ -181,14 +181,14 @@ def _listing(question: dict[str, Any]) -> Iterator[str]:
 
 
 def _answer(options: argparse.Namespace) -> None:
-    from tallyring.node.control_client import ControlClient
+    from tallyring.node.control_client import HomeFolder
     from tallyring.questions.plugin_calls import encode_answer, plugin_for
     from tallyring.rounds.question import Question
     from tallyring.wire.codec import decode
 
     if options.withdraw and (options.value is not None or options.standing):
         raise InputError("--withdraw takes no value and no --standing")
-    client = ControlClient(options.home)
+    client = HomeFolder(options.home)
     question = decode(Question, bytes.fromhex(client.call("question", prefix=options.id)))
     values, text = None, ""
     if not options.withdraw:
@@ -217,13 +217,13 @@ def _value(given: str | None) -> str:
 
 
 def _result(options: argparse.Namespace) -> None:
-    from tallyring.node.control_client import ControlClient
+    from tallyring.node.control_client import HomeFolder
     from tallyring.questions.receipt_file import write_receipt
     from tallyring.questions.result_store import StoredResult
     from tallyring.rounds.receipt import Receipt
     from tallyring.wire.codec import decode
 
-    client = ControlClient(options.home)
+    client = HomeFolder(options.home)
     reply = client.call("result", prefix=options.id, wait=options.wait)
     result = decode(StoredResult, bytes.fromhex(reply["conclusion"])).result
     counted_me = reply["counted_me"]

@@ -11,11 +11,9 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import trio
 
-from tallyring.background import open_background
 from tallyring.cluster.certificate import Attest, Attested, Certificate, QuorumCollector
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.faults import Offence
@@ -96,9 +94,10 @@ class Attestations:
         find: Callable[[], Attested | None],
     ) -> Attested:
         """Keep saying it to an audience that includes us, and return what ``deliver`` has kept."""
-        async with open_background() as nursery:
-            nursery.start_soon(self.keep_saying, partial(self.say, slot, body, audience), find)
-            return await self._channel.wait_for(find)
+        while True:
+            self.say(slot, body, audience)
+            with trio.move_on_after(self._channel.timing.memory / 2):
+                return await self._channel.wait_for(find)
 
     def repeat(self, attested: Attested, audience: Iterable[Contact]) -> None:
         """Pass on, whole, what a cluster has said, to listeners that may have missed it."""

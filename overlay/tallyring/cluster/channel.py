@@ -1,6 +1,6 @@
-"""A seat in a cluster, and the channels on which its protocol instances run.
+"""A peer's context in a cluster, and the channels on which its protocol instances run.
 
-A protocol has two halves. Its handlers take note of what arrives and never wait. Its steps are
+A protocol has two halves. Its handlers take note of what arrives and never wait. Its tasks are
 sequential code that waits, with :meth:`Channel.until`, for what the handlers have noted.
 """
 

@@ -33,7 +33,7 @@ class Offence(StrEnum):
     BAD_KEY_STEP = "bad-key-step"
     """Signed other numbers in a key ceremony than its seed and its shares give."""
     BAD_SEED = "bad-seed"
-    """Signed a disclosure in a key ceremony that does not hold the seed it pledged."""
+    """Signed a disclosure in a key ceremony that does not hold the seed it committed to."""
 
 
 @dataclass(frozen=True)

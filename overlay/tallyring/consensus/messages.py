@@ -1,4 +1,4 @@
-"""The messages of ``cluster.proto``, where their fields are described."""
+"""The messages of ``consensus.proto``, where their fields are described."""
 
 from collections.abc import Iterable
 from functools import cached_property

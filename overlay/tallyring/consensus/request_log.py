@@ -16,7 +16,7 @@ _HOUR = 3600
 
 
 class RequestLog:
-    """The exception is a member that submits too often: each cuts it off by its own clock."""
+    """A member that submits too often is cut off, by each member's own clock."""
 
     def __init__(
         self, channel: Channel, deliver: Callable[[PeerKey, bytes], None], per_hour: int = 60

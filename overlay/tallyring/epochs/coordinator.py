@@ -169,8 +169,8 @@ class EpochCoordinator:
         for look in range(MAX_SEALS):
             sealed = await attempt.seal(attempt.next_step())
             if sealed.arrived == sent:
-                spans = [(node.start, node.stop) for node in sealed.nodes]
-                require(spans == [(0, plan.clusters)], "the new rosters are not the planned ones")
+                ranges = [(node.start, node.stop) for node in sealed.nodes]
+                require(ranges == [(0, plan.clusters)], "the new rosters are not the planned ones")
                 return sealed
             await trio.sleep(self._channel.timing.delta * ((1 << look) - 1))
         raise ChangeFailed("the moves that arrived are not those that were sent")

@@ -25,7 +25,7 @@ class NotRunning(TallyringError):
     pass
 
 
-class ControlClient:
+class HomeFolder:
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
         """By default ``TALLYRING_HOME``, or else the platform's data folder."""
         chosen = path or os.environ.get("TALLYRING_HOME") or user_data_path("tallyring")
@@ -34,7 +34,7 @@ class ControlClient:
 
     def command(self, words: str) -> str:
         """A command line for this home, to be pasted as it is."""
-        is_default = self.path == ControlClient().path
+        is_default = self.path == HomeFolder().path
         return f"tallyring {words}" + (
             "" if is_default else f" --home {shlex.quote(str(self.path))}"
         )

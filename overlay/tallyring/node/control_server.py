@@ -16,7 +16,7 @@ import trio
 from tallyring.background import open_background, ungrouped
 from tallyring.errors import InputError, TallyringError
 from tallyring.membership.admission import Revocation
-from tallyring.node.control_client import CONTROL_VERSION, ControlClient
+from tallyring.node.control_client import CONTROL_VERSION, HomeFolder
 from tallyring.node.status import describe
 from tallyring.peer.peer import Peer
 from tallyring.peer.seat_state import State
@@ -105,7 +105,7 @@ class ControlServer:
         async with self._unless_stalled():
             await self._peer.departure()
 
-    async def serve(self, folder: ControlClient, *, task_status: trio.TaskStatus[None]) -> None:
+    async def serve(self, folder: HomeFolder, *, task_status: trio.TaskStatus[None]) -> None:
         listener = trio.socket.socket(socket.AF_UNIX)
         with listener, folder.socket_address() as address:
             try:

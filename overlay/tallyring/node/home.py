@@ -21,7 +21,7 @@ from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.charter import Charter
 from tallyring.membership.header import Member
 from tallyring.membership.invite import Invite
-from tallyring.node.control_client import ControlClient
+from tallyring.node.control_client import HomeFolder
 from tallyring.node.network_settings import Reach
 from tallyring.peer.parts import Membership
 from tallyring.questions.question_store import CLOCK_TOLERANCE_SECONDS
@@ -42,7 +42,7 @@ class Setup:
     reach: Reach
 
 
-class Home(ControlClient):
+class Home(HomeFolder):
     @property
     def authority_path(self) -> Path:
         return self.path / "authority.key"

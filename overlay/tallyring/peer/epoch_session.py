@@ -110,10 +110,10 @@ class EpochSession:
 
     def _serve_in_root(self) -> None:
         channel, router, services = self.channel, self._router, self._services
-        client, runner = services.client, services.ceremonies
+        client, keygen = services.client, services.ceremonies
         self.root_log = log = RootLog(channel.child("agenda"), router, services.clock)
         renewal = KeyRenewal(channel, log, self._probe, self.key)
-        keys = CeremonyScheduler(channel, log, renewal, runner, self.confirmations, client.chain)
+        keys = CeremonyScheduler(channel, log, renewal, keygen, self.confirmations, client.chain)
         questions = self._rounds and QuestionScheduler(channel, router, log, *self._rounds, renewal)
         coin = Coin(channel.child("coin"), services.identity)
         changes = EpochCoordinator(channel.child("change"), router, client, self.membership, coin)

@@ -161,8 +161,8 @@ class SeatLifecycle:
 
     def _review(self) -> None:
         """Listen to all whom we still work with, and forget what we need no more."""
-        sessions, runner = self._seat.sessions.values(), self._services.ceremonies
-        ceremonies = runner.contexts.values()
+        sessions, keygen = self._seat.sessions.values(), self._services.ceremonies
+        ceremonies = keygen.contexts.values()
         contacts = [member for context in ceremonies for member in context.roster]
         contacts += [contact for session in sessions for contact in session.contacts]
         epochs = [*self._seat.sessions, *(context.epoch for context in ceremonies)]
@@ -174,5 +174,5 @@ class SeatLifecycle:
         if (latest := self._sync.header) is not None:
             headers = [latest, *(session.epoch.header for session in sessions)]
             digests = [digest for header in headers for digest in header.documents.digests]
-            runner.keep_only(digests, since=min(header.number for header in headers))
+            keygen.keep_only(digests, since=min(header.number for header in headers))
         self._channel.wake()

@@ -79,7 +79,7 @@ def decode_result(result: Result, plugin: Plugin | None = None) -> dict[str, Any
 
 
 def next_step(so_far: Result, answer: str | None) -> NextStep | None:
-    """None once the plugin has its result. Without an answer, a turn has no input."""
+    """None once the plugin has its result. Without an answer, a step has no input."""
     wanted = _replay(so_far).wanted
     if wanted is None:
         return None

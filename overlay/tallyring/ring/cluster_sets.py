@@ -18,22 +18,22 @@ class ClusterRange:
         return cls(cluster, cluster + 1)
 
 
-def includes(spans: Iterable[ClusterRange], cluster: int) -> bool:
-    return any(run.start <= cluster < run.stop for run in spans)
+def includes(ranges: Iterable[ClusterRange], cluster: int) -> bool:
+    return any(run.start <= cluster < run.stop for run in ranges)
 
 
-def unite(spans: Iterable[ClusterRange]) -> tuple[ClusterRange, ...]:
+def unite(ranges: Iterable[ClusterRange]) -> tuple[ClusterRange, ...]:
     united: list[ClusterRange] = []
-    for run in sorted(spans):
+    for run in sorted(ranges):
         require(not united or united[-1].stop <= run.start, "two replies' clusters overlap")
         touches = united and united[-1].stop == run.start
         united.append(ClusterRange(united.pop().start, run.stop) if touches else run)
     return tuple(united)
 
 
-def check_cover(spans: Sequence[ClusterRange], subtree: range) -> None:
+def check_cover(ranges: Sequence[ClusterRange], subtree: range) -> None:
     """Refuse what the cluster at the top of ``subtree`` could not have gathered."""
-    edges = [edge for run in spans for edge in (run.start, run.stop)]
+    edges = [edge for run in ranges for edge in (run.start, run.stop)]
     require(edges and all(a < b for a, b in pairwise(edges)), "a cover is out of order")
     require(edges[0] == subtree.start, "a reply omits its own cluster")
     require(edges[-1] <= subtree.stop, "a reply goes beyond its subtree")
