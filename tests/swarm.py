@@ -30,6 +30,7 @@ from tallyring.wire.codec import encode
 from tallyring.wire.crypto import encode_key, encode_key_share
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Signed, Statement, digest_of, fingerprint
+from tallyring.wire.version import PROTOCOL
 from tallyring_plugins.sum import Sum
 from tallyring_testnet.runner.trusted_dealer import Dealer, deal
 from tallyring_testnet.simnet import open_simnet
@@ -70,6 +71,7 @@ class Node:
         self.clock = trio.current_time
         self.compute = inline
         self.runner = in_place
+        self.protocol = PROTOCOL
         self.ceremony = swarm.dealer.ceremony
         self.epoch = self.peer = self.life = self.behaviour = None
         """`epoch` is the one with which a founder was set up. `peer.epoch` is the current one."""
@@ -82,7 +84,7 @@ class Node:
             transport = self.transport = self.swarm.network.attach(self.identity)
             if self.behaviour:
                 transport = Rewriting(transport, self.behaviour(self.identity, self.swarm.key))
-            parts = self.compute, self.clock, self.ceremony, self.runner
+            parts = self.compute, self.clock, self.ceremony, self.runner, self.protocol
             parts = Parts(self.identity, transport, self.journal, answer, *parts)
             membership = Membership(self.invite.charter, self.admission, self.invite.contacts)
             with trio.CancelScope() as self.life:

@@ -51,7 +51,7 @@ DAMAGE = {
     "foreign": (put_a_foreign_database, "restore a backup"),
     "no table": (lambda path: sql(path, "DROP TABLE journal"), "restore a backup"),
     "no key": (lambda path: sql(path, "DELETE FROM journal WHERE key = 'home/seed'"), "restore"),
-    "newer": (lambda path: sql(path, "PRAGMA user_version = 2"), "upgrade Tallyring"),
+    "newer": (lambda path: sql(path, "PRAGMA user_version = 99"), "upgrade Tallyring"),
 }
 
 

@@ -32,10 +32,22 @@ def test_the_signed_bytes_are_the_documented_ones():
     assert statement.signed_bytes == expected
 
 
-@pytest.mark.parametrize("padding", [b"\xf8\x07\x01", b"\x10\x07"], ids=["unknown", "repeated"])
-def test_a_statement_in_another_encoding_is_refused(padding):
+def test_a_field_of_a_later_version_is_refused_at_any_depth():
+    signed = encode(SIGNED) + b"\xf8\x07\x01"
+    with pytest.raises(Malformed, match="does not know"):
+        decode(Signed, signed)
+    with pytest.raises(Malformed, match="does not know"):
+        decode(Proposal, b"\x0a" + bytes([len(signed) % 128 + 128, len(signed) // 128]) + signed)
+
+
+@pytest.mark.parametrize(
+    ("padding", "why"),
+    [(b"\xf8\x07\x01", "does not know"), (b"\x10\x07", "one encoding")],
+    ids=["unknown", "repeated"],
+)
+def test_a_statement_in_another_encoding_is_refused(padding, why):
     padded = pb.Signed(statement=encode(STATEMENT) + padding, signature=SIGNED.signature)
-    with pytest.raises(Malformed, match="one encoding"):
+    with pytest.raises(Malformed, match=why):
         decode(Signed, padded.SerializeToString())
 
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from tallyring.consensus.broadcast import Delivered
 from tallyring.crypto.identity import PeerKey
@@ -22,9 +22,13 @@ class CensusReport:
     applications: tuple[Application, ...]
     gone: bytes
     addresses: tuple[str, ...] = ()
+    protocol: int = 0
 
     def __post_init__(self) -> None:
         check_addresses(self.addresses)
+
+    def update(self, sender: Member) -> Member:
+        return replace(sender, addresses=self.addresses or sender.addresses, protocol=self.protocol)
 
 
 @dataclass(frozen=True)
@@ -41,15 +45,15 @@ class CensusResult:
 def count_census(epoch: Epoch, agreed: Delivered, time: int) -> CensusResult:
     applications: Counter[Application] = Counter()
     gone: Counter[int] = Counter()
-    addresses: dict[PeerKey, tuple[str, ...]] = {}
+    reports: dict[PeerKey, CensusReport] = {}
     most = epoch.charter.cluster_size
     for peer, item in agreed.items.items():
         with suppress(Malformed):
-            report = decode(CensusReport, item.body)
-            addresses[peer] = report.addresses
+            report = reports[peer] = decode(CensusReport, item.body)
             gone.update(from_bitmap(report.gone, len(epoch.roster)))
             applications.update(dict.fromkeys(report.applications[:most], 1))
-    stayers, leavers = evict(epoch, gone, addresses, agreed.absent, time)
+    stayers, leavers = evict(epoch, gone, agreed.absent, time)
+    stayers = tuple(reports[m.peer].update(m) if m.peer in reports else m for m in stayers)
     return CensusResult(time, stayers, _admit(epoch, applications, time), leavers, agreed.absent)
 
 

@@ -14,7 +14,7 @@ import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from enum import IntEnum
-from typing import TypeVar
+from typing import Self, TypeVar
 
 import trio
 
@@ -94,9 +94,15 @@ class SealReply:
     peers: int
     smallest: int
     largest: int
+    stated: int = 0
 
     def __post_init__(self) -> None:
         require(len(self.nodes) <= 1 and self.peers < _MAX_COUNT, "a seal is too large")
+
+    @classmethod
+    def of(cls, new: NewCluster) -> Self:
+        size = len(new.seating.members)
+        return cls(MultisetHash(), (new.leaf.node,), size, size, size, new.seating.stated)
 
 
 @message(pb.PrepareOrder)
@@ -207,8 +213,7 @@ class ChangeAttempt:
         ours = plan.new_clusters(epoch.cluster, epoch.clusters)
         self.formed = assemble(transfers, ours, plan.clusters)
 
-        sizes = {each.leaf.node: len(each.seating.members) for each in self.formed}
-        parts = [SealReply(MultisetHash(), (node,), n, n, n) for node, n in sizes.items()]
+        parts = [SealReply.of(each) for each in self.formed]
         parts += await self._replies(callees, lambda body: decode(SealReply, body))
         checksums = [MultisetHash.of(c, epoch.cluster, body) for c, body in arrived.items()]
         checksum = sum((*checksums, *(part.arrived for part in parts)), MultisetHash())
@@ -220,6 +225,7 @@ class ChangeAttempt:
             sum(part.peers for part in parts),
             min((part.smallest for part in parts), default=0),
             max((part.largest for part in parts), default=0),
+            min((part.stated for part in parts), default=0),
         )
 
     async def prepare(self, step: Channel, prepare: PrepareOrder) -> bool:

@@ -30,13 +30,21 @@ from tallyring.epochs.handover import ChangePlan, MoveOrder
 from tallyring.epochs.membership_requests import MembershipRequests
 from tallyring.errors import Malformed
 from tallyring.membership.chain_client import ChainClient
-from tallyring.membership.header import ChainLink, DocumentDigests, Header, Seating
+from tallyring.membership.header import (
+    ChainLink,
+    DocumentDigests,
+    Header,
+    Seating,
+    header_statement,
+)
 from tallyring.ring.chord import ROOT
 from tallyring.ring.cluster_sets import ClusterRange
 from tallyring.ring.cuckoo_placement import cluster_count, redraw_is_due, sizes_are_fine
+from tallyring.root_log.commands import UPGRADE, LogEntry
 from tallyring.routing.router import Router
 from tallyring.wire.codec import decode, encode, require
 from tallyring.wire.statement import Kind, Statement, fingerprint
+from tallyring.wire.version import OLDEST_PROTOCOL
 
 logger = logging.getLogger(__name__)
 
@@ -55,6 +63,7 @@ class RosterSummary:
     top: bytes
     root: Seating
     joins: int
+    stated: int
 
 
 class EpochCoordinator:
@@ -83,7 +92,12 @@ class EpochCoordinator:
     def unchanged(self) -> RosterSummary:
         header = self._epoch.header
         return RosterSummary(
-            header.peers, header.clusters, header.rosters, self._epoch.seating, header.joins
+            header.peers,
+            header.clusters,
+            header.rosters,
+            self._epoch.seating,
+            header.joins,
+            header.stated,
         )
 
     async def reshuffle(self, number: int, census: CensusOrder) -> RosterSummary | CensusOrder:
@@ -109,21 +123,28 @@ class EpochCoordinator:
             await trio.sleep(self._channel.timing.view(0))
             return census
         joins = 0 if plan.redraw else self._epoch.header.joins + plan.joins
-        return RosterSummary(sealed.peers, plan.clusters, top, attempt.formed[0].seating, joins)
+        root = attempt.formed[0].seating
+        return RosterSummary(sealed.peers, plan.clusters, top, root, joins, sealed.stated)
 
-    async def sign(self, rosters: RosterSummary, documents: DocumentDigests, time: int) -> None:
+    async def sign(
+        self, rosters: RosterSummary, documents: DocumentDigests, entry: LogEntry
+    ) -> None:
         """Certify the next header, and put it in our chain."""
         last = self._epoch.header
+        # Only what the seats both state now, and stated when the holders were probed.
+        raised = min(last.stated, rosters.stated) if UPGRADE in entry.commands else 0
         header = Header(
             number=last.number + 1,
             previous=fingerprint(last),
-            time=max(time, last.time),
+            time=max(entry.time, last.time),
             peers=rosters.peers,
             clusters=rosters.clusters,
             rosters=rosters.top,
             root=fingerprint(rosters.root),
             joins=rosters.joins,
             documents=documents,
+            protocol=max(last.protocol, raised, OLDEST_PROTOCOL),
+            stated=rosters.stated,
         )
         body, root = encode(header), self._epoch.roster.members
         said = await self._headers.certify(self._slot, body, root, lambda: self._certified)
@@ -191,8 +212,7 @@ class EpochCoordinator:
 
     @property
     def _slot(self) -> Statement:
-        header = replace(self._epoch.header, number=self._epoch.number + 1)
-        return header.statement(self._epoch.charter.swarm).slot
+        return header_statement(self._epoch.charter.swarm, self._epoch.number + 1)
 
     def _speaker(self, statement: Statement) -> Roster:
         require(statement.slot == self._slot, "a statement is not the next header")

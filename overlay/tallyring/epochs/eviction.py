@@ -5,7 +5,7 @@ and :mod:`tallyring.ring.cuckoo_placement` says where.
 """
 
 from collections import Counter
-from collections.abc import Container, Mapping
+from collections.abc import Container
 from dataclasses import replace
 
 from tallyring.crypto.identity import PeerKey
@@ -29,7 +29,6 @@ def to_evict(epoch: Epoch, leaving: Container[PeerKey], sync: ChainSync) -> list
 def evict(
     epoch: Epoch,
     votes: Counter[int],
-    addresses: Mapping[PeerKey, tuple[str, ...]],
     absent: Container[PeerKey],
     time: int,
 ) -> tuple[tuple[Member, ...], tuple[Member, ...]]:
@@ -42,8 +41,7 @@ def evict(
         if is_overdue or votes[index] >= epoch.roster.quorum:
             leavers.append(member)
         else:
-            current = addresses.get(member.peer) or member.addresses
-            stayers.append(replace(member, silent_since=since, addresses=current))
+            stayers.append(replace(member, silent_since=since))
     if epoch.cluster == ROOT and not stayers:
         # If the whole swarm left at once, there would be no next epoch for it to be gone from.
         stayers.append(min(leavers, key=lambda member: member.peer in absent))

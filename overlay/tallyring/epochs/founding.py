@@ -55,10 +55,21 @@ def found(
 
     top, paths = _tree([each.leaf.node for each in formed])
     rosters, root = fingerprint(top), formed[0].seating
+    stated = min(each.seating.stated for each in formed)
     for each, path in zip(formed, paths, strict=True):
         each.keep(chain, 0, rosters, path)
     header = Header(
-        0, charter.swarm, time, peers, clusters, rosters, fingerprint(root), 0, DocumentDigests()
+        0,
+        charter.swarm,
+        time,
+        peers,
+        clusters,
+        rosters,
+        fingerprint(root),
+        0,
+        DocumentDigests(),
+        protocol=stated,
+        stated=stated,
     )
     statement = header.statement(charter.swarm)
     signature = authority.sign(statement.signed_bytes)

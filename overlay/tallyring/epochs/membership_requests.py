@@ -26,6 +26,7 @@ from tallyring.wire.codec import encode, message, require
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind
 from tallyring.wire.v1 import epochs_pb2 as pb
+from tallyring.wire.version import OLDEST_PROTOCOL
 
 MAX_WAITING = 1024
 """Applicants whom one member remembers. Others are heard when they apply again."""
@@ -52,6 +53,7 @@ class MembershipRequests:
         self._waiting: dict[PeerKey, Application] = {}
         self._leaving: set[PeerKey] = set()
         self._addresses: tuple[str, ...] = ()
+        self._protocol = 0
         self._has_requested = False
         self._broadcast = Broadcast(channel.child("census"))
         self._agreed: Delivered | None = None
@@ -63,9 +65,12 @@ class MembershipRequests:
         if self._gone():
             self._request_change()
 
-    def announce_addresses(self, addresses: tuple[str, ...]) -> None:
-        if addresses != self._epoch.roster[self._channel.context.index].addresses:
-            self._addresses = addresses
+    def announce(self, addresses: tuple[str, ...], protocol: int) -> None:
+        """Have the next rosters say where we are and what we speak, if these do not."""
+        seated = self._epoch.seating.members[self._channel.context.index]
+        self._addresses = addresses if addresses != seated.addresses else ()
+        self._protocol = protocol
+        if self._addresses or protocol != max(seated.protocol, OLDEST_PROTOCOL):
             self._channel.send_all(AddressChange())
 
     def announce_leaving(self) -> None:
@@ -84,7 +89,8 @@ class MembershipRequests:
         async with self._agreeing:
             if self._agreed is None:
                 applications = tuple(self._waiting.values())[: self._epoch.charter.cluster_size]
-                ours = encode(CensusReport(applications, to_bitmap(self._gone()), self._addresses))
+                gone = to_bitmap(self._gone())
+                ours = encode(CensusReport(applications, gone, self._addresses, self._protocol))
                 within = self._router.synchronise(self._channel, call, self._broadcast.has_heard)
                 if self._epoch.cluster == ROOT:
                     # Its members hear the call only once they have the log entry's decision.

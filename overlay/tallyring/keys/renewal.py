@@ -56,6 +56,14 @@ class KeyRenewal:
         self.demand()
         return False
 
+    async def all_holders_answer(self) -> bool:
+        """Never while a committee is at work, whose members are about to be holders."""
+        if self._key is None:
+            return False
+        everyone = len(self._key.holders)
+        alive = await self._count_alive(self._key.holders, self._key.digest, everyone)
+        return alive == everyone and self.committee is None
+
     def demand(self) -> None:
         """The key is no use any more."""
         if self.committee is None:

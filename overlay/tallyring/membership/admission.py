@@ -6,6 +6,8 @@ sign with that key names the peer that takes the seat.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from tallyring.crypto.identity import KEY_BYTES, Identity, PeerKey
 from tallyring.membership.charter import Charter
 from tallyring.membership.header import Member, check_addresses
@@ -76,6 +78,7 @@ class Revoked:
 class Applicant:
     admission: Admission
     addresses: tuple[str, ...]
+    protocol: int = 0
 
     def __post_init__(self) -> None:
         require(len(self.admission.peer) == KEY_BYTES, "an applicant has no key")
@@ -85,7 +88,8 @@ class Applicant:
     def member(self) -> Member:
         """Not placed yet."""
         peer, permit = self.admission.peer, self.admission.permit
-        return Member(peer, self.addresses, serial=permit.serial, may_ask=permit.may_ask)
+        member = Member(peer, self.addresses, serial=permit.serial, may_ask=permit.may_ask)
+        return replace(member, protocol=self.protocol)
 
     def apply(self, charter: Charter, epoch: int, signer: Signer) -> Application:
         return Application(self, signer.sign(self.statement(charter, epoch)))

@@ -20,12 +20,13 @@ from tallyring.membership.chain_server import (
     nearest_known,
 )
 from tallyring.membership.chain_store import ChainStore
-from tallyring.membership.header import ChainPage, Header, Seating
+from tallyring.membership.header import Header, Seating
 from tallyring.membership.roster_merkle_tree import InclusionProof
 from tallyring.ring.chord import distance
 from tallyring.transport.interface import Contact
-from tallyring.wire.codec import decode, encode, require
+from tallyring.wire.codec import decode, encode, parse, require
 from tallyring.wire.statement import digest_of, fingerprint
+from tallyring.wire.v1 import membership_pb2 as pb
 
 
 class ChainClient:
@@ -44,8 +45,8 @@ class ChainClient:
         first = self.chain.length
 
         def accept(data: bytes) -> None:
-            for link in decode(ChainPage, data).links:
-                self.chain.extend(link)
+            for link in parse(pb.ChainPage, data).links:
+                self.chain.extend_encoded(link.SerializeToString())
             require(self.chain.length > first, "a page has no new link")
 
         await self._fetcher.fetch(encode(ChainQuery(QueryKind.LINKS, first)), [source], accept)

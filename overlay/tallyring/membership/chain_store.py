@@ -6,22 +6,30 @@ the store unchecked, and everything in it can be checked again by whoever is giv
 
 from typing import TypeVar
 
+from tallyring.cluster.certificate import Certificate
+from tallyring.errors import Malformed
 from tallyring.membership.admission import Revoked
 from tallyring.membership.admission_registry import Registry
 from tallyring.membership.charter import Charter
 from tallyring.membership.epoch import Epoch, known_clusters
-from tallyring.membership.header import ChainLink, Header, Seating
+from tallyring.membership.header import ChainLink, Header, Seating, certifiers, header_statement
 from tallyring.membership.roster_merkle_tree import InclusionProof
 from tallyring.storage.journal import Journal
-from tallyring.wire.codec import decode, encode
+from tallyring.wire.codec import decode, encode, parse, require
 from tallyring.wire.statement import digest_of
+from tallyring.wire.v1 import membership_pb2 as pb
+from tallyring.wire.version import PROTOCOL
 
 T = TypeVar("T")
 
 
 class ChainStore:
-    def __init__(self, charter: Charter, journal: Journal) -> None:
+    def __init__(self, charter: Charter, journal: Journal, protocol: int = PROTOCOL) -> None:
         self.charter = charter
+        self.protocol = protocol
+        """The highest version that this peer speaks."""
+        self.needed_protocol: int | None = None
+        """A higher one, which a certified header has put in force."""
         self._journal = journal
         self.head = self.link(int(journal.get("chain/length") or 0) - 1)
 
@@ -42,6 +50,20 @@ class ChainStore:
             self._journal.put(f"chain/{link.header.number}", encode(link))
             self._journal.put("chain/length", b"%d" % (link.header.number + 1))
             self.head = link
+
+    def extend_encoded(self, data: bytes) -> None:
+        """As :meth:`extend`, for a link that may be of a later version than we can decode."""
+        link = parse(pb.ChainLink, data)
+        header = parse(pb.Header, link.header)
+        if header.protocol <= self.protocol:
+            self.extend(decode(ChainLink, data))
+            return
+        certificate = decode(Certificate, link.certificate.SerializeToString())
+        said = header_statement(self.charter.swarm, self.length, digest_of(link.header))
+        require(certificate.statement == said, "a certificate is not for the next header")
+        certificate.check(certifiers(self.charter, self.head))
+        self.needed_protocol = header.protocol
+        raise Malformed("a header is of a later protocol version")
 
     def keep_document(self, epoch: int, data: bytes) -> bytes:
         digest = digest_of(data)

@@ -17,6 +17,7 @@ from tallyring.transport.interface import Contact
 from tallyring.wire.codec import message, require
 from tallyring.wire.statement import Kind, Statement, fingerprint
 from tallyring.wire.v1 import membership_pb2 as pb
+from tallyring.wire.version import OLDEST_PROTOCOL
 
 MAX_ADDRESSES = 4
 MAX_ADDRESS_CHARS = 256
@@ -33,6 +34,7 @@ class Member(Contact):
     serial: bytes = b""
     silent_since: int = 0
     may_ask: bool = False
+    protocol: int = 0
 
     def __post_init__(self) -> None:
         require(len(self.peer) == KEY_BYTES, "a member has no key")
@@ -48,6 +50,11 @@ class Seating:
     @cached_property
     def roster(self) -> Roster:
         return Roster(self.cluster, self.members)
+
+    @property
+    def stated(self) -> int:
+        """The highest protocol version that every member states."""
+        return max(min((each.protocol for each in self.members), default=0), OLDEST_PROTOCOL)
 
 
 @message(pb.DocumentDigests)
@@ -77,14 +84,20 @@ class Header:
     root: bytes
     joins: int
     documents: DocumentDigests
+    protocol: int = 0
+    stated: int = 0
 
     def __post_init__(self) -> None:
         require(1 <= self.clusters <= self.peers, "a header has too few or too many clusters")
 
     def statement(self, swarm: bytes) -> Statement:
         """What its certifiers sign. A member has one such slot in an epoch."""
-        epoch, instance = max(self.number - 1, 0), f"header/{self.number}"
-        return Statement(swarm, epoch, ROOT, Kind.HEADER, instance, digest=fingerprint(self))
+        return header_statement(swarm, self.number, fingerprint(self))
+
+
+def header_statement(swarm: bytes, number: int, digest: bytes = b"") -> Statement:
+    epoch, instance = max(number - 1, 0), f"header/{number}"
+    return Statement(swarm, epoch, ROOT, Kind.HEADER, instance, digest=digest)
 
 
 @message(pb.ChainLink)
@@ -96,18 +109,21 @@ class ChainLink:
     def check(self, charter: Charter, last: ChainLink | None) -> None:
         """Refuse this link unless it follows ``last``, or with no last begins the chain."""
         header = self.header
-        if last is None:
-            number, previous = 0, charter.swarm
-            signers = Roster(ROOT, (Contact(charter.authority),))
-        else:
+        number, previous = 0, charter.swarm
+        if last is not None:
             number, previous = last.header.number + 1, fingerprint(last.header)
-            signers = last.root.roster
+            require(header.protocol >= last.header.protocol, "a header lowers the protocol version")
         require((header.number, header.previous) == (number, previous), "a header is out of line")
         require(fingerprint(self.root) == header.root, "a link's root is not its header's")
         require(self.root.roster.cluster == ROOT, "a link's root is another cluster")
         said = self.certificate.statement
         require(said == header.statement(charter.swarm), "a certificate is not for its header")
-        self.certificate.check(signers)
+        self.certificate.check(certifiers(charter, last))
+
+
+def certifiers(charter: Charter, last: ChainLink | None) -> Roster:
+    """Of the header after ``last``."""
+    return Roster(ROOT, (Contact(charter.authority),)) if last is None else last.root.roster
 
 
 @message(pb.ChainPage)

@@ -14,7 +14,7 @@ from typing import Any
 
 import trio
 
-from tallyring.crypto.identity import PeerKey
+from tallyring.crypto.identity import PeerKey, short_name
 from tallyring.errors import Malformed
 from tallyring.messaging.bounded_buffer import BoundedBuffer, Buffered, Capacity
 from tallyring.messaging.budgets import BYTES_PER_FRAME, ELEMENTS_PER_FRAME, Account, Budgets
@@ -23,6 +23,7 @@ from tallyring.messaging.retransmitter import MEMORY_DELTAS, Retransmitter
 from tallyring.storage.journal import JournalError
 from tallyring.transport.interface import Contact, Transport
 from tallyring.wire.frame import Envelope, Frame
+from tallyring.wire.version import OLDEST_PROTOCOL
 from tallyring.wire.work_meter import meter
 
 logger = logging.getLogger(__name__)
@@ -43,6 +44,8 @@ class Dispatcher:
         self.has_restarted = has_restarted
         self.dropped: Counter[str] = Counter()
         """How many frames were dropped, by cause."""
+        self.outdated: set[PeerKey] = set()
+        """Those with whom we should work, and who speak only an older protocol."""
         self._transport = transport
         self._me = transport.contact.peer
         self._retransmitter = Retransmitter(self._transmit, delta)
@@ -64,6 +67,7 @@ class Dispatcher:
     def admit(self, contacts: Iterable[Contact], epochs: Collection[int] = (0,)) -> None:
         """Name the peers whose frames we read, and the epochs that we still take part in."""
         self._known = {contact.peer: contact for contact in contacts}
+        self.outdated.intersection_update(self._known)
         self._epoch, oldest = max(epochs, default=-1), min(epochs, default=0)
         self._early.take_if(lambda held: held.sender not in self._known or held.label[0] < oldest)
         for held in self._strangers.take(None):
@@ -174,6 +178,11 @@ class Dispatcher:
     def _dispatch(self, sender: PeerKey, data: bytes) -> None:
         envelope = Envelope.decode(data)
         address = envelope.epoch, envelope.topic, envelope.kind
+        if envelope.protocol >= OLDEST_PROTOCOL:
+            self.outdated.discard(sender)
+        elif not (envelope.is_fetch and address in self._public):
+            self._refuse_outdated(sender)
+            return
         if address in self._public:
             self._handlers[address](sender, envelope.open())
         elif sender not in self._known:
@@ -186,6 +195,13 @@ class Dispatcher:
             handler(sender, envelope.open())
         elif lost := self._early.put(sender, address, envelope, len(data)):
             self.dropped["unclaimed"] += lost
+
+    def _refuse_outdated(self, sender: PeerKey) -> None:
+        """It goes by other rules, so nothing that it signs may count towards our majorities."""
+        self.dropped["version"] += 1
+        if sender in self._known and sender not in self.outdated:
+            self.outdated.add(sender)
+            logger.warning("peer %s runs an older Tallyring, and must upgrade", short_name(sender))
 
     @contextmanager
     def guard(self) -> Iterator[None]:

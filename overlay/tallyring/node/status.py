@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from tallyring.crypto.identity import short_name
 from tallyring.membership.admission_registry import RefusalReason
 from tallyring.peer.peer import Peer
 from tallyring.peer.quorum_margins import Health
@@ -20,6 +21,10 @@ def describe(peer: Peer, health: Health | None, notes: Iterable[str]) -> dict[st
     session, objection = peer.seat.current, peer.lifecycle.joiner.objection
     key = session.key if session else None
     warnings = [*(health.warnings if health else ()), *notes]
+    warnings += [
+        f"peer {short_name(each)} runs an older Tallyring, and must upgrade"
+        for each in sorted(peer.outdated)
+    ]
     if state is State.JOINING and objection in _WAITING:
         warnings.append(_WAITING[objection])
     return {
@@ -27,6 +32,7 @@ def describe(peer: Peer, health: Health | None, notes: Iterable[str]) -> dict[st
         "state": "stalled" if health and health.is_stalled else str(state),
         "epoch": header.number if header else None,
         "header": fingerprint(header).hex() if header else None,
+        "protocol": max(header.protocol, 1) if header else None,
         "peers": header.peers if header else 0,
         "founders": peer.charter.founders,
         "clusters": header.clusters if header else 0,

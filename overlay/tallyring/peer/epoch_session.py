@@ -24,6 +24,7 @@ from tallyring.membership.chain_sync import ChainSync
 from tallyring.membership.epoch import Epoch
 from tallyring.membership.joining import MEMBERSHIP_TOPIC
 from tallyring.peer.header_builder import HeaderBuilder
+from tallyring.peer.protocol_upgrade import support_upgrade
 from tallyring.peer.root_state_machine import RootStateMachine
 from tallyring.questions.announcements import Announcer
 from tallyring.questions.catch_up import CatchUp
@@ -38,6 +39,7 @@ from tallyring.rounds.round_service import RoundService
 from tallyring.rounds.share_release import CertifiedTotals
 from tallyring.routing.router import Router
 from tallyring.transport.interface import Contact
+from tallyring.wire.version import OLDEST_PROTOCOL
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,8 @@ class EpochSession:
         changes = EpochCoordinator(channel.child("change"), router, client, self.membership, coin)
         headers = HeaderBuilder(self.epoch, client, services.sync, changes)
         watch_for_changes(channel, router, log)
+        if self.epoch.header.stated > max(self.epoch.header.protocol, OLDEST_PROTOCOL):
+            channel.spawn(support_upgrade, log, renewal)
         channel.spawn(self._run_log, log, RootStateMachine(keys, questions, headers))
 
     async def _run_log(self, log: RootLog, machine: RootStateMachine) -> None:

@@ -70,7 +70,7 @@ class HeaderBuilder:
         return replace(state, census=ended)
 
     async def amend(self, state: EpochDocuments, entry: LogEntry) -> NoReturn:
-        """End the epoch for a new key or a revocation, with the rosters as they are."""
+        """End the epoch for a key, a revocation or an upgrade, with the rosters as they are."""
         await self._end_epoch(self._coordinator.unchanged, state, entry)
 
     async def _end_epoch(
@@ -81,7 +81,7 @@ class HeaderBuilder:
         digests = self.store(lasting, entry.arguments(CommandKind.REVOKE))
         if new_keys := entry.arguments(CommandKind.KEY):
             digests = replace(digests, key=new_keys[0], committee=b"")
-        await self._coordinator.sign(rosters, digests, entry.time)
+        await self._coordinator.sign(rosters, digests, entry)
         self._sync.advance()
         await trio.sleep_forever()
 

@@ -19,6 +19,7 @@ from tallyring.storage.journal import Journal
 from tallyring.transport.interface import Transport
 from tallyring.wire.codec import message
 from tallyring.wire.v1 import peer_pb2 as pb
+from tallyring.wire.version import PROTOCOL
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class Parts:
     clock: Clock = time.time
     ceremony: CeremonyFactory = Ceremony
     runner: Runner = in_place
+    protocol: int = PROTOCOL
+    """The highest version that the peer speaks."""
 
 
 @message(pb.Membership)

@@ -47,11 +47,12 @@ class Peer:
         self.transport = parts.transport
         self.faults = channel.context.faults
         self.dropped = channel.context.dispatcher.dropped
+        self.outdated = channel.context.dispatcher.outdated
         self._channel = channel
         self._is_leaving = False
 
         # Each part is built from those above it, and reaches those below it by signals alone.
-        self.chain = ChainStore(self.charter, parts.journal)
+        self.chain = ChainStore(self.charter, parts.journal, parts.protocol)
         client = ChainClient(channel, self.chain)
         self.chain_sync = sync = ChainSync(channel, client)
         self.seat = SeatState(channel, sync)
@@ -196,6 +197,7 @@ async def open_peer(
 ) -> AsyncIterator[Peer]:
     """Run a peer for the length of the block. Given its old journal, it carries on."""
     charter, journal = membership.charter, parts.journal
+    journal.migrate()
     has_restarted = journal.get("started") is not None
     dispatcher = Dispatcher(parts.transport, charter.delta, has_restarted)
     journal.put("started", b"yes")

@@ -11,7 +11,7 @@ from tallyring.membership.header import DocumentDigests
 from tallyring.peer.header_builder import EpochDocuments, HeaderBuilder
 from tallyring.questions.open_questions import OpenQuestions
 from tallyring.questions.scheduler import QuestionScheduler
-from tallyring.root_log.commands import CHANGE_EPOCH, CommandKind, LogEntry
+from tallyring.root_log.commands import CHANGE_EPOCH, UPGRADE, CommandKind, LogEntry
 
 
 class RootStateMachine:
@@ -41,6 +41,6 @@ class RootStateMachine:
         if CHANGE_EPOCH in entry.commands:
             # If it fails, all else that needs a header waits too: a new epoch has a new coin.
             state = await self._headers.reshuffle(state, entry)
-        elif new_keys or entry.arguments(CommandKind.REVOKE):
+        elif new_keys or entry.arguments(CommandKind.REVOKE) or UPGRADE in entry.commands:
             await self._headers.amend(state, entry)
         return self._headers.store(state)

@@ -42,7 +42,9 @@ class SeatLifecycle:
         self._chain, self._sync = services.client.chain, services.sync
         self._applying = trio.CancelScope()
         self.probe = LivenessProbe(channel, self._has)
-        applicant = Applicant(membership.admission, transport.contact.addresses)
+        applicant = Applicant(
+            membership.admission, transport.contact.addresses, self._chain.protocol
+        )
         self.joiner = Joiner(channel, services.client, self._sync, applicant, membership.contacts)
         self._sync.seated.connect(self._take_seat)
         services.ceremonies.changed.connect(self._review)
@@ -54,6 +56,7 @@ class SeatLifecycle:
         self._channel.spawn(self._sync.beat)
         self._channel.spawn(self._apply)
         self._channel.spawn(self._heed_revocation)
+        self._channel.spawn(self._heed_upgrade)
 
     def leave(self) -> None:
         self._applying.cancel()
@@ -121,6 +124,14 @@ class SeatLifecycle:
         self._seat.refusal = Refused("the swarm's authority has revoked this peer's invite")
         self._channel.wake()
 
+    async def _heed_upgrade(self) -> None:
+        needed = await self._channel.wait_for(lambda: self._chain.needed_protocol)
+        self._seat.refusal = Refused(
+            f"the swarm has gone to protocol version {needed}, and this Tallyring speaks "
+            f"{self._chain.protocol}: upgrade Tallyring, and start it again"
+        )
+        self._channel.wake()
+
     def _take_seat(self, epoch: Epoch) -> None:
         self._channel.spawn(self._serve, epoch)
 
@@ -152,7 +163,7 @@ class SeatLifecycle:
     def _make_known(self, session: EpochSession) -> None:
         """Tell those who would dial us at an old address, and ask what we may have missed."""
         contact, epoch = self._transport.contact, session.epoch
-        session.membership.announce_addresses(contact.addresses)
+        session.membership.announce(contact.addresses, self._chain.protocol)
         holders = session.key.members if session.key else ()
         if any(m.peer == contact.peer and m.addresses != contact.addresses for m in holders):
             self._sync.send_head(epoch.rosters[ROOT])

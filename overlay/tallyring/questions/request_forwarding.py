@@ -15,8 +15,9 @@ from tallyring.ring.chord import ROOT
 from tallyring.rounds.round_service import RoundService
 from tallyring.rounds.step_limits import MAX_STEPS
 from tallyring.routing.router import Router
-from tallyring.wire.codec import decode, encode, require
+from tallyring.wire.codec import decode, encode, parse, require
 from tallyring.wire.statement import Kind
+from tallyring.wire.v1 import questions_pb2 as pb
 
 
 class RequestForwarder:
@@ -35,7 +36,9 @@ class RequestForwarder:
         return self._member(member).may_ask or not self.epoch.charter.asking_needs_leave
 
     def forward(self, asker: PeerKey, data: bytes) -> None:
-        if (call_off := decode(CallOffRequest, data).call_off) is not None:
+        if parse(pb.CallOffRequest, data).HasField("call_off"):
+            call_off = decode(CallOffRequest, data).call_off
+            assert call_off is not None
             self._forward_call_off(asker, call_off)
             return
         question = self.read(data)

@@ -20,6 +20,7 @@ class CommandKind(IntEnum):
     CLOSE = pb.COMMAND_KIND_CLOSE
     OPEN = pb.COMMAND_KIND_OPEN
     CALL_OFF = pb.COMMAND_KIND_CALL_OFF
+    UPGRADE = pb.COMMAND_KIND_UPGRADE
 
 
 @message(pb.Command, order=True)
@@ -29,6 +30,7 @@ class Command:
 
 
 CHANGE_EPOCH = Command(CommandKind.CHANGE)
+UPGRADE = Command(CommandKind.UPGRADE)
 
 
 @message(pb.CommandList)

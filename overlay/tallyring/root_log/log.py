@@ -40,7 +40,7 @@ def least_time(header: Header, context: ClusterContext) -> float:
     return header.time + (trio.current_time() - context.taken_at) / 2
 
 
-_BY_HEADER = CommandKind.CHANGE, CommandKind.KEY, CommandKind.REVOKE
+_BY_HEADER = CommandKind.CHANGE, CommandKind.KEY, CommandKind.REVOKE, CommandKind.UPGRADE
 
 
 class StateMachine(Protocol):

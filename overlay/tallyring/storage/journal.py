@@ -13,11 +13,12 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from tallyring.errors import TallyringError
+from tallyring.storage.migrations import MIGRATIONS
 from tallyring.wire.codec import decode
 
 T = TypeVar("T")
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1 + len(MIGRATIONS)
 
 _COLUMNS = "key TEXT PRIMARY KEY, value BLOB, checksum INTEGER"
 _PREFIXED = "key >= ? AND key < ? || '~'"
@@ -106,6 +107,22 @@ class Journal:
         if self._execute("PRAGMA integrity_check(1)") != [("ok",)] or self._execute(spoiled):
             raise self._damaged()
 
+    def migrate(self) -> None:
+        """Bring an older format up to date, wholly or not at all.
+
+        Only the peer does so. A command may open the journal while an older peer is running on it.
+        """
+        [(version,)] = self._execute("PRAGMA user_version")
+        if version < FORMAT_VERSION:
+            self._execute("BEGIN IMMEDIATE")
+            try:
+                for migration in MIGRATIONS[version - 1 :]:
+                    migration(self._execute)
+                self._execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+                self._execute("COMMIT")
+            finally:
+                self._db.rollback()
+
     def copy_to(self, path: Path) -> None:
         """A consistent copy, also while a peer is writing."""
         with closing(Journal(path)) as copy:
@@ -121,10 +138,10 @@ class Journal:
         [(version,)] = self._execute("PRAGMA user_version")
         if version == 0 and not create:
             raise self._damaged()
-        if version not in (0, FORMAT_VERSION):
+        if not 0 <= version <= FORMAT_VERSION:
             raise JournalError(
                 f"the journal {self._name} has format {version}, and this Tallyring reads "
-                f"format {FORMAT_VERSION}: upgrade Tallyring"
+                f"formats up to {FORMAT_VERSION}: upgrade Tallyring"
             )
         self._execute("PRAGMA synchronous = FULL")
         self._execute("PRAGMA secure_delete = ON")

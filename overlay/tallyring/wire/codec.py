@@ -5,6 +5,7 @@ field names. A field may be a scalar, an enum, another message, an optional mess
 these. Where the schema says ``bytes`` and the dataclass names a message, the message is *sealed*:
 it travels as its encoding, of which only one is accepted, so what is signed is what was sent.
 
+A field that we do not know is refused, since whoever knows it would act otherwise than we do.
 A dataclass checks its own values in ``__post_init__``, by way of :func:`require`. A list is
 weighed before its elements are built, so a crowd of empty ones is refused at a glance.
 """
@@ -18,6 +19,7 @@ from typing import Any, TypeVar, cast, dataclass_transform, get_args, get_origin
 
 from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.message import DecodeError, Message
+from google.protobuf.unknown_fields import UnknownFieldSet
 
 from tallyring.errors import Malformed
 from tallyring.wire.work_meter import meter
@@ -113,6 +115,8 @@ def to_proto(value: object) -> Message:
 
 def from_proto(parsed: Message) -> object:
     cls = class_of(type(parsed))
+    if len(UnknownFieldSet(parsed)):
+        raise Malformed(f"a {cls.__name__} has a field that this version does not know")
     return cls(*[field.load(parsed) for field in _schemas[cls][1]])
 
 

@@ -15,8 +15,8 @@ from tallyring.wire.codec import decode, encode
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Signed, Statement, digest_of
 
-UNKNOWN_FIELD = b"\xf8\x07\x01"
-"""Appended to a protobuf message, this changes its digest and not its meaning."""
+EMPTY_FIELD = b"\x0a\x00"
+"""Appended to a value whose first field is a message, it changes the digest and not the meaning."""
 
 _STUFFING = 1_000_000
 

@@ -19,7 +19,7 @@ from tallyring.wire.bitmap import to_bitmap
 from tallyring.wire.codec import decode, encode
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind, Statement, fingerprint
-from tallyring_testnet.behaviours.base import UNKNOWN_FIELD
+from tallyring_testnet.behaviours.base import EMPTY_FIELD
 from tallyring_testnet.behaviours.coalition import Colluder
 
 
@@ -121,7 +121,7 @@ class LateEquivocate(Leader):
         self._push(slot, value, honest[:cut])
         self._coalition.after(
             rng.choice([0, rng.uniform(commit / 2, commit), rng.uniform(commit, 1.5 * commit)]),
-            lambda: self._push(slot, value + UNKNOWN_FIELD, honest[cut:]),
+            lambda: self._push(slot, value + EMPTY_FIELD, honest[cut:]),
         )
 
 

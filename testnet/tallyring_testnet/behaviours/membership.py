@@ -20,7 +20,7 @@ from tallyring.wire.bitmap import to_bitmap
 from tallyring.wire.codec import decode, encode
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind, Signed, digest_of, fingerprint
-from tallyring_testnet.behaviours.base import UNKNOWN_FIELD
+from tallyring_testnet.behaviours.base import EMPTY_FIELD
 from tallyring_testnet.behaviours.coalition import Cheater, Coalition, Colluder
 
 
@@ -139,7 +139,7 @@ class LyingContact(Colluder):
                 if decode(ChainQuery, key).kind in (QueryKind.LINKS, QueryKind.LATEST):
                     *true, last = decode(ChainPage, data).links
                     return FetchReply(key, encode(ChainPage((*true, self._usurp(last.header)))))
-                return FetchReply(key, data[:-1] + bytes([data[-1] ^ 1]) if data else UNKNOWN_FIELD)
+                return FetchReply(key, data[:-1] + bytes([data[-1] ^ 1]) if data else EMPTY_FIELD)
         return frame.body
 
     def _tell(self, peer: PeerKey, lie: object) -> None:

@@ -17,7 +17,7 @@ from tallyring.wire.crypto import (
 )
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind, Signed, digest_of
-from tallyring_testnet.behaviours.base import UNKNOWN_FIELD, Behaviour
+from tallyring_testnet.behaviours.base import EMPTY_FIELD, Behaviour
 
 
 class Silent(Behaviour):
@@ -55,9 +55,9 @@ class Equivocate(Behaviour):
             return frame.body
         match frame.body:
             case Item(body=body) as item if not frame.topic.endswith("/shares"):
-                return self._with_body(item, b"" if body else UNKNOWN_FIELD)
+                return self._with_body(item, b"" if body else EMPTY_FIELD)
             case Proposal(signed, value, None):
-                twin = value + UNKNOWN_FIELD
+                twin = value + EMPTY_FIELD
                 return Proposal(self._sign(signed.statement, twin), twin)
         return frame.body
 

@@ -31,14 +31,16 @@ class AddressChange(_message.Message):
     def __init__(self) -> None: ...
 
 class CensusReport(_message.Message):
-    __slots__ = ("applications", "gone", "addresses")
+    __slots__ = ("applications", "gone", "addresses", "protocol")
     APPLICATIONS_FIELD_NUMBER: _ClassVar[int]
     GONE_FIELD_NUMBER: _ClassVar[int]
     ADDRESSES_FIELD_NUMBER: _ClassVar[int]
+    PROTOCOL_FIELD_NUMBER: _ClassVar[int]
     applications: _containers.RepeatedCompositeFieldContainer[_membership_pb2.Application]
     gone: bytes
     addresses: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, applications: _Optional[_Iterable[_Union[_membership_pb2.Application, _Mapping]]] = ..., gone: _Optional[bytes] = ..., addresses: _Optional[_Iterable[str]] = ...) -> None: ...
+    protocol: int
+    def __init__(self, applications: _Optional[_Iterable[_Union[_membership_pb2.Application, _Mapping]]] = ..., gone: _Optional[bytes] = ..., addresses: _Optional[_Iterable[str]] = ..., protocol: _Optional[int] = ...) -> None: ...
 
 class ChangeOrder(_message.Message):
     __slots__ = ("phase", "body")
@@ -115,18 +117,20 @@ class MultisetHash(_message.Message):
     def __init__(self, count: _Optional[int] = ..., sum: _Optional[bytes] = ...) -> None: ...
 
 class SealReply(_message.Message):
-    __slots__ = ("arrived", "nodes", "peers", "smallest", "largest")
+    __slots__ = ("arrived", "nodes", "peers", "smallest", "largest", "stated")
     ARRIVED_FIELD_NUMBER: _ClassVar[int]
     NODES_FIELD_NUMBER: _ClassVar[int]
     PEERS_FIELD_NUMBER: _ClassVar[int]
     SMALLEST_FIELD_NUMBER: _ClassVar[int]
     LARGEST_FIELD_NUMBER: _ClassVar[int]
+    STATED_FIELD_NUMBER: _ClassVar[int]
     arrived: MultisetHash
     nodes: _containers.RepeatedCompositeFieldContainer[_membership_pb2.MerkleNode]
     peers: int
     smallest: int
     largest: int
-    def __init__(self, arrived: _Optional[_Union[MultisetHash, _Mapping]] = ..., nodes: _Optional[_Iterable[_Union[_membership_pb2.MerkleNode, _Mapping]]] = ..., peers: _Optional[int] = ..., smallest: _Optional[int] = ..., largest: _Optional[int] = ...) -> None: ...
+    stated: int
+    def __init__(self, arrived: _Optional[_Union[MultisetHash, _Mapping]] = ..., nodes: _Optional[_Iterable[_Union[_membership_pb2.MerkleNode, _Mapping]]] = ..., peers: _Optional[int] = ..., smallest: _Optional[int] = ..., largest: _Optional[int] = ..., stated: _Optional[int] = ...) -> None: ...
 
 class PrepareOrder(_message.Message):
     __slots__ = ("path", "rosters")

@@ -68,20 +68,22 @@ class Charter(_message.Message):
     def __init__(self, version: _Optional[int] = ..., authority: _Optional[bytes] = ..., founders: _Optional[int] = ..., cluster_size: _Optional[int] = ..., delta_ms: _Optional[int] = ..., min_contributors: _Optional[int] = ..., key_bits: _Optional[int] = ..., key_seconds: _Optional[int] = ..., grace_seconds: _Optional[int] = ..., rejoin_seconds: _Optional[int] = ..., asking_needs_leave: _Optional[bool] = ..., asks_per_hour: _Optional[int] = ...) -> None: ...
 
 class Member(_message.Message):
-    __slots__ = ("peer", "addresses", "position", "serial", "silent_since", "may_ask")
+    __slots__ = ("peer", "addresses", "position", "serial", "silent_since", "may_ask", "protocol")
     PEER_FIELD_NUMBER: _ClassVar[int]
     ADDRESSES_FIELD_NUMBER: _ClassVar[int]
     POSITION_FIELD_NUMBER: _ClassVar[int]
     SERIAL_FIELD_NUMBER: _ClassVar[int]
     SILENT_SINCE_FIELD_NUMBER: _ClassVar[int]
     MAY_ASK_FIELD_NUMBER: _ClassVar[int]
+    PROTOCOL_FIELD_NUMBER: _ClassVar[int]
     peer: bytes
     addresses: _containers.RepeatedScalarFieldContainer[str]
     position: int
     serial: bytes
     silent_since: int
     may_ask: bool
-    def __init__(self, peer: _Optional[bytes] = ..., addresses: _Optional[_Iterable[str]] = ..., position: _Optional[int] = ..., serial: _Optional[bytes] = ..., silent_since: _Optional[int] = ..., may_ask: _Optional[bool] = ...) -> None: ...
+    protocol: int
+    def __init__(self, peer: _Optional[bytes] = ..., addresses: _Optional[_Iterable[str]] = ..., position: _Optional[int] = ..., serial: _Optional[bytes] = ..., silent_since: _Optional[int] = ..., may_ask: _Optional[bool] = ..., protocol: _Optional[int] = ...) -> None: ...
 
 class Seating(_message.Message):
     __slots__ = ("cluster", "members")
@@ -106,7 +108,7 @@ class DocumentDigests(_message.Message):
     def __init__(self, key: _Optional[bytes] = ..., open_questions: _Optional[bytes] = ..., committee: _Optional[bytes] = ..., revoked: _Optional[bytes] = ..., census: _Optional[bytes] = ...) -> None: ...
 
 class Header(_message.Message):
-    __slots__ = ("number", "previous", "time", "peers", "clusters", "rosters", "root", "joins", "documents")
+    __slots__ = ("number", "previous", "time", "peers", "clusters", "rosters", "root", "joins", "documents", "protocol", "stated")
     NUMBER_FIELD_NUMBER: _ClassVar[int]
     PREVIOUS_FIELD_NUMBER: _ClassVar[int]
     TIME_FIELD_NUMBER: _ClassVar[int]
@@ -116,6 +118,8 @@ class Header(_message.Message):
     ROOT_FIELD_NUMBER: _ClassVar[int]
     JOINS_FIELD_NUMBER: _ClassVar[int]
     DOCUMENTS_FIELD_NUMBER: _ClassVar[int]
+    PROTOCOL_FIELD_NUMBER: _ClassVar[int]
+    STATED_FIELD_NUMBER: _ClassVar[int]
     number: int
     previous: bytes
     time: int
@@ -125,7 +129,9 @@ class Header(_message.Message):
     root: bytes
     joins: int
     documents: DocumentDigests
-    def __init__(self, number: _Optional[int] = ..., previous: _Optional[bytes] = ..., time: _Optional[int] = ..., peers: _Optional[int] = ..., clusters: _Optional[int] = ..., rosters: _Optional[bytes] = ..., root: _Optional[bytes] = ..., joins: _Optional[int] = ..., documents: _Optional[_Union[DocumentDigests, _Mapping]] = ...) -> None: ...
+    protocol: int
+    stated: int
+    def __init__(self, number: _Optional[int] = ..., previous: _Optional[bytes] = ..., time: _Optional[int] = ..., peers: _Optional[int] = ..., clusters: _Optional[int] = ..., rosters: _Optional[bytes] = ..., root: _Optional[bytes] = ..., joins: _Optional[int] = ..., documents: _Optional[_Union[DocumentDigests, _Mapping]] = ..., protocol: _Optional[int] = ..., stated: _Optional[int] = ...) -> None: ...
 
 class ChainLink(_message.Message):
     __slots__ = ("header", "root", "certificate")
@@ -230,12 +236,14 @@ class Invite(_message.Message):
     def __init__(self, charter: _Optional[bytes] = ..., ticket: _Optional[bytes] = ..., expires: _Optional[int] = ..., by_authority: _Optional[_Union[_statement_pb2.Signed, _Mapping]] = ..., contacts: _Optional[_Iterable[_Union[Member, _Mapping]]] = ..., may_ask: _Optional[bool] = ...) -> None: ...
 
 class Applicant(_message.Message):
-    __slots__ = ("admission", "addresses")
+    __slots__ = ("admission", "addresses", "protocol")
     ADMISSION_FIELD_NUMBER: _ClassVar[int]
     ADDRESSES_FIELD_NUMBER: _ClassVar[int]
+    PROTOCOL_FIELD_NUMBER: _ClassVar[int]
     admission: Admission
     addresses: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, admission: _Optional[_Union[Admission, _Mapping]] = ..., addresses: _Optional[_Iterable[str]] = ...) -> None: ...
+    protocol: int
+    def __init__(self, admission: _Optional[_Union[Admission, _Mapping]] = ..., addresses: _Optional[_Iterable[str]] = ..., protocol: _Optional[int] = ...) -> None: ...
 
 class Application(_message.Message):
     __slots__ = ("applicant", "signed")

@@ -17,6 +17,7 @@ class CommandKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     COMMAND_KIND_CLOSE: _ClassVar[CommandKind]
     COMMAND_KIND_OPEN: _ClassVar[CommandKind]
     COMMAND_KIND_CALL_OFF: _ClassVar[CommandKind]
+    COMMAND_KIND_UPGRADE: _ClassVar[CommandKind]
 COMMAND_KIND_UNSPECIFIED: CommandKind
 COMMAND_KIND_CHANGE: CommandKind
 COMMAND_KIND_KEY: CommandKind
@@ -25,6 +26,7 @@ COMMAND_KIND_REVOKE: CommandKind
 COMMAND_KIND_CLOSE: CommandKind
 COMMAND_KIND_OPEN: CommandKind
 COMMAND_KIND_CALL_OFF: CommandKind
+COMMAND_KIND_UPGRADE: CommandKind
 
 class Command(_message.Message):
     __slots__ = ("kind", "argument")
