@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Generic, TypeVarTuple
 
+import trio
+
 Args = TypeVarTuple("Args")
 
 
@@ -14,6 +16,15 @@ class Signal(Generic[*Args]):
         """Returns the call that disconnects it."""
         self._listeners.append(listener)
         return lambda: self._listeners.remove(listener)
+
+    async def wait(self) -> None:
+        """For the next time that it is emitted."""
+        emitted = trio.Event()
+        disconnect = self.connect(lambda *_: emitted.set())
+        try:
+            await emitted.wait()
+        finally:
+            disconnect()
 
     def emit(self, *args: *Args) -> None:
         for listener in self._listeners:

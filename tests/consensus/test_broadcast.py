@@ -12,7 +12,6 @@ from tallyring.consensus.messages import (
     ReportUnion,
     Vote,
 )
-from tallyring.consensus.request_log import RequestLog
 from tallyring.wire.bitmap import to_bitmap
 from tallyring.wire.codec import encode
 from tallyring.wire.frame import Frame
@@ -149,19 +148,3 @@ async def test_a_restarted_member_stands_by_its_first_payload(autojump_clock):
         rig.members[0].restart(exchanging(outputs, payload=b"second thoughts"))
         assert await common(outputs, rig.members) == own_keys(rig.members)
         assert rig.blamed() == set()
-
-
-async def test_the_request_log_delivers_every_request_once_in_one_order(autojump_clock):
-    async with open_rig(5) as rig:
-        honest, logs = rig.members[:3], {}
-
-        async def protocol(channel):
-            log = logs[channel.context.index] = []
-            request_log = RequestLog(channel, lambda sender, payload: log.append(payload))
-            for number in range(channel.context.index):
-                request_log.submit(b"%d from %d" % (number, channel.context.index))
-
-        for member in honest:
-            member.run(protocol)
-        await trio.sleep(200)
-        assert logs[0] == logs[1] == logs[2] == [b"0 from 1", b"0 from 2", b"1 from 2"]

@@ -6,9 +6,7 @@ import pytest
 import trio
 
 from tallyring.cluster.fetcher import FetchReply
-from tallyring.consensus.messages import Blame, Item, Status
-from tallyring.consensus.replicated_log import MAX_BACKOFF_DELTAS
-from tallyring.consensus.request_log import MAX_QUEUED_REQUESTS, RequestLog
+from tallyring.consensus.messages import Blame, Status
 from tallyring.crypto.identity import Identity
 from tallyring.errors import Malformed
 from tallyring.membership.chain_server import PUBLIC_TOPIC
@@ -23,7 +21,7 @@ from tallyring.wire.frame import MAX_PLAIN_BYTES, Envelope, Frame
 from tallyring.wire.statement import Kind
 from tallyring.wire.v1 import frame_pb2
 from tallyring.wire.work_meter import meter
-from tests.rig import Member, open_rig, until
+from tests.rig import Member, open_rig
 from tests.swarm import Node, open_swarm
 
 
@@ -107,53 +105,3 @@ async def test_false_heads_keep_no_joiner_from_its_seat(autojump_clock):
         swarm.nursery.start_soon(lie)
         await swarm.settled(within=30)
         assert len(joiner.peer.chain_sync._strangers) <= MAX_FOLLOWED
-
-
-async def pestered(rig, seconds, payload):
-    """Have the last member begin each entry as soon as it can. Returns the others' logs."""
-    *honest, pest = rig.members
-    logs = {member: [] for member in honest}
-    for member, log in logs.items():
-
-        async def protocol(channel, member=member, log=log):
-            member.request_log = RequestLog(channel, lambda sender, data: log.append(data))
-
-        member.run(protocol)
-    await trio.sleep(0.1)
-    with trio.move_on_after(seconds):
-        while True:
-            number = entry_count(rig)
-            topic = f"test/{number}"
-            signed = pest.sign(Kind.PAYLOAD, payload, instance=topic)
-            pest.send(honest, Item(len(honest), payload, encode(signed)), topic)
-            await until(lambda number=number: entry_count(rig) > number)
-    return list(logs.values())
-
-
-def entry_count(rig):
-    return rig.members[0].request_log._log.checkpoint.number
-
-
-async def test_empty_entries_are_paced_and_leave_nothing_in_the_journal(autojump_clock):
-    async with open_rig(3) as rig:
-        logs = await pestered(rig, 400, b"")
-        assert 5 < entry_count(rig) <= 6 + 400 / MAX_BACKOFF_DELTAS
-        rig.members[0].request_log.submit(b"news")
-        await until(lambda: logs == [[b"news"]] * 2, within=MAX_BACKOFF_DELTAS + 30)
-        await trio.sleep(rig.members[0].context.timing.memory + 1)
-        assert rig.members[0].journal.keys("") == ["epoch/0/test/checkpoint", "epoch/0/test/proof"]
-
-
-async def test_a_member_cannot_submit_without_end(autojump_clock):
-    async with open_rig(1) as rig:
-        log = []
-
-        async def pester(channel):
-            request_log = RequestLog(channel, lambda sender, data: log.append(data), per_hour=6)
-            for number in range(MAX_QUEUED_REQUESTS + 20):
-                request_log.submit(bytes([number]))
-                await trio.sleep(0.1)
-
-        rig.members[0].run(pester)
-        await trio.sleep(100)
-        assert len(log) == MAX_QUEUED_REQUESTS + 7

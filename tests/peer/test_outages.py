@@ -5,6 +5,8 @@ from functools import partial
 import pytest
 import trio
 
+from tallyring.cluster.certificate import Note
+from tallyring.consensus.messages import Item
 from tallyring.messaging.retransmitter import MEMORY_DELTAS
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind
@@ -104,3 +106,44 @@ async def test_a_member_that_skips_failed_changes_gives_the_same_order(autojump_
         swarm.network.meddle = None
         with trio.fail_after(2000):
             await joiner.peer.until(lambda: joiner.peer.epoch)
+
+
+@pytest.mark.parametrize("is_certified", [True, False])
+async def test_a_lone_survivor_that_restarts_brings_another_up_to_date(
+    autojump_clock, is_certified
+):
+    """One member misses an entry's decision, and another is lost for good just after it."""
+
+    def meddle(sender, to, data):
+        frame = Frame.decode(data)
+        is_missed = to == away.key and not isinstance(frame.body, Item)
+        is_too_late = sender == lost.key and not is_certified and isinstance(frame.body, Note)
+        return None if frame.topic.startswith("agenda") and (is_missed or is_too_late) else 0
+
+    async with open_swarm(3, 2, holders=[3, 4, 5]) as swarm:
+        await swarm.start()
+        survivor, lost, away = swarm.clusters[0]
+        swarm.network.meddle = meddle
+        await swarm.ask(closes_in=9000)
+        await trio.sleep(20)
+        for node in survivor, lost, away:
+            node.crash()
+        swarm.network.meddle = None
+        await survivor.start()
+        await away.start()
+        with trio.fail_after(200):
+            await swarm.ask(closes_in=9000)
+
+
+async def test_a_member_that_skips_entries_keeps_the_questions_that_it_has_heard_of(autojump_clock):
+    async with open_swarm(3, 2, holders=[3, 4, 5]) as swarm:
+        await swarm.start()
+        _, lost, away = swarm.clusters[0]
+        away.crash()
+        await swarm.ask(closes_in=9000)
+        await trio.sleep(MEMORY_DELTAS + 100)
+        lost.crash()
+        await away.start()
+        await trio.sleep(1)
+        with trio.fail_after(100):
+            await swarm.ask(closes_in=9000)

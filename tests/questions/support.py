@@ -7,7 +7,6 @@ import trio
 from tallyring.questions.call_off import Cause
 from tallyring.ring.aggregation_schedule import Shape
 from tallyring.rounds.question import Question
-from tallyring.wire.codec import encode
 from tallyring.wire.crypto import encode_schema
 from tests.swarm import SUM
 
@@ -24,7 +23,7 @@ async def is_taken(swarm, node, number=0, **fields):
     """Submit a question past the asker's own checks."""
     question = question_of(swarm.charter.swarm, node.peer.epoch.number, node.key, number)
     question = replace(question, **{"serial": node.peer.serial, **fields})
-    node.peer.seat.current.forwarder.log.submit(encode(question))
+    node.peer.seat.current.forwarder.submit(question)
     await trio.sleep(30)
     [taken] = {each.peer.store.question(question.id) is not None for each in swarm.running}
     return taken

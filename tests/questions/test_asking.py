@@ -7,11 +7,13 @@ import trio
 
 from tallyring.errors import Malformed, TallyringError
 from tallyring.membership.invite import Invite
-from tallyring.questions.open_questions import HOUR, MAX_OPEN_PER_ASKER, OpenQuestions
+from tallyring.questions.quotas import HOUR, LEAST_BYTES
+from tallyring.ring.chord import ROOT
 from tallyring.root_log.commands import Command, CommandKind
-from tallyring.rounds.question import MAX_QUESTION_BYTES, Announcement
+from tallyring.rounds.question import MAX_QUESTION_BYTES
 from tallyring.rounds.step import Step, StepService
 from tallyring.wire.codec import encode
+from tallyring.wire.statement import Kind
 from tests.questions.support import is_taken, question_of, root_log_of
 from tests.swarm import NEVER, open_swarm, total
 
@@ -74,26 +76,10 @@ async def test_a_question_of_the_greatest_size_can_repeat(autojump_clock):
         with pytest.raises(Malformed, match="too large"):
             replace(question, parameters=question.parameters + " " * (room + 1), occurrence=1)
         question = replace(question, parameters=question.parameters + " " * room)
-        node.peer.seat.current.forwarder.log.submit(encode(question))
+        node.peer.seat.current.forwarder.submit(question)
         await swarm.result(question)
         assert (await node.peer.call_off(question.id)).question == question.successor
         await swarm.check_round()
-
-
-def test_a_recurring_question_takes_its_part_of_the_limit_for_as_long_as_it_runs():
-    single = question_of(b"", 1, bytes(32))
-    every_minute = replace(single, repeats=1000, repeat_seconds=60)
-    open_questions = OpenQuestions().asking(every_minute, 0).opening(Announcement(every_minute, 0))
-    assert open_questions.objection(single, 2 * HOUR, 60)
-    assert open_questions.objection(single, 2 * HOUR, 61) is None
-    assert open_questions.closing(every_minute).objection(single, 2 * HOUR, 60) is None
-
-
-def test_one_member_cannot_take_all_places_for_open_questions():
-    questions = [question_of(b"", 1, bytes(32), n) for n in range(MAX_OPEN_PER_ASKER + 1)]
-    open_questions = OpenQuestions(tuple(Announcement(each, 0) for each in questions[1:]))
-    assert "questions open" in open_questions.objection(questions[0], 0, 60)
-    assert open_questions.objection(replace(questions[0], asker=b"x" * 32), 0, 60) is None
 
 
 def crowd(swarm, asker, count):
@@ -101,9 +87,9 @@ def crowd(swarm, asker, count):
     step = Step(1, StepService.TOSS, b"", bytes(32))
     for number in range(count):
         question = question_of(swarm.charter.swarm, 1, asker.key, number)
-        data = encode(replace(question, later_steps=1, step=step))
+        question = replace(question, later_steps=1, step=step)
         for node in swarm.nodes:
-            node.peer.seat.current.forwarder.forward(asker.key, data)
+            node.peer.seat.current._router.send(ROOT, Kind.REQUEST, question.id, encode(question))
 
 
 async def test_one_askers_requests_do_not_keep_anothers_waiting(autojump_clock, monkeypatch):
@@ -139,7 +125,7 @@ async def test_each_epoch_draws_another_order_of_askers(autojump_clock):
             assert root_log._log.checkpoint.number == 0
             waiting = {Command(CommandKind.OPEN, bytes([n])): bytes([n]) * 32 for n in range(16)}
             root_log._supported.update(waiting)
-            orders.append(root_log._in_turn())
+            orders.append(root_log._in_turn(0))
             root_log._supported.clear()
         assert orders[0] != orders[1]
 
@@ -147,7 +133,7 @@ async def test_each_epoch_draws_another_order_of_askers(autojump_clock):
 async def test_a_question_that_could_not_close_at_once_is_not_left_open(
     autojump_clock, monkeypatch
 ):
-    monkeypatch.setattr("tallyring.questions.open_questions.MAX_OPEN_QUESTIONS", 1)
+    monkeypatch.setattr("tallyring.questions.quotas.MAX_STATE_BYTES", LEAST_BYTES + 900)
     async with open_swarm(3, 1) as swarm:
         await swarm.start()
         first, last = sorted(swarm.nodes, key=lambda node: node.key)[::2]

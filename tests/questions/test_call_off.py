@@ -34,7 +34,7 @@ MEDIAN = Quantile(max=15, radix=4)
 
 def submit(node, call_off):
     """Past the peer's own checks."""
-    node.peer.seat.current.forwarder.log.submit(encode(CallOffRequest(call_off)))
+    node.peer.seat.current.forwarder.submit(call_off)
 
 
 def entry_count(swarm):
@@ -118,7 +118,7 @@ async def test_nobody_but_the_asker_can_call_it_off(autojump_clock):
         assert requests == []
 
         # Neither can a minority of a cluster or of the root, nor a whole cluster as the authority.
-        forger.peer.seat.current.forwarder.forward(asker.key, encode(CallOffRequest(real)))
+        forger.peer.seat.current.forwarder._on_call_off(asker.key, CallOffRequest(real))
         root_log_of(root[0]).support(Command(CommandKind.CALL_OFF, encode(real)))
         for node in swarm.clusters[1]:
             router, body = node.peer.seat.current._router, replace(real, cause=Cause.REVOKED)
@@ -153,7 +153,7 @@ async def test_a_replay_costs_no_log_entry_and_nothing_brings_the_question_back(
         await trio.sleep(60)
         assert entry_count(swarm) == before
 
-        asker.peer.seat.current.forwarder.log.submit(encode(question))
+        asker.peer.seat.current.forwarder.submit(question)
         await trio.sleep(200)
         await expect_called_off(swarm, question)
         assert is_open(swarm, lookalike)
@@ -162,7 +162,7 @@ async def test_a_replay_costs_no_log_entry_and_nothing_brings_the_question_back(
 async def test_it_frees_the_place_of_an_open_question_and_refunds_no_ask(
     autojump_clock, monkeypatch
 ):
-    monkeypatch.setattr("tallyring.questions.open_questions.MAX_OPEN_PER_ASKER", 1)
+    monkeypatch.setattr("tallyring.questions.quotas.MAX_OPEN_PER_ASKER", 1)
     async with open_swarm(3, 1, asks_per_hour=3) as swarm:
         await swarm.start()
         asker = swarm.nodes[-1]
@@ -208,6 +208,8 @@ async def test_a_crowded_log_entry_does_not_close_it_first(autojump_clock, monke
             )
             for each in question, other:
                 root_log.support(Command(CommandKind.CLOSE, encode(each)))
+            root_log._certified.update(root_log._supported)
+            root_log.wake()
         await expect_called_off(swarm, question)
         assert (await swarm.result(other))[0].totals == total(swarm.nodes)
 
@@ -330,7 +332,7 @@ async def test_call_offs_that_reach_one_member_of_the_root_do_not_fill_its_comma
     async with open_swarm(3, 2) as swarm:
         await swarm.start()
         (victim, _, accomplice), (honest, slow, cheater) = swarm.clusters
-        root_log_of(accomplice)._in_turn = list
+        root_log_of(accomplice)._in_turn = lambda number: []
         told = (victim.key, accomplice.key) if is_certified else (victim.key,)
 
         def meddle(sender, to, data):

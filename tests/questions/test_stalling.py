@@ -72,7 +72,7 @@ async def test_a_padded_certificate_does_not_keep_the_result_in_the_root(
 async def test_closed_questions_end_an_epoch_before_they_fill_the_roots_state(
     autojump_clock, monkeypatch
 ):
-    monkeypatch.setattr("tallyring.questions.scheduler.QUESTIONS_PER_EPOCH", 2)
+    monkeypatch.setattr("tallyring.peer.root_state_machine.COMMANDS_PER_EPOCH", 2)
     async with open_swarm(3, 1) as swarm:
         await swarm.start()
         epochs = []

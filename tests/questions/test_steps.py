@@ -14,7 +14,7 @@ from tallyring.questions.plugin_calls import decode_result
 from tallyring.questions.receipt_file import InvalidReceipt, verify_receipt, write_receipt
 from tallyring.rounds.partial_total import PartialTotal
 from tallyring.rounds.step import StepService
-from tallyring.wire.codec import decode, encode
+from tallyring.wire.codec import decode
 from tallyring.wire.crypto import encode_schema
 from tallyring_plugins.lottery import Lottery
 from tallyring_plugins.quantile import Quantile
@@ -38,17 +38,17 @@ async def paused(swarm, plugin=MEDIAN):
     await swarm.start()
     asker, held = swarm.nodes[-1], []
     question = await swarm.ask(plugin, closes_in=1)
-    request_log = asker.peer.seat.current.forwarder.log
-    request_log.submit = held.append
+    forwarder = asker.peer.seat.current.forwarder
+    forwarder.submit = held.append
     with trio.fail_after(100):
         while not (held and all(n.peer.store.result(question.id) for n in swarm.nodes)):  # noqa: ASYNC110
             await trio.sleep(0.1)
-    del request_log.submit
-    return question, decode(type(question), held[0])
+    del forwarder.submit
+    return question, held[0]
 
 
 def propose(node, step):
-    node.peer.seat.current.forwarder.log.submit(encode(step))
+    node.peer.seat.current.forwarder.submit(step)
 
 
 def force(node, step, values):
@@ -155,7 +155,7 @@ async def test_the_root_runs_a_step_once_and_in_its_turn(autojump_clock):
         replace(step, step=replace(rival, number=3))
     open_questions = OpenQuestions().stepping(question, time=100, patience=50)
     assert [open_questions.is_next(step, time) for time in (150, 151)] == [True, False]
-    assert open_questions.stepping(replace(question, later_steps=0), 151, 50) == OpenQuestions()
+    assert open_questions.stepping(replace(question, later_steps=0), 151, 50).running == ()
 
 
 async def test_a_peer_with_two_tickets_is_not_counted_and_keeps_out(autojump_clock):

@@ -44,9 +44,11 @@ from tests.released.fixtures import (
 RECEIPTS = {"one-step": "finished", "several-steps": "median", "broadcast-and-toss": "lottery"}
 ENDED = [label for label, question in QUESTIONS.items() if "totals" in question]
 
-NOT_WRITTEN_AGAIN = re.compile(r"ceremony|^key/|^enrolled/|/BLAME$|/proof$")
+OF_VERSION_1 = r"bulletin/|agenda/\*$"
+"""Version 2 has no log of a cluster's requests, and keeps executed commands in the root's state."""
+NOT_WRITTEN_AGAIN = re.compile(rf"ceremony|^key/|^enrolled/|/BLAME$|/proof$|{OF_VERSION_1}")
 """Keys of a ceremony, of the enrolment service, and of a member that is absent or lags."""
-NOT_SENT_AGAIN = re.compile(r"^key/|^enrol$|^revocations$|/pool$")
+NOT_SENT_AGAIN = re.compile(r"^key/|^enrol$|^revocations$|/pool$|^bulletin/")
 """Topics of a ceremony, of the authority, and of a member that lags."""
 
 

@@ -105,12 +105,3 @@ class Attested:
     @property
     def statement(self) -> Statement:
         return self.certificate.statement
-
-
-def add_note(collector: QuorumCollector, signer: PeerKey, note: Note) -> Attested | None:
-    """Count a note, and return it with its certificate if a majority has signed the same."""
-    collector.add(signer, note.signed)
-    certificate = collector.certificate
-    if certificate is None or certificate.statement != note.signed.statement:
-        return None
-    return Attested(certificate, note.body)

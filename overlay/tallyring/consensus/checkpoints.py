@@ -1,22 +1,20 @@
-"""How far each member of a replicated log has come, and where one that lags may skip to.
+"""The certified states of a replicated log.
 
-It skips to a number and a state that enough members report for one of them to be honest. Some of
-those who went on may be gone by then. So when a member misses an entry, the others certify the
-state after it, and that certificate is as good as their reports.
+A member is past an entry only once it holds a majority's signatures on the state after it. So
+whoever is ahead can prove it, alone, to whoever lags.
 """
 
-from collections import Counter
-from collections.abc import Iterable
+from contextlib import suppress
 
 import trio
 
-from tallyring.cluster.certificate import Attested, Note, QuorumCollector, add_note
+from tallyring.cluster.certificate import Attested, Certificate, Note
 from tallyring.cluster.channel import Channel
 from tallyring.consensus.messages import Checkpoint
 from tallyring.crypto.identity import PeerKey
-from tallyring.transport.interface import Contact
+from tallyring.storage.signer import AlreadySigned
 from tallyring.wire.codec import decode, encode, require
-from tallyring.wire.statement import Kind
+from tallyring.wire.statement import Kind, Statement, fingerprint
 
 _REPORTS_PER_MEMORY = 4
 
@@ -24,80 +22,81 @@ _REPORTS_PER_MEMORY = 4
 class Checkpoints:
     def __init__(self, channel: Channel, state: bytes) -> None:
         self._channel = channel
-        stored = channel.journal.load(Checkpoint, channel.key("checkpoint"))
-        self.ours = stored or Checkpoint(0, state)
-        self._reported: dict[PeerKey, Checkpoint] = {}
-        self._reached = {member.peer: 0 for member in channel.roster}
         self._proof = channel.journal.load(Attested, channel.key("proof"))
-        """The latest checkpoint that a majority has signed."""
-        self._proven = decode(Checkpoint, self._proof.body).number if self._proof else 0
-        self._shown = self.ours
-        """The latest whose proof was sent to us because we lag."""
-        channel.on(Checkpoint, self._on_checkpoint)
+        self.latest = decode(Checkpoint, self._proof.body) if self._proof else Checkpoint(0, state)
+        self._ours: Note | None = None
+        """Our signature on a later one."""
+        self._signed: dict[PeerKey, Note] = {}
+        """Each member's last signature."""
+        channel.on(Checkpoint, self._on_report)
+        channel.on(Note, self._on_signature)
         channel.on(Attested, self._on_proof)
 
-    def move_to(self, checkpoint: Checkpoint) -> None:
-        self._channel.journal.put(self._channel.key("checkpoint"), encode(checkpoint))
-        self.ours = checkpoint
-        self._reported.clear()
-        self._channel.wake()
+    def sign(self, checkpoint: Checkpoint) -> None:
+        """Also one that is certified already, since others may lack some of its signatures."""
+        with suppress(AlreadySigned):
+            note = self._entry_before(checkpoint).note(encode(checkpoint))
+            self._ours = note if checkpoint.number > self.latest.number else self._ours
+            self._channel.send_all(note)
 
-    def ahead(self) -> Checkpoint | None:
-        """One that we can skip to."""
-        ahead = [each for each in self._reported.values() if each.number > self.ours.number]
-        most = self._channel.roster.most_cheaters
-        shown = self._shown if self._shown.number > self.ours.number else None
-        return next((each for each, count in Counter(ahead).items() if count > most), shown)
-
-    def note_reached(self, member: PeerKey, number: int) -> None:
-        self._reached[member] = max(self._reached[member], number)
-
-    def is_spare(self, number: int) -> bool:
-        """Whether every member is past this entry, or can skip it on our proof."""
-        return self._proven > number or min(self._reached.values()) > number
-
-    def collect_signatures(self, entry: Channel) -> None:
-        """On the checkpoint after an entry. They come on that entry's channel."""
-        collector = QuorumCollector(entry.statement(Kind.NOTE), entry.roster, entry.context.faults)
-
-        def on_signature(sender: PeerKey, note: Note) -> None:
-            if proof := add_note(collector, sender, note):
-                self._keep(proof, decode(Checkpoint, proof.body).number)
-
-        entry.on(Note, on_signature)
+    async def resume(self) -> None:
+        """Protocol version 1 moved on without a certificate. Get one for where it has left us."""
+        start = self.latest
+        left_at = self._channel.journal.load(Checkpoint, self._channel.key("checkpoint"))
+        if left_at is not None and left_at.number > start.number:
+            self.sign(left_at)
+            await self._channel.until(lambda: self.latest != start)
 
     async def keep_reporting(self) -> None:
-        if self._channel.context.dispatcher.has_restarted:
-            self._report(self._channel.roster)
-        while True:
+        if not self._channel.context.dispatcher.has_restarted:
             await trio.sleep(self._channel.timing.memory / _REPORTS_PER_MEMORY)
-            self._report(self._channel.roster)
+        while True:
+            for member in self._channel.roster:
+                for report in filter(None, (self.latest, self._ours)):
+                    self._channel.send_once(member, report)
+            await trio.sleep(self._channel.timing.memory / _REPORTS_PER_MEMORY)
 
-    def _report(self, members: Iterable[Contact]) -> None:
-        for member in members:
-            self._channel.send_once(member, self.ours)
-
-    def _on_checkpoint(self, sender: PeerKey, theirs: Checkpoint) -> None:
+    def _on_report(self, sender: PeerKey, theirs: Checkpoint) -> None:
         member = self._channel.roster.member(sender)
-        self.note_reached(sender, theirs.number)
-        if theirs.number < self._proven:
+        if theirs.number < self.latest.number:
             self._channel.send_once(member, self._proof)
-        if theirs.number < self.ours.number:
-            self._report([member])
-        elif theirs.number > self.ours.number:
-            self._reported[sender] = theirs
+
+    def _on_signature(self, sender: PeerKey, note: Note) -> None:
+        roster, checkpoint = self._channel.roster, decode(Checkpoint, note.body)
+        member = roster.member(sender)
+        if checkpoint.number <= self.latest.number or note == self._signed.get(sender):
+            return
+        note.signed.check_is(self._statement(checkpoint), sender)
+        self._signed[sender] = note
+        signatures = {
+            roster.index(peer): each.signed.signature
+            for peer, each in self._signed.items()
+            if each.body == note.body
+        }
+        if len(signatures) >= roster.quorum:
+            self._keep(Attested(Certificate.of(note.signed.statement, signatures), note.body))
+        elif len(signatures) > roster.most_cheaters:
+            # One of them is honest, and in a cluster of even size they may need us.
+            if self._ours is None or self._ours.body != note.body:
+                self.sign(checkpoint)
+        elif checkpoint.number > self.latest.number + 1:
+            self._channel.send_once(member, self.latest)
 
     def _on_proof(self, _: PeerKey, proof: Attested) -> None:
-        shown = decode(Checkpoint, proof.body)
-        if shown.number > max(self.ours.number, self._shown.number):
-            slot = self._channel.child(str(shown.number - 1)).statement(Kind.NOTE)
-            require(proof.statement.slot == slot, "a certificate is not for this checkpoint")
+        checkpoint = decode(Checkpoint, proof.body)
+        if checkpoint.number > self.latest.number:
+            is_its = proof.statement == self._statement(checkpoint)
+            require(is_its, "a certificate is not for this checkpoint")
             proof.certificate.check(self._channel.roster)
-            self._shown = shown
-            self._keep(proof, shown.number)
+            self._keep(proof)
 
-    def _keep(self, proof: Attested, number: int) -> None:
-        if number > self._proven:
-            self._channel.journal.put(self._channel.key("proof"), encode(proof))
-            self._proof, self._proven = proof, number
-            self._channel.wake()
+    def _keep(self, proof: Attested) -> None:
+        stored = {"proof": encode(proof), "checkpoint": proof.body}
+        self._channel.journal.put_all({self._channel.key(k): v for k, v in stored.items()})
+        self.latest, self._proof, self._ours = decode(Checkpoint, proof.body), proof, None
+
+    def _entry_before(self, checkpoint: Checkpoint) -> Channel:
+        return self._channel.child(str(checkpoint.number - 1))
+
+    def _statement(self, checkpoint: Checkpoint) -> Statement:
+        return self._entry_before(checkpoint).statement(Kind.NOTE, fingerprint(checkpoint))

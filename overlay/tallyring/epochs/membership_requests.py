@@ -20,6 +20,7 @@ from tallyring.membership.chain_server import PUBLIC_TOPIC
 from tallyring.membership.chain_sync import BEATS_PER_GRACE, ChainSync
 from tallyring.ring.chord import ROOT
 from tallyring.root_log.log import least_time
+from tallyring.root_log.pacing import is_full
 from tallyring.routing.router import Router
 from tallyring.wire.bitmap import to_bitmap
 from tallyring.wire.codec import encode, message, require
@@ -54,7 +55,7 @@ class MembershipRequests:
         self._leaving: set[PeerKey] = set()
         self._addresses: tuple[str, ...] = ()
         self._protocol = 0
-        self._has_requested = False
+        self._has_mover = self._has_requested = False
         self._broadcast = Broadcast(channel.child("census"))
         self._agreed: Delivered | None = None
         self._agreeing = trio.Lock()
@@ -141,6 +142,15 @@ class MembershipRequests:
 
     def _on_address_change(self, sender: PeerKey, _: AddressChange) -> None:
         require(sender in self._epoch.roster, "only a member can move")
+        if not self._has_mover:
+            self._has_mover = True
+            self._channel.spawn(self._request_for_mover)
+
+    async def _request_for_mover(self) -> None:
+        """Anyone can claim to move. So for that alone, a full epoch lasts as long as a rejoin."""
+        if is_full(self._epoch.number):
+            taken_at = self._channel.context.taken_at
+            await trio.sleep_until(taken_at + self._epoch.charter.rejoin_seconds)
         self._request_change()
 
     async def _watch_for_silence(self) -> None:

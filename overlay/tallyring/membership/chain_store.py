@@ -70,6 +70,9 @@ class ChainStore:
         self._journal.first(f"epoch/{epoch}/paper/{digest.hex()}", data)
         return digest
 
+    def forget_document(self, epoch: int, digest: bytes) -> None:
+        self._journal.erase(f"epoch/{epoch}/paper/{digest.hex()}")
+
     def document(self, digest: bytes) -> bytes | None:
         return self._find(f"paper/{digest.hex()}")
 

@@ -66,7 +66,8 @@ class DocumentDigests:
     committee: bytes = b""
     revoked: bytes = b""
     census: bytes = b""
-    """Passes only from one entry of the root's log to the next."""
+    executed: bytes = b""
+    """These two pass only from one entry of the root's log to the next."""
 
     @property
     def digests(self) -> list[bytes]:

@@ -8,6 +8,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import trio
+
 from tallyring.crypto.identity import PeerKey
 from tallyring.messaging.expiring_dict import ExpiringDict
 
@@ -17,6 +19,9 @@ ELEMENTS_PER_FRAME = 512
 
 MAX_STRANGERS = 4096
 """Accounts kept. A stranger whose account is forgotten gains what a new key would give it."""
+
+CREDENTIAL_SECONDS = 60
+"""How often a joiner shows its admission to one peer. That peer looks twice as often."""
 
 _IDLE_SECONDS = 3600
 _RESERVE = 1 / 2
@@ -113,13 +118,35 @@ class Budgets:
         self._members: ExpiringDict[PeerKey, Account] = ExpiringDict(_IDLE_SECONDS)
         self._strangers: ExpiringDict[PeerKey, Account] = ExpiringDict(_IDLE_SECONDS, MAX_STRANGERS)
         self._common: Account | None = None
+        self._serials: ExpiringDict[PeerKey, bytes] = ExpiringDict(_IDLE_SECONDS)
+        self._admitted: ExpiringDict[bytes, tuple[PeerKey, Account]] = ExpiringDict(_IDLE_SECONDS)
+        self._tried: ExpiringDict[PeerKey, bool] = ExpiringDict(
+            CREDENTIAL_SECONDS / 2, MAX_STRANGERS
+        )
 
     def of_member(self, peer: PeerKey, now: float) -> Account:
         account = self._members.get(peer) or Account.of(MEMBER, now)
         self._members.put(peer, account)
         return account
 
+    def admit(self, peer: PeerKey, serial: bytes) -> None:
+        """One account and one key for each invite, however many keys its owner shows it with."""
+        fresh = peer, Account.of(STRANGER, trio.current_time())
+        last, account = self._admitted.get(serial) or fresh
+        self._serials.discard(last)
+        self._serials.put(peer, serial)
+        self._admitted.put(serial, (peer, account))
+
+    def may_show_credential(self, peer: PeerKey) -> bool:
+        """Now and then, whatever is left. It costs us less than the handshake with its key did."""
+        if self._tried.get(peer):
+            return False
+        self._tried.put(peer, True)
+        return True
+
     def of_stranger(self, peer: PeerKey, now: float) -> Account:
+        if admitted := self._admitted.get(self._serials.get(peer) or b""):
+            return admitted[1]
         self._common = self._common or Account.of(STRANGERS, now)
         account = self._strangers.get(peer) or self._common.share(STRANGER, now)
         self._strangers.put(peer, account)

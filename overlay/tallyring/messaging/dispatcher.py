@@ -9,7 +9,7 @@ import logging
 import math
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import trio
@@ -17,7 +17,13 @@ import trio
 from tallyring.crypto.identity import PeerKey, short_name
 from tallyring.errors import Malformed
 from tallyring.messaging.bounded_buffer import BoundedBuffer, Buffered, Capacity
-from tallyring.messaging.budgets import BYTES_PER_FRAME, ELEMENTS_PER_FRAME, Account, Budgets
+from tallyring.messaging.budgets import (
+    BYTES_PER_FRAME,
+    CREDENTIAL_SECONDS,
+    ELEMENTS_PER_FRAME,
+    Account,
+    Budgets,
+)
 from tallyring.messaging.expiring_dict import ExpiringDict
 from tallyring.messaging.retransmitter import MEMORY_DELTAS, Retransmitter
 from tallyring.storage.journal import JournalError
@@ -34,6 +40,8 @@ EARLY_BYTES_OF_MEMBERS = 512 << 20
 EARLY_FRAMES_OF_STRANGERS = 4096
 """Peers that we shall know in the next epoch may get there first. They share one allowance."""
 
+MAX_CREDENTIAL_BYTES = 1024
+
 Address = tuple[int, str, type]
 """An epoch, a topic, and a type of message."""
 Handler = Callable[[PeerKey, Any], None]
@@ -46,6 +54,9 @@ class Dispatcher:
         """How many frames were dropped, by cause."""
         self.outdated: set[PeerKey] = set()
         """Those with whom we should work, and who speak only an older protocol."""
+        self.budgets = Budgets()
+        self.credential: bytes | None = None
+        """While we have no seat: the frame by which others give us a budget of our own."""
         self._transport = transport
         self._me = transport.contact.peer
         self._retransmitter = Retransmitter(self._transmit, delta)
@@ -60,7 +71,7 @@ class Dispatcher:
         self._strangers = BoundedBuffer[None, bytes](each, strangers)
         self._delta = delta
         self._has_put_off = trio.Event()
-        self._budgets = Budgets()
+        self._shown: ExpiringDict[PeerKey, bool] = ExpiringDict(CREDENTIAL_SECONDS)
         self._approached: ExpiringDict[PeerKey, bool] = ExpiringDict(MEMORY_DELTAS * delta)
         self._client: tuple[PeerKey, Account] | None = None
 
@@ -85,6 +96,9 @@ class Dispatcher:
         """Send a frame that is not worth recovering, as its protocol tries again by itself."""
         if to.addresses and self._client is None and to.peer not in self._known:
             self._approached.put(to.peer, True)
+        if self.credential and to.addresses and not self._shown.get(to.peer):
+            self._shown.put(to.peer, True)
+            self._transmit(to, self.credential)
         self._transmit(to, frame.encode())
 
     def announce_restart(self) -> None:
@@ -108,7 +122,7 @@ class Dispatcher:
             while True:
                 sender, data = await self._transport.receive()
                 with self.working_for(sender) as account:
-                    if self._may_send():
+                    if self._is_credential(sender, data) or self._may_send():
                         account.frames.spend(1 + len(data) / BYTES_PER_FRAME)
                         self._dispatch(sender, data)
 
@@ -156,6 +170,14 @@ class Dispatcher:
         sender, account = self._client
         return sender == self._me or account.may_send(trio.current_time())
 
+    def _is_credential(self, sender: PeerKey, data: bytes) -> bool:
+        """Whether to read it although its sender has no budget left."""
+        if len(data) > MAX_CREDENTIAL_BYTES or self._has_budget():
+            return False
+        with suppress(Malformed):
+            return Envelope.decode(data).is_credential and self.budgets.may_show_credential(sender)
+        return False
+
     def _may_send(self) -> bool:
         if self._has_budget():
             return True
@@ -165,8 +187,8 @@ class Dispatcher:
     def _account(self, sender: PeerKey) -> Account:
         """Whom we turn to unasked is in a roster or an invite, and no stranger can starve it."""
         if sender in self._known or sender == self._me or self._approached.get(sender):
-            return self._budgets.of_member(sender, trio.current_time())
-        return self._budgets.of_stranger(sender, trio.current_time())
+            return self.budgets.of_member(sender, trio.current_time())
+        return self.budgets.of_stranger(sender, trio.current_time())
 
     def _transmit(self, to: Contact, frame: bytes) -> None:
         if self._client is not None and self._client[0] == to.peer:

@@ -35,6 +35,7 @@ from tallyring.questions.scheduler import QuestionScheduler
 from tallyring.questions.step_runner import StepRunner
 from tallyring.ring.chord import ROOT
 from tallyring.root_log.log import RootLog
+from tallyring.root_log.pacing import EpochPacer
 from tallyring.rounds.round_service import RoundService
 from tallyring.rounds.share_release import CertifiedTotals
 from tallyring.routing.router import Router
@@ -123,7 +124,8 @@ class EpochSession:
         watch_for_changes(channel, router, log)
         if self.epoch.header.stated > max(self.epoch.header.protocol, OLDEST_PROTOCOL):
             channel.spawn(support_upgrade, log, renewal)
-        channel.spawn(self._run_log, log, RootStateMachine(keys, questions, headers))
+        machine = RootStateMachine(log, EpochPacer(channel, log), keys, questions, headers)
+        channel.spawn(self._run_log, log, machine)
 
     async def _run_log(self, log: RootLog, machine: RootStateMachine) -> None:
         with self._in_root:

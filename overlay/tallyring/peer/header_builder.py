@@ -1,7 +1,7 @@
 """The root's documents, and the header that hands them on to the next epoch."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, field, replace
 from typing import NoReturn
 
 import trio
@@ -15,7 +15,7 @@ from tallyring.membership.chain_sync import ChainSync
 from tallyring.membership.epoch import Epoch
 from tallyring.membership.header import DocumentDigests
 from tallyring.questions.open_questions import OpenQuestions
-from tallyring.root_log.commands import CommandKind, LogEntry
+from tallyring.root_log.commands import CommandKind, Executed, LogEntry
 from tallyring.wire.codec import decode, encode
 
 
@@ -27,6 +27,7 @@ class EpochDocuments:
     committee: Committee | None
     census: CensusOrder | None
     """What the failed attempts at a change of epoch have fixed."""
+    executed: Executed = field(default_factory=Executed)
 
 
 class HeaderBuilder:
@@ -37,6 +38,7 @@ class HeaderBuilder:
         self._client = client
         self._sync = sync
         self._coordinator = coordinator
+        self._states: list[DocumentDigests] = []
 
     async def fetch(self, digest: bytes) -> bytes:
         """From our own store, or else from the other members. No digest gives no bytes."""
@@ -44,12 +46,14 @@ class HeaderBuilder:
         return digest and await self._client.fetch_document(self._epoch.number, digest, members)
 
     async def read(self, digests: DocumentDigests) -> EpochDocuments:
+        self._forget_before(digests)
         open_questions = decode(OpenQuestions, await self.fetch(digests.open_questions))
         committee, census = await self.fetch(digests.committee), await self.fetch(digests.census)
         return EpochDocuments(
             open_questions,
             decode(Committee, committee) if committee else None,
             decode(CensusOrder, census) if census else None,
+            decode(Executed, await self.fetch(digests.executed)),
         )
 
     def store(self, state: EpochDocuments, revoked: Iterable[bytes] = ()) -> DocumentDigests:
@@ -59,6 +63,7 @@ class HeaderBuilder:
             committee=self._keep(state.committee),
             revoked=self._keep(Revoked(tuple(sorted(self._epoch.revoked.union(revoked))))),
             census=self._keep(state.census),
+            executed=self._keep(state.executed),
         )
 
     async def reshuffle(self, state: EpochDocuments, entry: LogEntry) -> EpochDocuments:
@@ -76,14 +81,20 @@ class HeaderBuilder:
     async def _end_epoch(
         self, rosters: RosterSummary, state: EpochDocuments, entry: LogEntry
     ) -> NoReturn:
-        # A question can be opened only in its own epoch, so the next need not know the closed ones.
-        lasting = EpochDocuments(replace(state.open_questions, closed=()), state.committee, None)
+        lasting = EpochDocuments(state.open_questions.handed_on(), state.committee, None)
         digests = self.store(lasting, entry.arguments(CommandKind.REVOKE))
         if new_keys := entry.arguments(CommandKind.KEY):
             digests = replace(digests, key=new_keys[0], committee=b"")
         await self._coordinator.sign(rosters, digests, entry)
         self._sync.advance()
         await trio.sleep_forever()
+
+    def _forget_before(self, latest: DocumentDigests) -> None:
+        """Keep two states' documents. A member that lags further gets a later checkpoint."""
+        old, self._states = self._states[:-1], [*self._states[-1:], latest]
+        kept = {d for each in (self._epoch.header.documents, *self._states) for d in astuple(each)}
+        for digest in {d for each in old for d in (each.open_questions, each.executed) if d} - kept:
+            self._client.chain.forget_document(self._epoch.number, digest)
 
     def _keep(self, document: object) -> bytes:
         data = b"" if document is None else encode(document)

@@ -1,9 +1,10 @@
 """What an entry of the root's log does: to the key, then to the questions, then to the epoch.
 
-An entry's rounds all end before its change of epoch begins, so the two never overlap. Each entry
-does both, so neither can starve the other.
+Rounds run beside the log. An entry that ends the epoch first waits for them, so that a round never
+sees a roster move. It starts its own rounds all the same, so neither can starve the other.
 """
 
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 from tallyring.keys.ceremony_scheduler import CeremonyScheduler
@@ -11,26 +12,59 @@ from tallyring.membership.header import DocumentDigests
 from tallyring.peer.header_builder import EpochDocuments, HeaderBuilder
 from tallyring.questions.open_questions import OpenQuestions
 from tallyring.questions.scheduler import QuestionScheduler
-from tallyring.root_log.commands import CHANGE_EPOCH, UPGRADE, CommandKind, LogEntry
+from tallyring.root_log.commands import CHANGE_EPOCH, Command, CommandKind, Executed, LogEntry
+from tallyring.root_log.log import RootLog
+from tallyring.root_log.pacing import EpochPacer
+
+COMMANDS_PER_EPOCH = 2000
+"""After this many the epoch is ended, since each leaves something behind until then."""
 
 
 class RootStateMachine:
     def __init__(
-        self, keys: CeremonyScheduler, questions: QuestionScheduler | None, headers: HeaderBuilder
+        self,
+        log: RootLog,
+        pacer: EpochPacer,
+        keys: CeremonyScheduler,
+        questions: QuestionScheduler | None,
+        headers: HeaderBuilder,
     ) -> None:
+        self.executed: frozenset[bytes] = frozenset()
+        self._log = log
+        self._pacer = pacer
         self._keys = keys
         self._questions = questions
         self._headers = headers
         self._state = EpochDocuments(OpenQuestions(), None, None)
 
+    @property
+    def ended(self) -> list[str]:
+        return self._questions.ended(self._state.open_questions) if self._questions else []
+
+    def ready(self, certified: Collection[Command]) -> Callable[[Command], bool]:
+        may_end, questions = self._pacer.may_end(certified), self._questions
+        is_ending = may_end and any(each.needs_header for each in certified)
+
+        def is_ready(command: Command) -> bool:
+            if command.needs_header and not may_end:
+                return False
+            return questions is None or questions.is_ready(command, is_ending)
+
+        return is_ready
+
     async def restore(self, documents: DocumentDigests) -> None:
-        self._state = await self._headers.read(documents)
+        self._state = state = await self._headers.read(documents)
+        self.executed = frozenset(state.executed.names)
+        if len(self.executed) >= COMMANDS_PER_EPOCH:
+            self._log.support(CHANGE_EPOCH)
         if self._questions is not None:
-            self._questions.review(self._state.open_questions)
-        self._keys.review(self._state.committee)
+            self._questions.review(state.open_questions)
+        self._keys.review(state.committee)
 
     async def apply(self, entry: LogEntry) -> DocumentDigests:
-        state = self._state
+        entry = self._executable(entry)
+        names = (each.name for each in entry.commands if not each.needs_header)
+        state = replace(self._state, executed=Executed((*self._state.executed.names, *names)))
         if new_keys := entry.arguments(CommandKind.KEY):
             await self._headers.fetch(new_keys[0])
         else:
@@ -41,6 +75,13 @@ class RootStateMachine:
         if CHANGE_EPOCH in entry.commands:
             # If it fails, all else that needs a header waits too: a new epoch has a new coin.
             state = await self._headers.reshuffle(state, entry)
-        elif new_keys or entry.arguments(CommandKind.REVOKE) or UPGRADE in entry.commands:
+        elif entry.ends_epoch:
             await self._headers.amend(state, entry)
         return self._headers.store(state)
+
+    def _executable(self, entry: LogEntry) -> LogEntry:
+        """Less what has been executed, and what the epoch's end would have to wait long for."""
+        commands = (each for each in entry.commands if each.name not in self.executed)
+        if entry.ends_epoch and (questions := self._questions) is not None:
+            commands = (each for each in commands if not questions.starts_deep_round(each))
+        return replace(entry, commands=tuple(commands))

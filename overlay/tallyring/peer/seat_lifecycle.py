@@ -11,6 +11,8 @@ from tallyring.cluster.liveness_probe import LivenessProbe
 from tallyring.cluster.timeouts import Timing
 from tallyring.epochs.founding import found, gather_founders
 from tallyring.membership.admission import Applicant
+from tallyring.membership.chain_server import PUBLIC_TOPIC
+from tallyring.membership.credentials import accept_credentials
 from tallyring.membership.epoch import Epoch
 from tallyring.membership.joining import MEMBERSHIP_TOPIC, Joiner, Refused
 from tallyring.peer.epoch_session import EpochSession, PeerServices
@@ -18,6 +20,7 @@ from tallyring.peer.parts import Founding, Membership
 from tallyring.peer.seat_state import SeatState
 from tallyring.ring.chord import ROOT, max_hops
 from tallyring.transport.interface import Transport
+from tallyring.wire.frame import Frame
 from tallyring.wire.statement import fingerprint
 
 logger = logging.getLogger(__name__)
@@ -46,10 +49,13 @@ class SeatLifecycle:
             membership.admission, transport.contact.addresses, self._chain.protocol
         )
         self.joiner = Joiner(channel, services.client, self._sync, applicant, membership.contacts)
+        self._credential = Frame(0, PUBLIC_TOPIC, membership.admission).encode()
+        accept_credentials(channel, self._sync, membership.charter)
         self._sync.seated.connect(self._take_seat)
         services.ceremonies.changed.connect(self._review)
 
     def start(self, founding: Founding | None) -> None:
+        self._channel.context.dispatcher.credential = self._credential
         self._sync.advance()
         if founding is not None and self._chain.head is None:
             self._channel.spawn(self._found, founding)
@@ -147,6 +153,7 @@ class SeatLifecycle:
         async with context.open("") as channel:
             session = EpochSession(channel, epoch, self._services)
             self._seat.sessions[epoch.number] = session
+            context.dispatcher.credential = None
             self._review()
             logger.info("seated in cluster %d of epoch %d", epoch.cluster, epoch.number)
             if context.dispatcher.has_restarted and context.journal.get(channel.key("begun")):
@@ -156,6 +163,8 @@ class SeatLifecycle:
             self._make_known(session)
             await self._channel.until(partial(self._is_over, session))
             session.supersede()
+            if not await self._channel.until(lambda: self._seat.current, timing.handover):
+                context.dispatcher.credential = self._credential
             await trio.sleep(timing.agreement)
         del self._seat.sessions[epoch.number]
         self._review()

@@ -14,9 +14,10 @@ from tallyring.cluster.channel import Channel
 from tallyring.cluster.timeouts import Clock
 from tallyring.errors import InputError, Malformed, TallyringError
 from tallyring.plugin import Plugin
-from tallyring.questions.call_off import CalledOff, CallOff, CallOffRequest, Cause
-from tallyring.questions.open_questions import OpenQuestions
+from tallyring.questions.call_off import CalledOff, CallOff, Cause
+from tallyring.questions.open_questions import REQUEST_EPOCHS, OpenQuestions
 from tallyring.questions.question_store import QuestionStore
+from tallyring.questions.quotas import Quotas
 from tallyring.questions.request_forwarding import RequestForwarder, Seat
 from tallyring.ring.aggregation_schedule import Shape
 from tallyring.rounds.question import MAX_OPEN_SECONDS, MAX_REPEATS, NONCE_BYTES, Question
@@ -71,7 +72,7 @@ class Asker:
             while True:
                 forwarder = await self._seat.ready()
                 question = self._complete(draft, forwarder)
-                if await self._submit(forwarder, question):
+                if await self._submit(question):
                     return question
         raise TallyringError("the question was not announced: see whether the swarm has stalled")
 
@@ -109,7 +110,7 @@ class Asker:
 
     async def _request_call_off(self, question: Question, cause: Cause) -> None:
         """Submit a call-off until it is done, or too late, or our patience is at an end."""
-        request, last = encode(CallOffRequest(CallOff.of(question, cause))), question.last
+        request, last = CallOff.of(question, cause), question.last
 
         def is_settled() -> bool:
             return bool(self._store.call_offs.of_series(question)) or self._store.has_started(last)
@@ -117,11 +118,11 @@ class Asker:
         def has_lapsed(forwarder: RequestForwarder) -> bool:
             return is_settled() or self._seat.forwarder is not forwarder
 
-        pause = self._timing.view(0)
+        pause = self._timing.round_trip
         with trio.move_on_after(ASK_AGREEMENTS * self._timing.agreement):
             while not is_settled():
                 forwarder = await self._seated()
-                forwarder.log.submit(request)
+                forwarder.submit(request)
                 # Again in a while: our cluster may have heard of the question later than we.
                 if not await self._channel.until(partial(has_lapsed, forwarder), pause):
                     pause *= 2
@@ -132,17 +133,25 @@ class Asker:
             return await self._seat.ready()
         raise TallyringError("this peer has no seat: try again when its status is ready")
 
-    async def _submit(self, forwarder: RequestForwarder, question: Question) -> bool:
-        """Say whether it was announced. If the epoch ends first, it never will be."""
+    async def _submit(self, question: Question) -> bool:
+        """Submit it in each epoch in which it can be announced, and say whether it was."""
 
         def is_known() -> bool:
             return self._store.question(question.id) is not None
 
-        seat = self._seat
-        forwarder.log.submit(encode(question))
-        await self._channel.until(lambda: is_known() or seat.forwarder not in (None, forwarder))
+        def has_lapsed(forwarder: RequestForwarder) -> bool:
+            return is_known() or self._seat.forwarder not in (None, forwarder)
+
+        forwarder = await self._seat.ready()
+        while not is_known() and forwarder.epoch.number <= question.epoch + REQUEST_EPOCHS:
+            forwarder.submit(question)
+            # Our cluster holds it for this long, and its listeners keep the signatures no longer.
+            patience = self._timing.memory + self._timing.round_trip
+            await self._channel.until(partial(has_lapsed, forwarder), patience)
+            if not is_known():
+                forwarder = await self._seat.ready()
         if is_known():
-            recent = self._recent.asking(question, int(self._clock()))
+            recent = Quotas(forwarder.epoch).charged(self._recent, question, int(self._clock()))
             self._channel.journal.put("asked", encode(recent))
         return is_known()
 
@@ -183,6 +192,6 @@ class Asker:
             raise InputError(str(error)) from None
         still_open = (p.announcement for p in self._store.pending.values() if not p.is_closed)
         state = replace(self._recent, announcements=tuple(still_open))
-        if objection := state.objection(question, self._clock(), charter.asks_per_hour):
+        if objection := Quotas(forwarder.epoch).objection(state, question, self._clock()):
             raise TallyringError(f"{objection}: ask later, or less often")
         return question

@@ -48,8 +48,6 @@ class CallOff:
 
 @message(pb.CallOffRequest)
 class CallOffRequest:
-    """A request in a cluster's log. A question, read as one of these, is empty."""
-
     call_off: CallOff | None = None
 
 

@@ -18,8 +18,8 @@ from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.epoch import Epoch
 from tallyring.messaging.expiring_dict import ExpiringDict
 from tallyring.questions.call_off import CalledOff
-from tallyring.questions.open_questions import MAX_OPEN_QUESTIONS
 from tallyring.questions.question_store import PendingQuestion, QuestionStore
+from tallyring.questions.quotas import MAX_OPEN_QUESTIONS
 from tallyring.ring.aggregation_schedule import Schedule, Shape
 from tallyring.rounds.question import ID_CHARS, Announcement
 from tallyring.rounds.result import ResultProof, check_result

@@ -1,61 +1,113 @@
 """A question or a call-off on its way to the root, by way of its asker's cluster.
 
-asker --request log--> its cluster --REQUEST or CALL_OFF--> root
+The asker sends it to every member, and each that finds it sound sends it on. A majority's
+signatures carry it to the root, so it waits for no leader and for no absent member.
 """
 
 from typing import Protocol
 
+import trio
+
 from tallyring.cluster.channel import Channel
-from tallyring.consensus.request_log import RequestLog
 from tallyring.crypto.identity import PeerKey
+from tallyring.errors import Malformed
 from tallyring.membership.header import Member
 from tallyring.questions.call_off import CallOff, CallOffRequest, Cause
 from tallyring.questions.question_store import QuestionStore
 from tallyring.ring.chord import ROOT
+from tallyring.rounds.question import Question
 from tallyring.rounds.round_service import RoundService
-from tallyring.rounds.step_limits import MAX_STEPS
 from tallyring.routing.router import Router
-from tallyring.wire.codec import decode, encode, parse, require
+from tallyring.wire.codec import encode, message, require
 from tallyring.wire.statement import Kind
 from tallyring.wire.v1 import questions_pb2 as pb
 
+MAX_UNANSWERED = 4
+"""Of one member's requests at a time. What the root takes up is within the root's own quotas."""
+MAX_QUEUED_REQUESTS = 64
+MAX_QUEUED_BYTES = 1 << 20
+
+
+@message(pb.QuestionRequest)
+class QuestionRequest:
+    question: Question
+
+
+Request = Question | CallOff
+
 
 class RequestForwarder:
-    """For one epoch. Every member checks each request in the log, and vouches for it."""
+    """For one epoch."""
 
     def __init__(
         self, channel: Channel, router: Router, rounds: RoundService, store: QuestionStore
     ) -> None:
         self.epoch = router.epoch
         self.read = rounds.read
+        self._channel = channel
         self._router = router
         self._store = store
-        self.log = RequestLog(channel, self.forward, self.epoch.charter.asks_per_hour * MAX_STEPS)
+        self._queues: dict[PeerKey, list[Request]] = {}
+        """Each member's requests. The first few have been sent on, and are unanswered."""
+        channel.on(QuestionRequest, self._on_question)
+        channel.on(CallOffRequest, self._on_call_off)
+
+    def submit(self, request: Request) -> None:
+        body = (
+            QuestionRequest(request) if isinstance(request, Question) else CallOffRequest(request)
+        )
+        self._channel.send_all(body)
 
     def may_ask(self, member: PeerKey) -> bool:
         return self._member(member).may_ask or not self.epoch.charter.asking_needs_leave
 
-    def forward(self, asker: PeerKey, data: bytes) -> None:
-        if parse(pb.CallOffRequest, data).HasField("call_off"):
-            call_off = decode(CallOffRequest, data).call_off
-            assert call_off is not None
-            self._forward_call_off(asker, call_off)
-            return
-        question = self.read(data)
+    def _on_question(self, asker: PeerKey, request: QuestionRequest) -> None:
+        question = self.read(encode(request.question))
         require(question.asker == asker, "a question is asked in another's name")
         require(self.may_ask(asker), "a member has no leave to ask")
         is_ours = question.serial == self._member(asker).serial
         require(is_ours or question.step, "a question does not name its asker's invite")
-        self._router.send(ROOT, Kind.REQUEST, question.id, data)
+        self._hold(question)
 
-    def _forward_call_off(self, sender: PeerKey, call_off: CallOff) -> None:
-        require(call_off.asker == sender, "a question is called off in another's name")
+    def _on_call_off(self, sender: PeerKey, request: CallOffRequest) -> None:
+        call_off = request.call_off
+        if call_off is None or call_off.asker != sender or sender not in self.epoch.roster:
+            raise Malformed("a question is called off in another's name")
         require(call_off.cause is not Cause.REVOKED, "only the authority revokes")
-        # No refusal: members may differ on what is open, and must back off alike after a request.
-        if any(map(call_off.covers, self._store.questions)):
-            # It has one slot, so the root hears it once in an epoch however often it is submitted.
-            body = encode(call_off)
-            self._router.send(ROOT, Kind.CALL_OFF, call_off.series, body, view=call_off.cause)
+        self._hold(call_off)
+
+    def _hold(self, request: Request) -> None:
+        queue = self._queues.setdefault(request.asker, [])
+        if request not in queue and not self._is_answered(request):
+            size = sum(each.size for each in (*queue, request) if isinstance(each, Question))
+            require(len(queue) < MAX_QUEUED_REQUESTS, "a member has too many requests waiting")
+            require(size <= MAX_QUEUED_BYTES, "a member's waiting requests are too large")
+            queue.append(request)
+            if len(queue) <= MAX_UNANSWERED:
+                self._channel.spawn(self._forward, request)
+
+    async def _forward(self, request: Request) -> None:
+        """Members take an asker's requests in the order of sending, so they sign the same."""
+        body, queue = encode(request), self._queues[request.asker]
+        if isinstance(request, Question):
+            self._router.send(ROOT, Kind.REQUEST, request.id, body)
+        else:
+            # It has one slot, so the root hears it once in an epoch however often it is sent.
+            self._router.send(ROOT, Kind.CALL_OFF, request.series, body, view=request.cause)
+        with trio.move_on_after(self._channel.timing.memory):
+            while not self._is_answered(request):
+                await self._store.changed.wait()
+        queue.remove(request)
+        if len(queue) >= MAX_UNANSWERED:
+            self._channel.spawn(self._forward, queue[MAX_UNANSWERED - 1])
+
+    def _is_answered(self, request: Request) -> bool:
+        if isinstance(request, Question):
+            return self._store.question(request.id) is not None
+        to_come = (
+            p for p in self._store.pending.values() if not p.is_closed or p.question.successor
+        )
+        return not any(request.covers(each.question) for each in to_come)
 
     def _member(self, peer: PeerKey) -> Member:
         return self.epoch.seating.members[self.epoch.roster.index(peer)]

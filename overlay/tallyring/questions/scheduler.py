@@ -1,27 +1,33 @@
-"""The root's part in questions: it announces them, and closes them or calls them off."""
+"""The root's part in questions: it announces them, and closes them or calls them off.
+
+A member supports closing a question only once it has fallen due by that member's own clock,
+whatever a request says. Its round then runs beside the log, and holds up no other question.
+"""
 
 import math
+from dataclasses import replace
 
 import trio
 
 from tallyring.cluster.certificate import Attested
 from tallyring.cluster.channel import Channel
+from tallyring.crypto.identity import PeerKey
 from tallyring.keys.renewal import KeyRenewal
 from tallyring.questions.announcements import Announcer
 from tallyring.questions.call_off import CalledOff, CallOff, Cause
-from tallyring.questions.open_questions import OpenQuestions
+from tallyring.questions.open_questions import REQUEST_EPOCHS, OpenQuestions
+from tallyring.questions.quotas import Quotas
 from tallyring.root_log.commands import CHANGE_EPOCH, Command, CommandKind, LogEntry
 from tallyring.root_log.log import RootLog
 from tallyring.rounds.question import Announcement, Question
-from tallyring.rounds.result import Result
 from tallyring.rounds.round_service import RoundService
 from tallyring.rounds.step import StepService, patience
 from tallyring.routing.router import Router
 from tallyring.wire.codec import decode, encode, require, unseal
 from tallyring.wire.statement import Kind
 
-QUESTIONS_PER_EPOCH = 1000
-"""After this many the epoch is ended, since each leaves something behind until then."""
+MAX_ROUNDS = 16
+"""With so many under way, further ones wait. Deep ones are counted apart."""
 
 _CLOCK_CHECK_SECONDS = 60
 
@@ -39,124 +45,185 @@ class QuestionScheduler:
         renewal: KeyRenewal,
     ) -> None:
         self._channel = channel
+        self._router = router
         self._epoch = router.epoch
         self._root_log = root_log
         self._rounds = rounds
         self._announcer = announcer
         self._renewal = renewal
+        self._quotas = Quotas(router.epoch)
         self._patience = patience(channel.timing)
-        self._timers: dict[str, trio.CancelScope] = {}
+        self._timers: dict[Question, trio.CancelScope] = {}
+        self._running: set[Question] = set()
+        self._ended: set[str] = set()
+        self._subjects: dict[Command, Question] = {}
         router.watch(channel, Kind.REQUEST, None, self._on_request)
         router.watch(channel, Kind.CALL_OFF, None, self._on_call_off)
 
     def review(self, state: OpenQuestions) -> None:
-        """Keep one timer for each open question, and support calling off those of the revoked."""
-        still_open = {question.id: question for question in state.questions}
-        for closed in self._timers.keys() - still_open.keys():
-            self._timers.pop(closed).cancel()
+        """However we have come by a state: time what is open, and run what has closed."""
+        self._subjects.clear()
+        for question in self._timers.keys() - set(state.questions):
+            self._timers.pop(question).cancel()
+            self._root_log.withdraw(_command(CommandKind.CLOSE, question))
         for announcement in state.announcements:
-            if announcement.question.serial in self._epoch.revoked:
-                call_off = CallOff.of(announcement.question, Cause.REVOKED)
-                self._root_log.support(Command(CommandKind.CALL_OFF, encode(call_off)))
-            if announcement.question.id not in self._timers:
-                self._timers[announcement.question.id] = timer = trio.CancelScope()
+            question = announcement.question
+            if question.serial in self._epoch.revoked:
+                call_off = CallOff.of(question, Cause.REVOKED)
+                self._root_log.support(_command(CommandKind.CALL_OFF, call_off), question.asker)
+            if question not in self._timers:
+                self._timers[question] = timer = trio.CancelScope()
                 self._channel.spawn(self._close_when_due, announcement, timer)
+        self._start_rounds(state)
+
+    def ended(self, state: OpenQuestions) -> list[str]:
+        return [each.id for each in state.counting if each.id in self._ended]
+
+    def is_ready(self, command: Command, is_epoch_ending: bool) -> bool:
+        """A deep round takes turns with the end of the epoch, so the log never waits for one."""
+        deep = [each for each in self._running if self._is_deep(each)]
+        if command.needs_header:
+            return not deep
+        if (subject := self._subject(command)) is None:
+            return True
+        # A round needs the standing answers, and comes before the next step or repeat.
+        series = subject.first.series if isinstance(subject, Question) else subject.series
+        if any(each.first.series == series for each in self._running):
+            return False
+        if self.starts_deep_round(command):
+            return not deep and not is_epoch_ending
+        return isinstance(subject, CallOff) or len(self._running) - len(deep) < MAX_ROUNDS
+
+    def starts_deep_round(self, command: Command) -> bool:
+        return isinstance(subject := self._subject(command), Question) and self._is_deep(subject)
 
     async def execute(self, entry: LogEntry, state: OpenQuestions) -> OpenQuestions:
-        """Call off, announce, run the rounds side by side, and return when they have all ended."""
-        results: list[Result] = []
-
-        async def close(question: Question) -> None:
-            results.append(await self._rounds.close(question))
-
-        def announce(question: Question) -> OpenQuestions:
-            announcement = Announcement(question, entry.time + question.duration)
-            self._announcer.announce(announcement)
-            return state.opening(announcement)
-
-        def step(question: Question) -> OpenQuestions:
-            rounds.start_soon(close, question)
-            allowance = math.ceil(self._rounds.time_limit(question) + self._patience)
-            return state.stepping(question, entry.time, allowance)
-
+        """Call off, close and announce. If the epoch is to end, return once all rounds have."""
+        state = replace(state, counting=tuple(q for q in state.counting if q.id not in entry.ended))
         for argument in entry.arguments(CommandKind.CALL_OFF):
-            state = self._call_off(decode(CallOff, argument), state)
+            state = self._call_off(state, decode(CallOff, argument))
         before = state
-        async with trio.open_nursery() as rounds:
-            for question in (decode(Question, each) for each in entry.arguments(CommandKind.CLOSE)):
-                if question.step is not None:
-                    # Not beside the step before it, and not beside a rival.
-                    if all(each.is_next(question, entry.time) for each in (before, state)):
-                        state = step(question)
-                    continue
-                # One that closes at once was never open. Its start announces it.
-                if self._may_ask(question, state, entry):
-                    state = state.asking(question, entry.time)
-                elif question not in state.questions:
-                    # This command is executed once, so nothing could close it if it opened later.
-                    if question.id not in state.closed:
-                        state = state.closing(question)
-                    continue
-                state = state.closing(question)
-                state = step(question)
-                if question.successor is not None:
-                    state = announce(question.successor)
-            for question in (decode(Question, each) for each in entry.arguments(CommandKind.OPEN)):
-                if self._may_ask(question, state, entry):
-                    state = announce(question).asking(question, entry.time)
-        is_crowded = len(state.closed) >= QUESTIONS_PER_EPOCH
-        if is_crowded or any(result.missing_clusters for result in results):
-            self._root_log.support(CHANGE_EPOCH)
-        if any(result.lacks_shares for result in results):
-            self._renewal.demand()
-        return state
+        for question in (decode(Question, each) for each in entry.arguments(CommandKind.CLOSE)):
+            if question.step is None:
+                state = self._close(state, question, entry.time)
+            # Not beside the step before it, and not beside a rival.
+            elif all(each.is_next(question, entry.time) for each in (before, state)):
+                state = self._step(state, question, entry.time)
+        for question in (decode(Question, each) for each in entry.arguments(CommandKind.OPEN)):
+            if self._may_ask(state, question, entry.time):
+                state = self._quotas.charged(state, question, entry.time)
+                state = self._announce(state, question, entry.time)
+        self._start_rounds(state)
+        if not entry.ends_epoch:
+            return state
+        await self._channel.until(lambda: not self._running)
+        return replace(state, counting=())
 
-    def _call_off(self, call_off: CallOff, state: OpenQuestions) -> OpenQuestions:
+    def _call_off(self, state: OpenQuestions, call_off: CallOff) -> OpenQuestions:
         for question in filter(call_off.covers, state.questions):
             called_off = CalledOff(question, call_off.cause, self._epoch.number)
             state = state.calling_off(called_off)
             self._announcer.announce(called_off)
-            # Some of us may support closing it. A command keeps its place in their lists
-            # until it is executed, so all join in. No longer open, it starts no round.
-            self._support(CommandKind.CLOSE, question)
         return state
 
-    def _support(self, kind: CommandKind, question: Question) -> None:
-        self._root_log.support(Command(kind, encode(question)), question.asker)
+    def _close(self, state: OpenQuestions, question: Question, time: int) -> OpenQuestions:
+        # One that closes at once was never open. Its start announces it.
+        if self._may_ask(state, question, time):
+            state = self._quotas.charged(state, question, time)
+        elif question not in state.questions:
+            # This command is executed once, so nothing could close it if it opened later.
+            return state.closing(question) if state.is_new(question, self._epoch.number) else state
+        state = state.closing(question).stepping(question, time, self._allowance(question))
+        return self._announce(state, question.successor, time) if question.successor else state
 
-    def _may_ask(self, question: Question, state: OpenQuestions, entry: LogEntry) -> bool:
-        is_new = question not in state.questions and question.id not in state.closed
-        is_fresh = question.epoch == self._epoch.number and question.occurrence == 0
-        limit = self._epoch.charter.asks_per_hour
-        return is_new and is_fresh and state.objection(question, entry.time, limit) is None
+    def _step(self, state: OpenQuestions, step: Question, time: int) -> OpenQuestions:
+        if self._quotas.lack_of_room(state, step):
+            return state
+        return state.stepping(step, time, self._allowance(step))
+
+    def _announce(self, state: OpenQuestions, question: Question, time: int) -> OpenQuestions:
+        announcement = Announcement(question, time + question.duration)
+        self._announcer.announce(announcement)
+        return state.opening(announcement)
+
+    def _may_ask(self, state: OpenQuestions, question: Question, time: int) -> bool:
+        is_new = state.is_new(question, self._epoch.number)
+        return is_new and self._quotas.objection(state, question, time) is None
+
+    def _allowance(self, question: Question) -> int:
+        """From a step's start to the next one's."""
+        return math.ceil(self._rounds.time_limit(question) + self._patience)
+
+    def _subject(self, command: Command) -> Question | CallOff | None:
+        """Of a command that a running round may have to keep waiting."""
+        if command.kind is CommandKind.CLOSE and command not in self._subjects:
+            self._subjects[command] = decode(Question, command.argument)
+        is_call_off = command.kind is CommandKind.CALL_OFF
+        return decode(CallOff, command.argument) if is_call_off else self._subjects.get(command)
+
+    def _is_deep(self, question: Question) -> bool:
+        return self._quotas.weight(question) > 1
+
+    def _start_rounds(self, state: OpenQuestions) -> None:
+        for question in state.counting:
+            if question not in self._running and question.id not in self._ended:
+                self._running.add(question)
+                self._channel.spawn(self._run_round, question)
+
+    async def _run_round(self, question: Question) -> None:
+        result = await self._rounds.close(question)
+        self._running.remove(question)
+        self._ended.add(question.id)
+        if result.missing_clusters:
+            self._root_log.support(CHANGE_EPOCH)
+        if result.lacks_shares:
+            self._renewal.demand()
+        self._root_log.wake()
+        self._channel.wake()
 
     def _on_request(self, request: Attested) -> None:
         question = self._rounds.read(request.body)
-        if question.step is not None:
-            self._channel.spawn(self._support_step, question)
-            return
-        require(question.epoch == self._channel.context.epoch, "a question is from another epoch")
-        self._channel.spawn(self._support_question, question)
+        if question.step is None:
+            require(question.occurrence == 0, "only the root opens a repeat")
+            age = self._epoch.number - question.epoch
+            require(0 <= age <= REQUEST_EPOCHS, "a question is from an epoch long past")
+        self._channel.spawn(self._take_up, question, request)
 
     def _on_call_off(self, request: Attested) -> None:
         """Members may be an entry apart, so only an entry judges whether it comes in time."""
         call_off = unseal(CallOff, request.body)
         require(request.statement.instance == call_off.series, "a call-off is for another question")
         require(call_off.cause is not Cause.REVOKED, "a cluster cannot revoke")
-        self._root_log.support(Command(CommandKind.CALL_OFF, request.body))
+        command = _command(CommandKind.CALL_OFF, call_off)
+        self._channel.spawn(self._support_request, command, call_off.asker, request)
 
-    async def _support_step(self, step: Question) -> None:
-        with trio.move_on_after(self._patience):
-            while step.service is StepService.AGGREGATE:
-                if await self._renewal.can_decrypt():
-                    break
-                await trio.sleep(self._channel.timing.view(0))
-            self._support(CommandKind.CLOSE, step)
+    async def _take_up(self, question: Question, request: Attested) -> None:
+        kind = CommandKind.CLOSE
+        if question.step is not None:
+            with trio.move_on_after(self._patience) as waiting:
+                await self._wait_for_holders(question)
+            if waiting.cancelled_caught:
+                return
+        elif question.open_seconds or not await self._renewal.can_decrypt():
+            kind = CommandKind.OPEN
+        command = _command(kind, question)
+        await self._support_request(command, question.asker, request)
+        if question.step is None and not self._root_log.is_settled(command):
+            # We may differ on whether the holders answer. Opened, it closes when they do.
+            self._root_log.support(_command(CommandKind.OPEN, question), question.asker)
 
-    async def _support_question(self, question: Question) -> None:
-        if question.open_seconds == 0 and await self._renewal.can_decrypt():
-            self._support(CommandKind.CLOSE, question)
-        self._support(CommandKind.OPEN, question)
+    async def _support_request(self, command: Command, asker: PeerKey, request: Attested) -> None:
+        """Cheaters may have shown a request to few of us. It would never be done with."""
+        self._root_log.support(command, asker)
+        await trio.sleep(2 * self._channel.timing.round_trip)
+        if not self._root_log.is_settled(command):
+            self._router.repeat(request)
+
+    async def _wait_for_holders(self, question: Question) -> None:
+        while question.service is StepService.AGGREGATE:
+            if await self._renewal.can_decrypt():
+                return
+            await trio.sleep(min(self._channel.timing.view(0), _CLOCK_CHECK_SECONDS))
 
     async def _close_when_due(self, announcement: Announcement, timer: trio.CancelScope) -> None:
         question, deadline = announcement.question, self._announcer.deadline(announcement)
@@ -164,6 +231,10 @@ class QuestionScheduler:
             while True:
                 remaining = deadline - self._root_log.clock()
                 if remaining <= 0 and await self._renewal.can_decrypt():
-                    self._support(CommandKind.CLOSE, question)
+                    self._root_log.support(_command(CommandKind.CLOSE, question), question.asker)
                 pause = remaining if remaining > 0 else self._channel.timing.view(0)
                 await trio.sleep(min(pause, _CLOCK_CHECK_SECONDS))
+
+
+def _command(kind: CommandKind, subject: Question | CallOff) -> Command:
+    return Command(kind, encode(subject))

@@ -154,7 +154,7 @@ class StepRunner:
             while not begun():
                 forwarder = self._seat.forwarder
                 if step.step and step.asker == self._me and forwarder:
-                    forwarder.log.submit(encode(step))
+                    forwarder.submit(step)
                 await self._channel.until(partial(self._is_settled, begun, forwarder))
         if not begun():
             raise TallyringError("nothing began in time: the asker's peer may have gone away")

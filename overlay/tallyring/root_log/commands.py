@@ -1,11 +1,13 @@
 """What the root's log is made of: commands, each member's list of them, and the agreed entries."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from typing import Self
 
 from tallyring.wire.codec import message, require
+from tallyring.wire.statement import fingerprint
 from tallyring.wire.v1 import root_log_pb2 as pb
 
 MAX_COMMANDS = 16
@@ -23,10 +25,22 @@ class CommandKind(IntEnum):
     UPGRADE = pb.COMMAND_KIND_UPGRADE
 
 
+_BY_HEADER = CommandKind.CHANGE, CommandKind.KEY, CommandKind.REVOKE, CommandKind.UPGRADE
+
+
 @message(pb.Command, order=True)
 class Command:
     kind: CommandKind
     argument: bytes = b""
+
+    @cached_property
+    def name(self) -> bytes:
+        return fingerprint(self)[:20]
+
+    @property
+    def needs_header(self) -> bool:
+        """Then it either ends the epoch, or is tried again."""
+        return self.kind in _BY_HEADER
 
 
 CHANGE_EPOCH = Command(CommandKind.CHANGE)
@@ -37,13 +51,19 @@ UPGRADE = Command(CommandKind.UPGRADE)
 class CommandList:
     clock: int
     commands: tuple[Command, ...]
+    ended: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         require(len(self.commands) <= MAX_COMMANDS, "a list has too many commands")
 
     @classmethod
-    def first(cls, clock: int, commands: Sequence[Command]) -> Self:
-        return cls(clock, tuple(commands[:MAX_COMMANDS]))
+    def first(cls, clock: int, commands: Sequence[Command], ended: Iterable[str]) -> Self:
+        return cls(clock, tuple(commands[:MAX_COMMANDS]), tuple(ended))
+
+
+@message(pb.Executed)
+class Executed:
+    names: tuple[bytes, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -52,6 +72,13 @@ class LogEntry:
     time: int
     """Never ahead of the fastest honest clock, in this root or an earlier one."""
     commands: tuple[Command, ...]
+    ended: frozenset[str] = frozenset()
+    """The questions whose rounds a majority has seen end."""
+
+    @property
+    def ends_epoch(self) -> bool:
+        """Unless it is an attempt at a change, and that fails."""
+        return any(command.needs_header for command in self.commands)
 
     def arguments(self, kind: CommandKind) -> list[bytes]:
         return [command.argument for command in self.commands if command.kind is kind]

@@ -7,18 +7,18 @@ command nor hold one up.
 """
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Container, Iterable, Sequence
 from contextlib import suppress
 from functools import partial
 from operator import countOf
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import trio
 
 from tallyring.cluster.certificate import Attested
 from tallyring.cluster.channel import Channel, ClusterContext
 from tallyring.cluster.timeouts import Clock
-from tallyring.consensus.messages import Item
+from tallyring.consensus.messages import Checkpoint, Item
 from tallyring.consensus.replicated_log import ReplicatedLog
 from tallyring.errors import Malformed
 from tallyring.membership.header import DocumentDigests, Header
@@ -26,7 +26,9 @@ from tallyring.ring.chord import ROOT
 from tallyring.root_log.commands import Command, CommandKind, CommandList, LogEntry
 from tallyring.routing.router import Router
 from tallyring.wire.codec import decode, encode, require
-from tallyring.wire.statement import Kind, digest_of, fingerprint
+from tallyring.wire.statement import Kind, digest_of
+
+T = TypeVar("T")
 
 MAX_COMMANDS_PER_ASKER = 256
 """That wait for an entry. Further ones are dropped."""
@@ -40,9 +42,6 @@ def least_time(header: Header, context: ClusterContext) -> float:
     return header.time + (trio.current_time() - context.taken_at) / 2
 
 
-_BY_HEADER = CommandKind.CHANGE, CommandKind.KEY, CommandKind.REVOKE, CommandKind.UPGRADE
-
-
 class StateMachine(Protocol):
     """The swarm's documents follow from the entries alone, so all members have the same."""
 
@@ -50,6 +49,17 @@ class StateMachine(Protocol):
         """Before each entry, since entries may have been skipped."""
 
     async def apply(self, entry: LogEntry) -> DocumentDigests: ...
+
+    @property
+    def executed(self) -> Container[bytes]:
+        """The names of commands, in the state that was last restored."""
+
+    @property
+    def ended(self) -> Iterable[str]:
+        """The rounds of that state that this member has seen end."""
+
+    def ready(self, certified: Collection[Command]) -> Callable[[Command], bool]:
+        """Which commands this member would have executed now. The others wait their turn."""
 
 
 class RootLog:
@@ -61,9 +71,9 @@ class RootLog:
         self._supported: dict[Command, bytes] = {}
         """Each with the member whose question it is about, if any."""
         self._certified: set[Command] = set()
-        self._call_offs: dict[Command, Attested] = {}
+        self._unshared: dict[Command, Attested] = {}
         """The certificate of each, until it is executed or we have passed that on."""
-        self._listed = CommandList(0, ())
+        self._executed: Container[bytes] = ()
         self._log = ReplicatedLog(channel, encode(router.epoch.header.documents))
         router.watch(channel, Kind.COMMAND, None, self._on_certified)
 
@@ -73,64 +83,90 @@ class RootLog:
         return max(self.clock(), least_time(self.epoch.header, self._channel.context))
 
     def support(self, command: Command, asker: bytes = b"") -> None:
-        def is_settled() -> bool:
-            return command in self._certified or command not in self._supported
-
         if asker and countOf(self._supported.values(), asker) >= MAX_COMMANDS_PER_ASKER:
             return
-        if command not in self._supported and not self._is_done(command):
+        if command not in self._supported and command.name not in self._executed:
             self._supported[command] = asker
-            self._router.send(ROOT, Kind.COMMAND, _name(command), encode(command), until=is_settled)
+            is_settled = partial(self.is_settled, command)
+            name, body = command.name.hex(), encode(command)
+            self._router.send(ROOT, Kind.COMMAND, name, body, until=is_settled)
+
+    def is_settled(self, command: Command) -> bool:
+        """Whether a majority has signed it, or we support it no more."""
+        return command in self._certified or command not in self._supported
+
+    def withdraw(self, command: Command) -> None:
+        """Unless a majority has signed it, since the others may then be waiting for us."""
+        if command not in self._certified:
+            self._supported.pop(command, None)
+
+    def wake(self) -> None:
+        """More commands may be ready now."""
+        self._log.wake()
 
     async def run(self, machine: StateMachine) -> None:
-        """Agree on one entry after another, each once the last has been applied."""
-        await self._log.run(partial(self._next_entry, machine), self._start_afresh)
+        await self._log.run(partial(self._next_entry, machine))
 
-    async def _next_entry(self, machine: StateMachine) -> bytes:
-        await machine.restore(decode(DocumentDigests, self._log.checkpoint.state))
-        delivered = await self._log.exchange(lambda: self._certified, self._command_list)
-        entry = self._count(self._log.checkpoint.number, delivered.items.values())
-        self._pass_on_call_offs(entry)
+    async def _next_entry(self, machine: StateMachine, start: Checkpoint) -> bytes:
+        def has_work() -> bool:
+            return bool(self._certified) and any(
+                map(machine.ready(self._certified), self._certified)
+            )
+
+        def command_list() -> bytes:
+            listed[:] = filter(machine.ready(self._certified), self._in_turn(start.number))
+            return encode(CommandList.first(int(self.time), listed, machine.ended))
+
+        listed: list[Command] = []
+        await machine.restore(decode(DocumentDigests, start.state))
+        self._forget(machine.executed)
+        delivered = await self._log.exchange(start.number, has_work, command_list)
+        entry = self._count(start.number, delivered.items.values())
+        self._share_certificates(listed, entry)
         documents = await machine.apply(entry)
-        # What takes effect through a header either ends the epoch, or is tried again.
-        for command in entry.commands:
-            if command.kind not in _BY_HEADER:
-                self._channel.journal.put(self._channel.key(_name(command)), b"done")
-                self._supported.pop(command, None)
-                self._certified.discard(command)
-                self._call_offs.pop(command, None)
         await self._log.back_off(was_in_vain=not entry.commands)
         return encode(documents)
 
-    def _command_list(self) -> bytes:
-        self._listed = CommandList.first(int(self.time), self._in_turn())
-        return encode(self._listed)
+    def _forget(self, executed: Container[bytes]) -> None:
+        """The state says what is done, so a member that has skipped entries drops nothing else."""
+        self._executed = executed
+        for command in [c for c in {*self._supported, *self._certified} if c.name in executed]:
+            self._supported.pop(command, None)
+            self._certified.discard(command)
+            self._unshared.pop(command, None)
 
-    def _pass_on_call_offs(self, entry: LogEntry) -> None:
-        """Cheaters may have certified one to us alone. It would stay ahead of every question."""
-        for command in self._listed.commands:
-            if command not in entry.commands and (said := self._call_offs.pop(command, None)):
+    def _share_certificates(self, listed: Sequence[Command], entry: LogEntry) -> None:
+        """Cheaters may have certified a command to us alone. It would keep its place for ever."""
+        for command in CommandList.first(0, listed, ()).commands:
+            if command not in entry.commands and (said := self._unshared.pop(command, None)):
                 self._router.repeat(said)
 
-    def _in_turn(self) -> list[Command]:
+    def _in_turn(self, number: int) -> list[Command]:
         """Our commands, in an order that other members share and that no asker can crowd.
 
-        Call-offs and then questions come after all else, and those that are not certified after
-        those that are. Askers take turns, in an order that each entry draws anew.
+        Questions and call-offs come after all else, and those that are not certified after those
+        that are. Askers take turns, in an order that each entry draws anew, call-offs first.
         """
-        entry = b"%d/%d" % (self._channel.context.epoch, self._log.checkpoint.number)
+        entry = b"%d/%d" % (self.epoch.number, number)
         turns = Counter[tuple[bytes, bool]]()
 
-        def place(command: Command) -> tuple[bool, bool, int, bytes]:
+        def place(command: Command) -> tuple[bool, bool, int, bool, bytes]:
             asker, is_doubtful = self._supported.get(command, b""), command not in self._certified
-            if command.kind is CommandKind.CALL_OFF:
-                return True, is_doubtful, 0, b""
-            if command.kind not in (CommandKind.CLOSE, CommandKind.OPEN):
-                return False, False, 0, b""
+            if command.kind not in (CommandKind.CALL_OFF, CommandKind.CLOSE, CommandKind.OPEN):
+                return False, False, 0, False, b""
             turns[asker, is_doubtful] += 1
-            return True, is_doubtful, turns[asker, is_doubtful], digest_of(asker + entry)
+            is_question = command.kind is not CommandKind.CALL_OFF
+            return (
+                True,
+                is_doubtful,
+                turns[asker, is_doubtful],
+                is_question,
+                digest_of(asker + entry),
+            )
 
-        places = {each: place(each) for each in sorted({*self._supported, *self._certified})}
+        commands = {*self._supported, *self._certified}
+        call_offs_first = sorted(commands, key=lambda c: (c.kind is not CommandKind.CALL_OFF, c))
+        places = {each: place(each) for each in call_offs_first}
         return sorted(places, key=places.__getitem__)
 
     def _count(self, number: int, items: Iterable[Item]) -> LogEntry:
@@ -140,30 +176,20 @@ class RootLog:
                 lists.append(decode(CommandList, item.body))
         if len(lists) < quorum:
             return LogEntry(number, 0, ())
-        support = Counter(command for each in lists for command in set(each.commands))
-        commands = sorted(command for command, count in support.items() if count >= quorum)
-        time = sorted(each.clock for each in lists)[-quorum]
-        return LogEntry(number, max(time, self.epoch.header.time), tuple(commands))
-
-    def _start_afresh(self) -> None:
-        """We have skipped entries, and cannot tell which of our commands they executed."""
-        # The epoch has not ended, so those that need a header still stand.
-        self._supported = {c: by for c, by in self._supported.items() if c.kind in _BY_HEADER}
-        self._certified = {command for command in self._certified if command.kind in _BY_HEADER}
-        self._call_offs.clear()
+        commands = sorted(_listed_by(quorum, (each.commands for each in lists)))
+        ended = _listed_by(quorum, (each.ended for each in lists))
+        time = max(sorted(each.clock for each in lists)[-quorum], self.epoch.header.time)
+        return LogEntry(number, time, tuple(commands), ended)
 
     def _on_certified(self, said: Attested) -> None:
         require(said.statement.origin == ROOT, "a command is not the root's")
         command = decode(Command, said.body)
-        if not self._is_done(command):
+        if command.name not in self._executed:
             self._certified.add(command)
-            if command.kind is CommandKind.CALL_OFF:
-                self._call_offs[command] = said
+            self._unshared[command] = said
             self._log.wake()
 
-    def _is_done(self, command: Command) -> bool:
-        return self._channel.journal.get(self._channel.key(_name(command))) is not None
 
-
-def _name(command: Command) -> str:
-    return fingerprint(command).hex()[:40]
+def _listed_by(quorum: int, lists: Iterable[Iterable[T]]) -> frozenset[T]:
+    counts = Counter(each for listed in lists for each in set(listed))
+    return frozenset(each for each, count in counts.items() if count >= quorum)

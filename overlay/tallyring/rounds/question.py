@@ -76,6 +76,10 @@ class Question:
         return base64.b32encode(digest_of(encode(self))[:20]).decode().lower()
 
     @cached_property
+    def size(self) -> int:
+        return len(encode(self))
+
+    @cached_property
     def series(self) -> str:
         """The ID of the first occurrence, to which a standing answer is bound."""
         return replace(self, occurrence=0).id

@@ -14,7 +14,7 @@ MAX_PLAIN_BYTES = 256 << 10
 """For a body that carries no payload."""
 MAX_BODY_MESSAGES = 8192
 
-_CARRIERS = frozenset({"attested", "item", "note", "fetch_reply", "proposal"})
+_CARRIERS = frozenset({"attested", "item", "note", "fetch_reply", "proposal", "question_request"})
 _BODY_PROTOS = {
     each.name: message_factory.GetMessageClass(cast(Any, each.message_type))
     for each in pb.Frame.DESCRIPTOR.fields
@@ -63,6 +63,10 @@ class Envelope:
     def is_fetch(self) -> bool:
         """Whether it only asks for something, which is the same in every version."""
         return self.kind is class_of(_BODY_PROTOS["fetch_request"])
+
+    @property
+    def is_credential(self) -> bool:
+        return self.kind is class_of(_BODY_PROTOS["admission"])
 
     def open(self) -> object:
         return decode(self.kind, self.content, MAX_BODY_MESSAGES * MESSAGE_WEIGHT)

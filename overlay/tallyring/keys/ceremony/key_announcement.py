@@ -9,7 +9,7 @@ from collections.abc import Iterable
 
 import trio
 
-from tallyring.cluster.certificate import Attested, Note, QuorumCollector, add_note
+from tallyring.cluster.certificate import Attested, Note, QuorumCollector
 from tallyring.cluster.channel import Channel
 from tallyring.crypto.identity import PeerKey
 from tallyring.crypto.threshold import ThresholdKey
@@ -68,9 +68,11 @@ class KeyAnnouncement:
         self._heard[sender] = trio.current_time()
 
     def _on_signature(self, sender: PeerKey, note: Note) -> None:
-        certified = add_note(self._collector, sender, note)
+        self._collector.add(sender, note.signed)
         self._hear(sender)
-        self._certified = self._certified or certified
+        certificate = self._collector.certificate
+        if certificate is not None and certificate.statement == note.signed.statement:
+            self._certified = self._certified or Attested(certificate, note.body)
 
     def _on_certified(self, _: PeerKey, attested: Attested) -> None:
         if self._certified is None:

@@ -94,18 +94,20 @@ class Seating(_message.Message):
     def __init__(self, cluster: _Optional[int] = ..., members: _Optional[_Iterable[_Union[Member, _Mapping]]] = ...) -> None: ...
 
 class DocumentDigests(_message.Message):
-    __slots__ = ("key", "open_questions", "committee", "revoked", "census")
+    __slots__ = ("key", "open_questions", "committee", "revoked", "census", "executed")
     KEY_FIELD_NUMBER: _ClassVar[int]
     OPEN_QUESTIONS_FIELD_NUMBER: _ClassVar[int]
     COMMITTEE_FIELD_NUMBER: _ClassVar[int]
     REVOKED_FIELD_NUMBER: _ClassVar[int]
     CENSUS_FIELD_NUMBER: _ClassVar[int]
+    EXECUTED_FIELD_NUMBER: _ClassVar[int]
     key: bytes
     open_questions: bytes
     committee: bytes
     revoked: bytes
     census: bytes
-    def __init__(self, key: _Optional[bytes] = ..., open_questions: _Optional[bytes] = ..., committee: _Optional[bytes] = ..., revoked: _Optional[bytes] = ..., census: _Optional[bytes] = ...) -> None: ...
+    executed: bytes
+    def __init__(self, key: _Optional[bytes] = ..., open_questions: _Optional[bytes] = ..., committee: _Optional[bytes] = ..., revoked: _Optional[bytes] = ..., census: _Optional[bytes] = ..., executed: _Optional[bytes] = ...) -> None: ...
 
 class Header(_message.Message):
     __slots__ = ("number", "previous", "time", "peers", "clusters", "rosters", "root", "joins", "documents", "protocol", "stated")

@@ -39,6 +39,12 @@ class CallOff(_message.Message):
     cause: Cause
     def __init__(self, series: _Optional[str] = ..., asker: _Optional[bytes] = ..., cause: _Optional[_Union[Cause, str]] = ...) -> None: ...
 
+class QuestionRequest(_message.Message):
+    __slots__ = ("question",)
+    QUESTION_FIELD_NUMBER: _ClassVar[int]
+    question: bytes
+    def __init__(self, question: _Optional[bytes] = ...) -> None: ...
+
 class CallOffRequest(_message.Message):
     __slots__ = ("call_off",)
     CALL_OFF_FIELD_NUMBER: _ClassVar[int]
@@ -68,26 +74,38 @@ class CalledOffSummary(_message.Message):
     def __init__(self, series: _Optional[str] = ..., occurrence: _Optional[int] = ..., cause: _Optional[_Union[Cause, str]] = ..., epoch: _Optional[int] = ...) -> None: ...
 
 class AskRecord(_message.Message):
-    __slots__ = ("asker", "time")
+    __slots__ = ("asker", "time", "more")
     ASKER_FIELD_NUMBER: _ClassVar[int]
     TIME_FIELD_NUMBER: _ClassVar[int]
+    MORE_FIELD_NUMBER: _ClassVar[int]
     asker: bytes
     time: int
-    def __init__(self, asker: _Optional[bytes] = ..., time: _Optional[int] = ...) -> None: ...
+    more: int
+    def __init__(self, asker: _Optional[bytes] = ..., time: _Optional[int] = ..., more: _Optional[int] = ...) -> None: ...
+
+class ClosedQuestions(_message.Message):
+    __slots__ = ("ids",)
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    ids: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, ids: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class OpenQuestions(_message.Message):
-    __slots__ = ("announcements", "closed", "asked", "running", "call_offs")
+    __slots__ = ("announcements", "closed", "asked", "running", "call_offs", "counting", "earlier")
     ANNOUNCEMENTS_FIELD_NUMBER: _ClassVar[int]
     CLOSED_FIELD_NUMBER: _ClassVar[int]
     ASKED_FIELD_NUMBER: _ClassVar[int]
     RUNNING_FIELD_NUMBER: _ClassVar[int]
     CALL_OFFS_FIELD_NUMBER: _ClassVar[int]
+    COUNTING_FIELD_NUMBER: _ClassVar[int]
+    EARLIER_FIELD_NUMBER: _ClassVar[int]
     announcements: _containers.RepeatedCompositeFieldContainer[_round_pb2.Announcement]
     closed: _containers.RepeatedScalarFieldContainer[str]
     asked: _containers.RepeatedCompositeFieldContainer[AskRecord]
     running: _containers.RepeatedCompositeFieldContainer[ExpectedStep]
     call_offs: _containers.RepeatedCompositeFieldContainer[CalledOffSummary]
-    def __init__(self, announcements: _Optional[_Iterable[_Union[_round_pb2.Announcement, _Mapping]]] = ..., closed: _Optional[_Iterable[str]] = ..., asked: _Optional[_Iterable[_Union[AskRecord, _Mapping]]] = ..., running: _Optional[_Iterable[_Union[ExpectedStep, _Mapping]]] = ..., call_offs: _Optional[_Iterable[_Union[CalledOffSummary, _Mapping]]] = ...) -> None: ...
+    counting: _containers.RepeatedScalarFieldContainer[bytes]
+    earlier: _containers.RepeatedCompositeFieldContainer[ClosedQuestions]
+    def __init__(self, announcements: _Optional[_Iterable[_Union[_round_pb2.Announcement, _Mapping]]] = ..., closed: _Optional[_Iterable[str]] = ..., asked: _Optional[_Iterable[_Union[AskRecord, _Mapping]]] = ..., running: _Optional[_Iterable[_Union[ExpectedStep, _Mapping]]] = ..., call_offs: _Optional[_Iterable[_Union[CalledOffSummary, _Mapping]]] = ..., counting: _Optional[_Iterable[bytes]] = ..., earlier: _Optional[_Iterable[_Union[ClosedQuestions, _Mapping]]] = ...) -> None: ...
 
 class PendingQuestion(_message.Message):
     __slots__ = ("question", "closes_at", "deadline", "epoch", "is_closed", "is_presumed")

@@ -37,9 +37,17 @@ class Command(_message.Message):
     def __init__(self, kind: _Optional[_Union[CommandKind, str]] = ..., argument: _Optional[bytes] = ...) -> None: ...
 
 class CommandList(_message.Message):
-    __slots__ = ("clock", "commands")
+    __slots__ = ("clock", "commands", "ended")
     CLOCK_FIELD_NUMBER: _ClassVar[int]
     COMMANDS_FIELD_NUMBER: _ClassVar[int]
+    ENDED_FIELD_NUMBER: _ClassVar[int]
     clock: int
     commands: _containers.RepeatedCompositeFieldContainer[Command]
-    def __init__(self, clock: _Optional[int] = ..., commands: _Optional[_Iterable[_Union[Command, _Mapping]]] = ...) -> None: ...
+    ended: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, clock: _Optional[int] = ..., commands: _Optional[_Iterable[_Union[Command, _Mapping]]] = ..., ended: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class Executed(_message.Message):
+    __slots__ = ("names",)
+    NAMES_FIELD_NUMBER: _ClassVar[int]
+    names: _containers.RepeatedScalarFieldContainer[bytes]
+    def __init__(self, names: _Optional[_Iterable[bytes]] = ...) -> None: ...

@@ -1,0 +1,93 @@
+"""What each member may ask of the swarm, so that nobody can use up what is another's.
+
+Every peer stores the open questions, so there is only so much room for them. Each member has an
+equal part of a reserve, and may take more from a common pool for as long as that lasts.
+"""
+
+import math
+from collections import Counter
+from dataclasses import replace
+
+from tallyring.crypto.identity import PeerKey
+from tallyring.membership.epoch import Epoch
+from tallyring.questions.open_questions import AskRecord, OpenQuestions
+from tallyring.ring.aggregation_schedule import Schedule, Shape
+from tallyring.ring.chord import ROOT
+from tallyring.rounds.question import MAX_QUESTION_BYTES, Question
+from tallyring.wire.codec import encode
+
+HOUR = 3600
+MAX_OPEN_PER_ASKER = 16
+MAX_BYTES_PER_ASKER = 2 * MAX_QUESTION_BYTES + 4096
+LEAST_BYTES = 1024
+"""What a question counts as at least, and so the least part of the reserve."""
+RESERVE_BYTES = POOL_BYTES = 3 << 19
+MAX_STATE_BYTES = 7 << 19
+"""All must fit one frame, whatever members have come and gone since their questions opened."""
+MAX_OPEN_QUESTIONS = MAX_STATE_BYTES // LEAST_BYTES
+
+_RECORD_SECONDS = 600
+"""An asker has one record for so long, however often it asks."""
+
+
+class Quotas:
+    def __init__(self, epoch: Epoch) -> None:
+        self._per_hour = epoch.charter.asks_per_hour
+        self._clusters = epoch.clusters
+        self._part = max(RESERVE_BYTES // epoch.peers, LEAST_BYTES)
+
+    def objection(self, state: OpenQuestions, question: Question, time: float) -> str | None:
+        """Why a new question cannot be taken now."""
+        theirs = [each for each in state.questions if each.asker == question.asker]
+        records = (each for each in _recent(state, time) if each.asker == question.asker)
+        lately = sum(1 + each.more for each in records)
+        recurring = sum(self._cost(each) for each in theirs if each.repeats)
+        if max(lately, recurring) + self._cost(question) > self._per_hour:
+            limit = (
+                f"a member of this swarm may ask {self._per_hour} questions an hour, with repeats"
+            )
+            weight = self.weight(question)
+            return limit + (f", and a ring's round counts as {weight}" if weight > 1 else "")
+        if len(theirs) >= MAX_OPEN_PER_ASKER:
+            return f"a member may have {MAX_OPEN_PER_ASKER} questions open"
+        return self.lack_of_room(state, question)
+
+    def lack_of_room(self, state: OpenQuestions, question: Question) -> str | None:
+        """For a new question, or for a step."""
+        used: Counter[PeerKey] = Counter()
+        for each in *state.questions, *state.counting, question:
+            used[each.asker] += max(each.size, LEAST_BYTES)
+        if used[question.asker] > MAX_BYTES_PER_ASKER:
+            return f"a member's open questions may take {MAX_BYTES_PER_ASKER >> 10} KiB"
+        pooled = sum(max(size - self._part, 0) for size in used.values())
+        if used[question.asker] > self._part and pooled > POOL_BYTES:
+            return f"the swarm has room for only {self._part >> 10} KiB of each member's questions"
+        if max(used.total(), len(encode(state)) + question.size) > MAX_STATE_BYTES:
+            return "the swarm has too many questions open"
+        return None
+
+    def charged(self, state: OpenQuestions, question: Question, time: int) -> OpenQuestions:
+        """A recurring question is charged for its first hour at once."""
+        period, count, kept = time // _RECORD_SECONDS, self._cost(question), []
+        for each in _recent(state, time):
+            if each.asker == question.asker and each.time // _RECORD_SECONDS == period:
+                count += 1 + each.more
+            else:
+                kept.append(each)
+        return replace(state, asked=(*kept, AskRecord(question.asker, time, count - 1)))
+
+    def weight(self, question: Question) -> int:
+        """How many times as deep as the tree its schedule is."""
+        height, tree = (
+            Schedule(s, self._clusters).height(ROOT) for s in (question.shape, Shape.TREE)
+        )
+        return math.ceil((height + 1) / (tree + 1))
+
+    def _cost(self, question: Question) -> int:
+        """The most rounds that a question brings about in an hour, by weight."""
+        rounds = math.ceil(HOUR / question.repeat_seconds) if question.repeats else 1
+        return self.weight(question) * min(question.repeats + 1, rounds)
+
+
+def _recent(state: OpenQuestions, time: float) -> list[AskRecord]:
+    return [each for each in state.asked if each.time > time - HOUR]

@@ -1,0 +1,53 @@
+"""When an epoch may end. Changes of epoch must leave time for all else that the root does.
+
+Whatever starts anew with each epoch, such as a question on its way to the root, gets through if an
+epoch lasts long enough. Holding every epoch for that long would slow each join. So three in a row
+may end as soon as there is a reason, and every fourth is a *full* one.
+"""
+
+from collections.abc import Collection
+
+import trio
+
+from tallyring.cluster.channel import Channel
+from tallyring.cluster.timeouts import Timing
+from tallyring.ring.chord import max_hops
+from tallyring.root_log.commands import Command
+from tallyring.root_log.log import RootLog
+
+FULL_EPOCH_EVERY = 4
+
+
+def is_full(epoch: int) -> bool:
+    return epoch % FULL_EPOCH_EVERY == FULL_EPOCH_EVERY - 1
+
+
+def least_length(timing: Timing, clusters: int) -> float:
+    """Of a full epoch: every peer takes its seat, and what it then submits is certified."""
+    hop = timing.delta + timing.fetch + timing.round_trip
+    route = hop if clusters <= 3 else max_hops(clusters) * hop
+    return clusters.bit_length() * timing.handover + route + 3 * timing.round_trip
+
+
+class EpochPacer:
+    """One root member's view. A command that needs a header is listed only while it allows."""
+
+    def __init__(self, channel: Channel, log: RootLog) -> None:
+        self._is_young = is_full(log.epoch.number)
+        self._backlog: set[Command] | None = None if self._is_young else set()
+        """What was certified when the epoch came of age, and has yet to be executed."""
+        if self._is_young:
+            channel.spawn(self._come_of_age, least_length(channel.timing, log.epoch.clusters), log)
+
+    def may_end(self, certified: Collection[Command]) -> bool:
+        if self._is_young:
+            return False
+        if self._backlog is None:
+            self._backlog = {each for each in certified if not each.needs_header}
+        self._backlog.intersection_update(certified)
+        return not self._backlog
+
+    async def _come_of_age(self, seconds: float, log: RootLog) -> None:
+        await trio.sleep(seconds)
+        self._is_young = False
+        log.wake()

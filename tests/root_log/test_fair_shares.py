@@ -1,0 +1,166 @@
+"""No lawful request, and no churn, keeps an honest question waiting or closes one early."""
+
+import pytest
+import trio
+
+from tallyring.epochs.membership_requests import AddressChange
+from tallyring.questions.open_questions import REQUEST_EPOCHS
+from tallyring.ring.aggregation_schedule import Shape
+from tallyring.root_log.pacing import FULL_EPOCH_EVERY
+from tallyring.wire.codec import encode
+from tallyring.wire.frame import Frame
+from tallyring.wire.statement import Kind
+from tests.swarm import open_swarm, says, total
+
+
+async def test_a_member_that_moves_in_every_epoch_stops_no_question(autojump_clock):
+    async with open_swarm(3, 2, delay=(0.02, 0.2)) as swarm:
+        await swarm.start()
+        seat, last = swarm.nodes[4].peer.seat, None
+
+        def has_new_seat():
+            return seat.current not in (None, last)
+
+        async def keep_moving():
+            nonlocal last
+            while True:
+                await seat.until(has_new_seat)
+                last = seat.current
+                last.membership._channel.send_all(AddressChange())
+
+        swarm.nursery.start_soon(keep_moving)
+        await trio.sleep(1)
+        with trio.fail_after(60):
+            await swarm.check_round()
+        await trio.sleep(swarm.charter.rejoin_seconds + 100)
+        assert FULL_EPOCH_EVERY <= last.epoch.number < 2 * FULL_EPOCH_EVERY
+
+
+async def test_a_join_and_a_leave_every_six_deltas_stop_no_question(autojump_clock):
+    async with open_swarm(3, 2, delay=(0.02, 0.2)) as swarm:
+        await swarm.start()
+        founders = list(swarm.nodes)
+
+        async def visit():
+            node = await swarm.add(swarm.invite(founders[:2]))
+            await node.peer.ready()
+            await node.leave()
+
+        async def churn():
+            while True:
+                swarm.nursery.start_soon(visit)
+                await trio.sleep(6)
+
+        swarm.nursery.start_soon(churn)
+        await trio.sleep(3)
+        for _ in range(3):
+            with trio.fail_after(60):
+                await swarm.ask(asker=founders[-1], closes_in=5000)
+            await trio.sleep(7)
+        assert founders[0].peer.chain_sync.header.number > 2
+
+
+async def test_a_question_that_misses_its_epoch_is_announced_as_it_was_made(autojump_clock):
+    async with open_swarm(3, 2) as swarm:
+        await swarm.start()
+        asker = swarm.nodes[-1]
+        swarm.lose(lambda frame: says(frame, Kind.REQUEST) and frame.epoch == 1)
+        await swarm.add()
+        question = await swarm.ask(asker=asker)
+        result, _ = await swarm.result(question)
+        assert (question.epoch, result.epoch, result.totals) == (1, 2, total(swarm.nodes))
+
+
+async def test_no_later_epoch_runs_a_question_again(autojump_clock):
+    async with open_swarm(3, 1) as swarm:
+        await swarm.start()
+        question = await swarm.ask(closes_in=5)
+        await swarm.nodes[-1].peer.call_off(question.id)
+        heard = swarm.watch(lambda frame: says(frame, Kind.START))
+        for _ in range(REQUEST_EPOCHS + 1):
+            visitors = swarm.running[3:]
+            await swarm.change(joins=not visitors, leavers=visitors)
+            for node in swarm.running:
+                node.peer.seat.current._router.send(0, Kind.REQUEST, question.id, encode(question))
+            await trio.sleep(30)
+            assert heard == []
+
+
+@pytest.mark.parametrize("open_seconds", [0, 5])
+async def test_an_asker_cannot_close_a_repeat_before_its_time(autojump_clock, open_seconds):
+    async with open_swarm(3, 2) as swarm:
+        await swarm.start()
+        asker = swarm.nodes[-1]
+        first = await swarm.ask(closes_in=open_seconds, every=5000, times=3)
+        await swarm.result(first)
+        await trio.sleep(5)
+        starts = swarm.watch(lambda frame: says(frame, Kind.START))
+        for question in first, first.successor, first.last:
+            asker.peer.seat.current.forwarder.submit(question)
+            for node in swarm.clusters[1]:
+                node.peer.seat.current._router.send(0, Kind.REQUEST, question.id, encode(question))
+        await trio.sleep(4900)
+        assert starts == []
+        assert (await swarm.result(first.successor))[0].totals == total(swarm.nodes)
+
+
+def hold_up(swarm, question_id):
+    """The round's start reaches no cluster but the root."""
+    root = {node.key for node in swarm.cluster(0)}
+
+    def meddle(sender, to, data):
+        return None if to not in root and says(Frame.decode(data), Kind.START, question_id) else 0
+
+    swarm.network.meddle = meddle
+
+
+async def test_a_slow_round_holds_up_no_other_question(autojump_clock):
+    async with open_swarm(3, 2) as swarm:
+        await swarm.start()
+        slow = await swarm.ask(closes_in=2)
+        hold_up(swarm, slow.id)
+        await trio.sleep(5)
+        with trio.fail_after(5):
+            await swarm.check_round()
+        assert swarm.nodes[0].peer.steps.result(slow.id) is None
+
+
+async def test_the_log_does_not_wait_for_a_ring_when_the_epoch_is_to_end(autojump_clock):
+    async with open_swarm(3, 3) as swarm:
+        await swarm.start()
+        founders = list(swarm.nodes)
+        slow = await swarm.ask(closes_in=2, shape=Shape.RING)
+        hold_up(swarm, slow.id)
+        await trio.sleep(5)
+        joiner = await swarm.add()
+        await trio.sleep(3)
+        with trio.fail_after(5):
+            result, _ = await swarm.result(await swarm.ask(asker=founders[0]), founders)
+        assert (result.totals, joiner.peer.epoch) == (total(founders), None)
+        assert (await swarm.result(slow, founders))[0].epoch == 1
+        await swarm.settled()
+
+
+async def test_a_round_whose_start_was_lost_with_the_whole_root_still_runs(autojump_clock):
+    async with open_swarm(3, 1) as swarm:
+        await swarm.start()
+        question = await swarm.ask(closes_in=2)
+        swarm.lose(lambda frame: says(frame, Kind.START))
+        await trio.sleep(6)
+        for node in swarm.nodes:
+            node.crash()
+        swarm.network.meddle = None
+        await swarm.start()
+        with trio.fail_after(100):
+            assert (await swarm.result(question))[0].totals == total(swarm.nodes)
+
+
+async def test_the_root_keeps_no_document_of_every_entry(autojump_clock):
+    async with open_swarm(3, 1) as swarm:
+        await swarm.start()
+        counts = []
+        for _ in range(6):
+            await swarm.ask(closes_in=5000)
+            await trio.sleep(2)
+            counts.append(len(swarm.nodes[0].journal.keys("epoch/1/paper/")))
+        assert counts[2] == counts[-1]
