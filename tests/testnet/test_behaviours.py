@@ -11,11 +11,14 @@ from tallyring.epochs.census import CensusReport
 from tallyring.errors import Malformed
 from tallyring.membership.epoch import Epoch
 from tallyring.messaging.bounded_buffer import BoundedBuffer
+from tallyring.questions.quotas import Quotas
 from tallyring.wire.codec import decode
 from tallyring_testnet.behaviours import COLLUDING_BEHAVIOURS
+from tallyring_testnet.behaviours.requests import ABUSIVE
 
 NEED_A_CHANGE = {"withhold-coin", "double-join", "false-crash", "lying-contact"}
 LOCAL = {"censor", "stall", "late-equivocate", "copy-ballot", "second-total", "rejoin", "flood"}
+LOCAL |= {each.name for each in ABUSIVE}
 SIGNS = {
     "censor": ["refused: a union|refused: a signature is not"],
     "stall": [r"held back: Item\b", "held back: Proposal", "held back: Commit"],
@@ -35,6 +38,10 @@ SIGNS = {
     "lying-contact": ["changed: ChainHead", "refused: a certificate lacks a majority"],
     "flood": ["pushed out", "refused: a view is too far ahead", "are not a Frame"],
     "mixed": ["held back|changed|refused"],
+    "restless": ["epoch: 3"],
+    "greedy-asker": ["quota: a member's open questions may take"],
+    "early-close": ["refused: only the root opens a repeat"],
+    "slow-rounds": [r"held back: Item\b"],
 }
 """What shows that a behaviour has acted, and has met the check that it is meant for."""
 
@@ -63,6 +70,7 @@ def seen(monkeypatch, behaviour):
 
     spy(Malformed, "__init__", lambda _, error, complaint: f"refused: {complaint}")
     spy(Epoch, "objection", lambda reason, *_: reason and f"objection: {reason.name}")
+    spy(Quotas, "objection", lambda objection, *_: objection and f"quota: {objection}")
     spy(BoundedBuffer, "put", lambda lost, *_: lost and "pushed out")
     spy(membership_requests, "count_census", listed)
     for name in "rewrite", "rewrite_lobby":

@@ -31,7 +31,7 @@ SMALL = Scenario(seed=0, cluster_size=3, founders=3)
 @pytest.fixture(autouse=True)
 def little_patience(monkeypatch):
     """A broken swarm is not waited for as long as in a real life."""
-    monkeypatch.setattr("tallyring_testnet.lives.life.PATIENCE", 100)
+    monkeypatch.setattr("tallyring_testnet.lives.waiting.PATIENCE", 100)
 
 
 def broken(findings):
@@ -50,7 +50,7 @@ def test_a_quick_set_passes_and_its_last_life_replays_alone(capfd):
 
 def test_the_child_of_a_dead_cluster_is_counted_by_way_of_others(monkeypatch):
     """Of six clusters, 3 is the child of 2 and no neighbour of the root."""
-    monkeypatch.setattr("tallyring_testnet.lives.life.PATIENCE", 1000)
+    monkeypatch.setattr("tallyring_testnet.lives.waiting.PATIENCE", 1000)
     blackout = Event(Disruption.PARTITION, seconds=200, cluster=2)
     record = live(replace(SMALL, founders=18, events=(blackout,)))
     assert judge(record).violations == ()

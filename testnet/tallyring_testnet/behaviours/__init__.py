@@ -12,6 +12,7 @@ from tallyring_testnet.behaviours.non_colluding import (
     Silent,
     WrongTotal,
 )
+from tallyring_testnet.behaviours.requests import ABUSIVE
 
 __all__ = [
     "BEHAVIOURS",
@@ -38,6 +39,7 @@ def _in_ceremony(name: str, ceremony: CeremonyFactory) -> type[Behaviour]:
 ROUND_BEHAVIOURS: dict[str, type[Behaviour]] = {each.name: each for each in NON_COLLUDING}
 COLLUDING_BEHAVIOURS: dict[str, type[Behaviour]] = {each.name: each for each in COLLUDING}
 COLLUDING_BEHAVIOURS[Mixed.name] = Mixed
+COLLUDING_BEHAVIOURS |= {each.name: each for each in ABUSIVE}
 BEHAVIOURS = (
     ROUND_BEHAVIOURS
     | COLLUDING_BEHAVIOURS

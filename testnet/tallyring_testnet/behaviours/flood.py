@@ -46,7 +46,7 @@ class Flood(Colluder):
             yield Frame(now, topic, Blame(blame)).encode()
             yield Frame(now, topic, Status(far, far)).encode()
             yield Frame(now, topic, FetchRequest(rng.randbytes(32))).encode()
-            yield Frame(now, "bulletin", Checkpoint(far, b"")).encode()
+            yield Frame(now, "agenda", Checkpoint(far, b"")).encode()
             yield Frame(0, "", Restarted()).encode()
         for count in range(EARLY_FRAMES_PER_SENDER + 1):
             yield Frame(now + count % 2, f"never/{count}", Status(0, 0)).encode()

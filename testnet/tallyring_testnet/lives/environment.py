@@ -63,8 +63,11 @@ class Environment:
             key_bits=MIN_KEY_BITS,
             grace_seconds=120,
             rejoin_seconds=60,
+            asks_per_hour=20,
         )
-        self.record = Record(self.charter.min_contributors, ANSWERS)
+        self.record = Record(
+            self.charter.min_contributors, ANSWERS, 2 * scenario.skew, scenario.is_slow
+        )
         self.frames = 0
         self._alarms: dict[int, trio.Event] = {}
         self._lagging: Counter[PeerKey] = Counter()

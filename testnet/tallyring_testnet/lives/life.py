@@ -1,16 +1,14 @@
-"""One life: a founding, a question amid the scenario's disruptions, a calm, and another."""
+"""One life: a founding, questions amid the scenario's disruptions, a calm, and more questions."""
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from decimal import Decimal
-from functools import partial
+import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import trio
 import trio.testing
 
 from tallyring.background import open_background
 from tallyring.crypto.identity import Identity
-from tallyring.errors import TallyringError
 from tallyring.membership.header import Header
 from tallyring.membership.invite import Invite
 from tallyring.peer.parts import Founding
@@ -18,22 +16,23 @@ from tallyring.peer.seat_state import State
 from tallyring.plugin.discovery import provided
 from tallyring.transport.interface import Contact
 from tallyring_plugins.sum import Sum
-from tallyring_testnet.lives.checker.record import Asking, Record
+from tallyring_testnet.lives.checker.record import Record
 from tallyring_testnet.lives.checker.threat_model import RECOVERY
-from tallyring_testnet.lives.environment import ANSWERS, WIRE_DELAY, Environment
-from tallyring_testnet.lives.machine import Machine
+from tallyring_testnet.lives.environment import WIRE_DELAY, Environment
+from tallyring_testnet.lives.machine import NOON, Machine
 from tallyring_testnet.lives.scenario import Disruption, Event, Occasion, Scenario
 from tallyring_testnet.lives.seeding import seeded
+from tallyring_testnet.lives.waiting import patience, poll
+from tallyring_testnet.lives.workload import RepeatedSum, Workload
 from tallyring_testnet.simnet import open_simnet
 from tallyring_testnet.simnet.memoisation import memoised
-
-PATIENCE = 3000
-"""How many Δ a swarm gets to settle, or to answer a question."""
 
 _QUIET = 200
 """A disruption whose frame has not come by then happens anyway."""
 _NEVER = 1 << 31
-_SUM = Sum(min=Decimal(ANSWERS[0]), max=Decimal(ANSWERS[-1]))
+_INVITE_SECONDS = 600
+"""For how long the founders' invites last if a night is to come. They expire in it."""
+_VISIT_SECONDS = 6
 _FRAME_CHECKS = (
     "tallyring.wire.frame.Envelope.decode",
     "tallyring.wire.frame.Envelope.open",
@@ -53,7 +52,8 @@ def live(scenario: Scenario) -> Record:
             await Life(environment).run()
         return environment.record
 
-    with seeded(scenario.seed), memoised(_FRAME_CHECKS, _PROOF_CHECKS), provided(Sum):
+    checks = memoised(_FRAME_CHECKS, _PROOF_CHECKS)
+    with seeded(scenario.seed), checks, provided(Sum), provided(RepeatedSum):
         return trio.run(run, clock=trio.testing.MockClock(autojump_threshold=0))
 
 
@@ -63,6 +63,7 @@ class Life:
         self._scenario = environment.scenario
         self._record = environment.record
         self._machines: list[Machine] = []
+        self._workload = Workload(environment, self._machines)
         self._old_key: bytes | None = None
 
     async def run(self) -> None:
@@ -71,11 +72,16 @@ class Life:
             async with trio.open_nursery() as nursery:
                 for event in self._scenario.events:
                     nursery.start_soon(self._disrupt, event)
-                await self._ask()
+                for visit in range(self._scenario.visits):
+                    nursery.start_soon(self._visit, visit * _VISIT_SECONDS)
+                if self._scenario.visits:
+                    await trio.sleep(self._environment.rng.uniform(0, 2 * _VISIT_SECONDS))
+                for _ in range(self._scenario.questions):
+                    await self._workload.run()
             if self._record.troubles:
                 await trio.sleep(RECOVERY)
             if await self._settle():
-                await self._ask()
+                await self._workload.run()
         for machine in self._machines:
             if machine.peer:
                 machine.report(machine.peer)
@@ -89,9 +95,12 @@ class Life:
     async def _found(self) -> None:
         first, *others = self._environment.founders
         contacts = [self._environment.network.attach(first).contact]
-        await self._add(first, self._invite(contacts), Founding(self._environment.authority))
+        has_night = any(e.disruption is Disruption.NIGHT for e in self._scenario.events)
+        expires = NOON + _INVITE_SECONDS if has_night else _NEVER
+        founding = Founding(self._environment.authority)
+        await self._add(first, self._invite(contacts, expires), founding)
         for identity in others:
-            await self._add(identity, self._invite(contacts))
+            await self._add(identity, self._invite(contacts, expires))
 
     async def _prepare(self) -> bool:
         """Disruptions strike a settled swarm, or one whose key ceremony has just begun."""
@@ -104,9 +113,10 @@ class Life:
             self._old_key = self._headers().pop().documents.key
             environment.ceremonies = 0
             environment.leap = environment.charter.key_seconds + 2 * self._scenario.skew
-        with trio.move_on_after(PATIENCE):
+            self._record.clock_error += environment.leap
+        with patience():
             while not environment.ceremonies:
-                await environment.after_frames(0, PATIENCE)
+                await environment.after_frames(0, math.inf)
             return True
         self._record.unsettled.append(trio.current_time())
         return False
@@ -122,10 +132,18 @@ class Life:
         await machine.start(founding)
         return machine
 
-    def _invite(self, contacts: Sequence[Contact]) -> Invite:
-        return Invite.issue(
-            self._environment.charter, self._environment.authority, _NEVER, contacts
-        )
+    def _invite(self, contacts: Sequence[Contact], expires: int = _NEVER) -> Invite:
+        environment = self._environment
+        return Invite.issue(environment.charter, environment.authority, expires, contacts)
+
+    async def _visit(self, delay: float) -> None:
+        """A newcomer that leaves as soon as it has a seat."""
+        await trio.sleep(delay)
+        invite = self._invite([machine.contact for machine in self._running])
+        visitor = await self._add(Identity.generate(), invite)
+        visitor.is_visitor = True
+        await poll(lambda: visitor.peer is None or visitor.peer.state is State.READY)
+        await self._take_down(visitor, Event(Disruption.LEAVE))
 
     async def _disrupt(self, event: Event) -> None:
         await self._environment.after_frames(event.after_frames, _QUIET)
@@ -147,26 +165,32 @@ class Life:
                 await self._environment.lag((machine.key for machine in machines), event.seconds)
             case _:
                 async with trio.open_nursery() as nursery:
-                    for machine in machines:
-                        nursery.start_soon(self._take_down, machine, event)
+                    for turn, machine in enumerate(machines):
+                        # One after another they go down, and all come back at once.
+                        seconds = event.seconds + event.apart * (len(machines) - 1 - turn)
+                        nursery.start_soon(
+                            self._take_down, machine, replace(event, seconds=seconds)
+                        )
+                        await trio.sleep(event.apart)
 
     async def _take_down(self, machine: Machine, event: Event) -> None:
         async with machine.lock:
             if machine.peer is None:
                 return
-            if event.disruption is Disruption.RESTART:
+            if event.disruption in (Disruption.RESTART, Disruption.NIGHT):
                 machine.stop()
                 await trio.sleep(event.seconds)
                 await machine.start()
                 return
             if event.disruption is Disruption.LEAVE:
                 self._record.leavers.add(machine.key)
-                with trio.move_on_after(PATIENCE):
+                with patience():
                     await machine.peer.leave()
+                    machine.stop(has_left=True)
             machine.stop()
 
     async def _settle(self) -> bool:
-        if not (is_settled := await _poll(self._is_settled)):
+        if not (is_settled := await poll(self._is_settled)):
             self._record.unsettled.append(trio.current_time())
         return is_settled
 
@@ -185,61 +209,3 @@ class Life:
             for machine in self._machines
             if machine.peer and machine.peer.epoch
         }
-
-    async def _ask(self) -> None:
-        """Should the asker go down or be corrupted before it is heard, another one asks."""
-        asker = question = None
-        with trio.move_on_after(PATIENCE):
-            while question is None and await _poll(self._askers):
-                asker, start = self._environment.rng.choice(self._askers()), trio.current_time()
-                question = await self._put(asker)
-        if asker is None:
-            return
-        if question is not None:
-            await _poll(partial(self._is_known, question))
-        informed = frozenset(machine.key for machine in self._running if _knows(machine, question))
-        end = trio.current_time()
-        self._record.askings.append(Asking(asker.key, start, end, question, informed))
-
-    def _askers(self) -> list[Machine]:
-        ready = (
-            machine
-            for machine in self._machines
-            if machine.peer and machine.peer.state is State.READY
-        )
-        return [machine for machine in ready if not machine.is_cheating]
-
-    async def _put(self, asker: Machine) -> str | None:
-        peer, scenario = asker.peer, self._scenario
-        assert peer is not None
-
-        async def watch_asker() -> None:
-            await _poll(lambda: asker.peer is not peer or asker.is_cheating)
-            nursery.cancel_scope.cancel()
-
-        async with open_background() as nursery:
-            nursery.start_soon(watch_asker)
-            with suppress(TallyringError):
-                return (await peer.ask(_SUM, "How many?", scenario.closes_in, scenario.shape)).id
-        return None
-
-    def _is_known(self, question: str) -> bool:
-        return all(
-            _knows(machine, question)
-            for machine in self._running
-            if machine.peer and machine.peer.epoch
-        )
-
-
-def _knows(machine: Machine, question: str | None) -> bool:
-    return bool(question and machine.peer and machine.peer.store.results.has(question))
-
-
-async def _poll(condition: Callable[[], object]) -> bool:
-    """Ever less often, since a look costs more than the time that passes."""
-    began = trio.current_time()
-    while not condition():
-        if (waited := trio.current_time() - began) >= PATIENCE:
-            return False
-        await trio.sleep(0.25 + waited / 20)
-    return True

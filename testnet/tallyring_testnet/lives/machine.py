@@ -23,7 +23,7 @@ from tallyring_testnet.lives.checker.record import Conviction, Published, Seated
 from tallyring_testnet.lives.dealt_keys import ObservedKeyMaker
 from tallyring_testnet.lives.environment import ANSWERS, Environment
 
-_NOON = 1_000_000
+NOON = 1_000_000
 """What a true clock shows as the life begins."""
 
 
@@ -51,6 +51,7 @@ class Machine:
         self.contact = environment.network.attach(identity).contact
         self.peer: Peer | None = None
         """None while it is down."""
+        self.is_visitor = False
         self.lock = trio.Lock()
         """Held by whichever disruption is acting on it."""
         self._environment = environment
@@ -58,7 +59,7 @@ class Machine:
         self._invite = invite
         self._has_twin = has_twin
         self._journal = Journal()
-        self._offset = _NOON + environment.rng.uniform(-1, 1) * environment.scenario.skew
+        self._offset = NOON + environment.rng.uniform(-1, 1) * environment.scenario.skew
         self._corruptible: CorruptiblePeer | None = None
         self._life = trio.CancelScope()
         self._outage: Trouble | None = None
@@ -82,13 +83,14 @@ class Machine:
         self._life = trio.CancelScope()
         await self._environment.nursery.start(self._run, founding)
 
-    def stop(self) -> None:
+    def stop(self, has_left: bool = False) -> None:
         """Pull the plug."""
         if self.peer is not None:
             self.report(self.peer)
             self._life.cancel()
             self._environment.network.detach(self.key)
             self.peer, self._outage = None, self._environment.trouble(self.key)
+            self._outage.has_left = has_left
 
     def report(self, peer: Peer) -> None:
         record = self._environment.record

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from random import Random
@@ -18,7 +19,8 @@ _WIDE_SIZES = (3, 18), (3, 18), (3, 24)
 """With six clusters or eight, some are no neighbours. With seven, all are."""
 _PARENTS = 2, 4
 _CYCLE, _WIDE, _CEREMONY = 25, 11, 23
-"""These lives cost several times as much, so each has one remainder of the seed."""
+_STEADY_CHURN, _NIGHTS, _BUSY = 2, (4, 14), (6, 16)
+"""These lives cost several times as much, so each kind has its remainders of the seed."""
 _FRAMES_PER_PAIR = 30
 """About how many frames a round takes, for each peer and member of its cluster."""
 _SECONDS = 0.1, 0.1, 2, 2, 10, 10, 40, 40, 150, 150, 700
@@ -35,6 +37,8 @@ class Disruption(StrEnum):
     PARTITION = "partition"
     LAG = "lag"
     """Frames to and from some peers take up to 8Δ."""
+    NIGHT = "night"
+    """A restart of many, which outlasts the grace period and their invites."""
 
 
 class Occasion(StrEnum):
@@ -52,11 +56,14 @@ class Event:
     seconds: float = 0
     cluster: int | None = None
     """One whose members it affects, in place of rows."""
+    apart: float = 0
+    """From one row's going down to the next one's."""
 
     def __str__(self) -> str:
         rows = f" of rows {', '.join(map(str, self.rows))}" if self.rows else ""
         rows += "" if self.cluster is None else f" of cluster {self.cluster}"
         length = f" for {self.seconds:g}Δ" if self.seconds else ""
+        length += f", {self.apart:g}Δ apart," if self.apart else ""
         return f"{self.disruption}{rows}{length} after {self.after_frames} frames"
 
 
@@ -79,6 +86,13 @@ class Scenario:
     """A cluster of which the cheaters get a majority. No seed draws one."""
     ceremony: Occasion | None = None
     """The peers make their own keys, and disruptions strike this ceremony. Else keys are dealt."""
+    visits: int = 0
+    """Steady churn: so many newcomers, one every 6Δ, each of which leaves once it is seated."""
+    askers: int = 1
+    questions: int = 1
+    """From each asker, one after another, before the calm."""
+    times: int = 1
+    has_steps: bool = False
 
     @classmethod
     def draw(cls, seed: int) -> Scenario:
@@ -86,6 +100,12 @@ class Scenario:
         if seed % _CYCLE == _WIDE:
             return cls._draw(seed, rng, *rng.choice(_WIDE_SIZES))._with_blackout(rng)
         scenario = cls._draw(seed, rng, *rng.choice(_SIZES))
+        if seed % _CYCLE == _STEADY_CHURN:
+            return replace(scenario, events=(), frail=frozenset(), visits=rng.choice([6, 12]))
+        if seed % _CYCLE in _NIGHTS:
+            return scenario._with_night(rng)
+        if seed % _CYCLE in _BUSY:
+            return scenario._with_more_questions(rng)
         return scenario._with_ceremony(rng) if seed % _CYCLE == _CEREMONY else scenario
 
     @classmethod
@@ -129,6 +149,18 @@ class Scenario:
         behaviour = self.behaviour and rng.choice([self.behaviour, rng.choice(_IN_CEREMONY)])
         return replace(self, behaviour=behaviour, ceremony=rng.choice(list(Occasion)))
 
+    def _with_night(self, rng: Random) -> Scenario:
+        """In it, 30 to 70% sleep. Cheaters would soon have a majority of those awake."""
+        count = rng.randint(math.ceil(0.3 * self.founders), int(0.7 * self.founders))
+        rows, when = tuple(rng.sample(range(self.founders), count)), rng.randrange(500)
+        night = Event(Disruption.NIGHT, when, rows, seconds=900, apart=rng.choice([0, 200]))
+        return replace(self, behaviour=None, events=(night,), skew=min(self.skew, 100))
+
+    def _with_more_questions(self, rng: Random) -> Scenario:
+        askers, questions = rng.choice([(1, 1), (1, 3), (4, 1)])
+        times, has_steps = rng.choice([(3, False), (1, True), (2, True)])
+        return replace(self, askers=askers, questions=questions, times=times, has_steps=has_steps)
+
     def __str__(self) -> str:
         parts = [
             f"{self.founders} founders in clusters of {self.cluster_size}",
@@ -136,6 +168,11 @@ class Scenario:
             *[f"a key ceremony at the {self.ceremony}"] * bool(self.ceremony),
             *["deliveries timed up to Δ"] * self.is_slow,
             *[f"clocks off by up to {self.skew:g}Δ"] * bool(self.skew),
+            *[f"{self.visits} joins and leaves, 6Δ apart"] * bool(self.visits),
+            *[f"{self.askers} askers"] * (self.askers > 1),
+            *[f"{self.questions} questions in a row"] * (self.questions > 1),
+            *[f"asked {self.times} times"] * (self.times > 1),
+            *["in three steps"] * self.has_steps,
             *map(str, self.events),
         ]
         return "; ".join(parts)

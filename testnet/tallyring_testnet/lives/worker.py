@@ -28,6 +28,7 @@ class LifeReport:
     rounds: int = 0
     rounds_owed: int = 0
     cpu_seconds: float = 0
+    longest_wait: float = 0
 
 
 def report_life(scenario: Scenario) -> LifeReport:
@@ -51,6 +52,7 @@ def report_life(scenario: Scenario) -> LifeReport:
         rounds=len(record.askings),
         rounds_owed=judgement.rounds_owed,
         cpu_seconds=round(time.process_time() - began, 2),
+        longest_wait=round(judgement.longest_wait, 1),
     )
 
 

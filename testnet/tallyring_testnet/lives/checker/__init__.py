@@ -22,6 +22,8 @@ class Judgement:
     """How many certified totals were taken apart."""
     rounds_owed: int
     """How many rounds were inside the model, and so had to end and count everyone."""
+    longest_wait: float
+    """Of an honest question, inside the model, for its announcement."""
 
 
 def judge(record: Record) -> Judgement:
@@ -32,10 +34,13 @@ def judge(record: Record) -> Judgement:
         *safety.one_history(record, frame_log),
         *safety.one_signature(record, frame_log),
         *safety.one_seat(model),
-        *safety.exact_totals(record, tally),
+        *safety.exact_totals(record, frame_log, tally),
         *safety.omissions_are_owned(record, model, frame_log, tally),
         *safety.only_totals_decrypted(record, frame_log, tally),
+        *safety.no_early_round(record, frame_log),
+        *safety.no_small_key(record, model, frame_log),
         *safety.no_honest_convict(record, model, frame_log),
+        *liveness.questions_are_announced(record, model),
         *liveness.rounds_end(record, model, tally),
         *liveness.seats_are_kept(record, model),
         *liveness.recovers(record, model),
@@ -49,4 +54,5 @@ def judge(record: Record) -> Judgement:
         standing=model.standing(model.last),
         totals=len(tally.totals),
         rounds_owed=sum(model.is_owed(each) for each in record.askings),
+        longest_wait=max((e.announced - e.start for e in model.owed_announcements()), default=0),
     )

@@ -1,17 +1,20 @@
 """What the frames show: who signed what and when, and every ballot and decryption share."""
 
+import base64
 import hashlib
 import math
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
 
 from google.protobuf.message import DecodeError
 from nacl.exceptions import CryptoError
 from nacl.signing import VerifyKey
 
-from tallyring.wire.v1 import crypto_pb2, frame_pb2, statement_pb2
+from tallyring.wire.v1 import crypto_pb2, frame_pb2, round_pb2, statement_pb2
 from tallyring_testnet.lives.checker.record import Record
 from tallyring_testnet.lives.checker.threat_model import Model
 
@@ -73,6 +76,8 @@ class FrameLog:
         self.bodies: dict[bytes, bytes] = {}
         self.ballots: dict[int, tuple[str, bytes]] = {}
         """For each ciphertext, the question and the peer for which it was first cast."""
+        self.voters: set[tuple[int, bytes]] = set()
+        """Who cast a ballot in which epoch."""
         self.shares: list[SentShare] = []
         self._model = model
         for (sender, data), time in record.frames.items():
@@ -88,6 +93,20 @@ class FrameLog:
     def certified(self, kind: int) -> list[Said]:
         candidates = (each for each in self.said.values() if each.kind == kind)
         return [each for each in candidates if self.certified_at(each) < math.inf]
+
+    @cached_property
+    def started(self) -> dict[str, tuple[Said, round_pb2.Question]]:
+        """The questions whose start the root has certified, by their IDs."""
+        starts = (each for each in self.certified(statement_pb2.KIND_START) if each.cluster == 0)
+        return {
+            e.instance: (e, round_pb2.Question.FromString(self.bodies[e.digest])) for e in starts
+        }
+
+    def first_step(self, question: str) -> str:
+        """The ID under which a step's answers were given."""
+        if question not in self.started:
+            return question
+        return id_without(self.started[question][1], "step")
 
     def rivals(self) -> Iterator[list[Said]]:
         """The statements of each slot for which there are several."""
@@ -120,6 +139,7 @@ class FrameLog:
             if step == "ballots":
                 for each in crypto_pb2.Ballot.FromString(frame.item.body).ciphertexts:
                     self.ballots.setdefault(int.from_bytes(each), (question, sender))
+                    self.voters.add((frame.epoch, sender))
             elif step == "shares":
                 share = crypto_pb2.DecryptionShare.FromString(frame.item.body)
                 self.shares += [
@@ -137,3 +157,10 @@ class FrameLog:
             slot = s.SerializeToString()
             self.said[encoded] = Said(encoded, s.epoch, s.cluster, s.kind, s.instance, digest, slot)
         self.said[encoded].signatures.setdefault((sender, signed.signature), time)
+
+
+def id_without(question: round_pb2.Question, *fields: Literal["step", "occurrence"]) -> str:
+    bare = round_pb2.Question.FromString(question.SerializeToString())
+    for each in fields:
+        bare.ClearField(each)
+    return base64.b32encode(hashlib.sha256(bare.SerializeToString()).digest()[:20]).decode().lower()

@@ -10,6 +10,22 @@ BRIEF = 20
 """A peer whose troubles all lie within so many Δ is far from the end of its grace period."""
 
 
+ANNOUNCED_WITHIN = 60
+"""Δ, if nobody cheats or is late, and frames take a small part of Δ."""
+ANNOUNCED_AT_WORST = 600
+"""Δ, otherwise, for the clusters that lives have."""
+
+
+def questions_are_announced(record: Record, model: Model) -> Iterator[Finding]:
+    """Whatever else is asked of the swarm, and however often its epochs change."""
+    is_calm = not (record.cheaters or record.is_slow) and all(t.has_left for t in record.troubles)
+    bound = ANNOUNCED_WITHIN if is_calm else ANNOUNCED_AT_WORST
+    for asking in model.owed_announcements():
+        if (wait := asking.announced - asking.start) > bound:
+            what = f"the question asked at {asking.start:.0f} waited {wait:.0f}Δ, over {bound}Δ"
+            yield Finding(Promise.FAIR, model.last, what)
+
+
 def rounds_end(record: Record, model: Model, tally: Tally) -> Iterator[Finding]:
     """Every honest, prompt member's input counts, and each of them gets the whole result."""
     for asking in filter(model.is_owed, record.askings):
@@ -18,6 +34,12 @@ def rounds_end(record: Record, model: Model, tally: Tally) -> Iterator[Finding]:
             what = f"the question asked at {asking.start:.0f} came to no total"
             yield Finding(Promise.ROBUST, model.last, what)
             continue
+        if asking.is_unfinished and asking.asker not in model.unreliable(
+            model.last, asking.start, asking.end
+        ):
+            yield Finding(
+                Promise.ROBUST, model.last, f"the last round of {asking.question} never ended"
+            )
         total, epoch = totals[0], totals[0].epoch
         owed = model.members(epoch) - model.unreliable(epoch, asking.start, asking.end)
         results = {each.peer: each for each in record.results if each.question == total.question}

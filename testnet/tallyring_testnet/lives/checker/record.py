@@ -52,6 +52,10 @@ class Asking:
     question: str | None
     """None if it was never announced."""
     informed: frozenset[bytes]
+    announced: float = 0
+    """When its asker heard of that, or gave up."""
+    is_unfinished: bool = False
+    """Whether its asker waited in vain for a repeat or a step."""
 
 
 @dataclass
@@ -61,12 +65,19 @@ class Trouble:
     peer: bytes
     start: float
     end: float = math.inf
+    has_left: bool = False
+    """It went down only once it had left, so no cluster counted on it."""
 
 
 @dataclass
 class Record:
     min_contributors: int
     valid_answers: range
+    clock_error: float = 0
+    """The most by which one clock is ahead of another, or has leapt."""
+
+    is_slow: bool = False
+    """Whether frames were held back for up to Δ."""
 
     # What was done to the swarm.
     answers: dict[tuple[str, bytes], int] = field(default_factory=dict)

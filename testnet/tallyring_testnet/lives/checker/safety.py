@@ -1,12 +1,13 @@
 """What must never happen, however late the messages are."""
 
 import hashlib
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
 from tallyring.wire.v1 import membership_pb2, statement_pb2
-from tallyring_testnet.lives.checker.frame_log import FrameLog
+from tallyring_testnet.lives.checker.frame_log import FrameLog, id_without
 from tallyring_testnet.lives.checker.record import Record, name
 from tallyring_testnet.lives.checker.tally import Tally
 from tallyring_testnet.lives.checker.threat_model import Finding, Model, Promise
@@ -57,14 +58,14 @@ def one_seat(model: Model) -> Iterator[Finding]:
                 yield Finding(Promise.SEATS, epoch, "the header miscounts the seats")
 
 
-def exact_totals(record: Record, tally: Tally) -> Iterator[Finding]:
+def exact_totals(record: Record, frame_log: FrameLog, tally: Tally) -> Iterator[Finding]:
     """Every total is of valid ballots, one a peer, and every result is their plain sum."""
     for total in tally.totals:
         if total.inputs is None or len(total.inputs) != total.contributors:
             what = f"the total of {total.question} is not {total.contributors} peers' ballots"
             yield Finding(Promise.EXACT, total.epoch, what)
         for peer, value in (total.inputs or {}).items():
-            own = [record.answers.get((total.question, peer))]
+            own = [record.answers.get((frame_log.first_step(total.question), peer))]
             if value not in (record.valid_answers if record.cheats(peer, total.epoch) else own):
                 what = f"the total of {total.question} counts {value} for {name(peer)}"
                 yield Finding(Promise.EXACT, total.epoch, what)
@@ -119,6 +120,29 @@ def only_totals_decrypted(record: Record, frame_log: FrameLog, tally: Tally) -> 
             yield Finding(
                 Promise.PRIVATE, share.epoch, f"holders decrypted two totals for {question}"
             )
+
+
+def no_early_round(record: Record, frame_log: FrameLog) -> Iterator[Finding]:
+    """An answer can be changed until its question closes, and a repeat reveals standing ones."""
+    asked: dict[str, float] = {}
+    for said in frame_log.said.values():
+        if said.kind == statement_pb2.KIND_REQUEST:
+            asked.setdefault(said.instance, min(said.signatures.values()))
+    for said, question in frame_log.started.values():
+        waits = [question.open_seconds, *[question.repeat_seconds] * question.occurrence]
+        # The root's time is in whole seconds, and another root has other clocks.
+        wait = sum(max(each - 1 - record.clock_error, 0) for each in waits)
+        due = asked.get(id_without(question, "step", "occurrence"), math.inf) + wait
+        if frame_log.certified_at(said) < due:
+            yield Finding(Promise.PRIVATE, said.epoch, f"{said.instance} closed before its time")
+
+
+def no_small_key(record: Record, model: Model, frame_log: FrameLog) -> Iterator[Finding]:
+    for epoch, voter in sorted(frame_log.voters):
+        holders, root = model.holders(epoch), model.roster(epoch, 0)
+        if 2 * len(holders) <= len(root) and not record.cheats(voter, epoch):
+            what = f"a ballot is under a key of {len(holders)} holders, in a root of {len(root)}"
+            yield Finding(Promise.PRIVATE, epoch, what)
 
 
 def no_honest_convict(record: Record, model: Model, frame_log: FrameLog) -> Iterator[Finding]:

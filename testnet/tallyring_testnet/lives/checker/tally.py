@@ -33,7 +33,8 @@ class Tally:
         self._model = model
         self._frame_log = frame_log
         certified = frame_log.certified(statement_pb2.KIND_TOTAL)
-        self.totals = [self._take_apart(each) for each in certified if each.cluster == 0]
+        totals = (self._take_apart(each) for each in certified if each.cluster == 0)
+        self.totals = list(filter(None, totals))
 
     def of(self, question: str) -> list[Total]:
         return [each for each in self.totals if each.question == question]
@@ -45,9 +46,12 @@ class Tally:
         key = self._model.modulus(epoch), len(self._model.holders(epoch))
         return Trapdoor(*key, self._record.key_shares[key])
 
-    def _take_apart(self, said: Said) -> Total:
+    def _take_apart(self, said: Said) -> Total | None:
+        """None if it has no ciphertext, as when a step has other contributors than the first."""
         body = round_pb2.PartialTotal.FromString(self._frame_log.bodies[said.digest])
-        [ciphertext] = map(int.from_bytes, crypto_pb2.Integers.FromString(body.ciphertexts).values)
+        if not (values := crypto_pb2.Integers.FromString(body.ciphertexts).values):
+            return None
+        [ciphertext] = map(int.from_bytes, values)
         key = self._trapdoor(said.epoch)
         ballots = self._factor(ciphertext, said.instance, key.n**2)
         inputs = None if ballots is None else {peer: key.decrypt(c) for peer, c in ballots}

@@ -2,8 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
 from enum import IntEnum, StrEnum
 
 from tallyring.wire.v1 import membership_pb2
@@ -19,6 +19,7 @@ class Promise(StrEnum):
     PRIVATE = "private"
     ROBUST = "robust"
     SEATS = "seats"
+    FAIR = "fair"
     JUST = "just"
     SOUND = "sound"
     """An honest peer signs one value for a slot and meets no bug, whatever the others do."""
@@ -80,9 +81,11 @@ class Model:
     def span(self, epoch: int) -> tuple[float, float]:
         return self._began(epoch), self._began(epoch + 1)
 
-    def unreliable(self, epoch: int, start: float, end: float) -> set[bytes]:
+    def unreliable(
+        self, epoch: int, start: float, end: float, with_leavers: bool = True
+    ) -> set[bytes]:
         """Those who cheated in an epoch, or were late between two times."""
-        troubles = self._record.troubles
+        troubles = (each for each in self._record.troubles if with_leavers or not each.has_left)
         late = {each.peer for each in troubles if each.start <= end and start < each.end + RECOVERY}
         return late.union(self._record.cheaters.get(epoch, ()))
 
@@ -90,7 +93,7 @@ class Model:
         """Whether most of every cluster, and of the holders, were honest, seated and prompt."""
         if not self.is_whole(epoch):
             return False
-        reliable = self.members(epoch) - self.unreliable(epoch, start, end)
+        reliable = self.members(epoch) - self.unreliable(epoch, start, end, with_leavers=False)
         groups = [g for each in self.clusters[epoch].values() for g in (each.members, each.holders)]
         return all(is_majority(reliable, group) for group in groups if group)
 
@@ -105,6 +108,12 @@ class Model:
             and (asking.question or asking.asker not in self.unreliable(epoch, start, end))
             for epoch in epochs
         )
+
+    def owed_announcements(self) -> Iterator[Asking]:
+        """Those whose asker was honest and prompt, in a swarm that was inside the model."""
+        for each in self._record.askings:
+            if self.is_owed(replace(each, end=each.announced, question=None)):
+                yield each
 
     def standing(self, epoch: int) -> Standing:
         """The worst up to an epoch, since a fork or a false seat is handed on."""
