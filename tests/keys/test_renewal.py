@@ -1,10 +1,12 @@
 """The swarm replaces its key in the background, and is never left dead for want of holders."""
 
+import pytest
 import trio
 
 from tallyring.keys.ceremony.protocol import Ceremony
 from tallyring.keys.renewal import healthy_holders
 from tallyring.ring.chord import ROOT
+from tallyring.storage.journal import JournalError
 from tallyring.wire.statement import Kind
 from tests.membership.support import invite_for
 from tests.swarm import open_swarm, says, total
@@ -175,3 +177,18 @@ async def test_a_new_key_does_not_end_an_epoch_whose_coin_is_still_unused(autoju
         header = await swarm.settled()
         assert (header.number, joiner.peer.epoch.peers) == (2, 7)
         assert header.documents.key != swarm.key.digest
+
+
+async def test_a_share_that_cannot_be_stored_stops_the_peer(autojump_clock, monkeypatch):
+    def fail(*_):
+        raise JournalError("the disk is full")
+
+    async def renew():
+        async with open_swarm(3, 1, key_seconds=1) as swarm:
+            await swarm.start()
+            await trio.sleep(100)
+
+    monkeypatch.setattr("tallyring.keys.share_store.ShareStore.add", fail)
+    with pytest.raises(ExceptionGroup) as raised:
+        await renew()
+    assert raised.group_contains(JournalError)

@@ -1,11 +1,14 @@
 from contextlib import asynccontextmanager
 
+import pytest
 import trio
 
 from tallyring.consensus.messages import Decided, Status
 from tallyring.crypto.identity import Identity
-from tallyring.messaging.dispatcher import EARLY_FRAMES_PER_SENDER
+from tallyring.errors import Malformed
+from tallyring.messaging.dispatcher import EARLY_FRAMES_PER_SENDER, Dispatcher
 from tallyring.messaging.retransmitter import Restarted
+from tallyring.storage.journal import JournalError
 from tests.rig import Member, open_rig, until
 
 
@@ -101,3 +104,21 @@ async def test_asking_again_and_again_buys_one_resend(autojump_clock):
             cheater.send([speaker], Restarted())
         await trio.sleep(1)
         assert speaker.transport.traffic.frames_sent == 2
+
+
+async def test_a_journals_failure_passes_the_guard_also_inside_a_group(autojump_clock):
+    async def fail(error):
+        raise error
+
+    async def fail_in_nurseries():
+        with dispatcher.guard():
+            async with trio.open_nursery() as outer, trio.open_nursery() as inner:
+                outer.start_soon(fail, Malformed("a bad frame"))
+                inner.start_soon(fail, JournalError("the disk is full"))
+
+    async with open_rig(1) as rig:
+        dispatcher = Dispatcher(rig.members[0].transport, 1)
+        with pytest.raises(ExceptionGroup) as raised:
+            await fail_in_nurseries()
+        assert raised.group_contains(JournalError)
+        assert not dispatcher.dropped

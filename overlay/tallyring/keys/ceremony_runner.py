@@ -13,6 +13,7 @@ from tallyring.keys.ceremony.protocol import CeremonyProgress, NewKey
 from tallyring.keys.share_store import ShareStore
 from tallyring.keys.swarm_key import Committee, SwarmKey
 from tallyring.observers import Signal
+from tallyring.storage.journal import JournalError
 from tallyring.wire.crypto import encode_key
 
 logger = logging.getLogger(__name__)
@@ -64,6 +65,8 @@ class CeremonyRunner:
                     ceremony = self._ceremony(channel, self._bits, self._on_progress)
                     self._keep(committee, await ceremony.run(context.timing.decision_skew))
                     hope = 4 * context.timing.agreement
+                except JournalError:
+                    raise
                 except TallyringError as error:
                     logger.warning("the key ceremony failed: %s", error)
             self._busy_until[committee.digest] = trio.current_time() + hope

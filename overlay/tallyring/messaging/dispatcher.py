@@ -213,6 +213,8 @@ class Dispatcher:
             logger.debug("dropped a message: %s", error)
         except JournalError:
             raise
-        except Exception:
+        except Exception as error:
+            if isinstance(error, ExceptionGroup) and error.subgroup(JournalError):
+                raise
             self.dropped["bug"] += 1
             logger.exception("a message met a bug")
