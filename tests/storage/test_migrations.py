@@ -7,6 +7,7 @@ from contextlib import closing
 import pytest
 
 from tallyring.storage.journal import FORMAT_VERSION, Journal
+from tallyring.storage.secret_rows import padded
 from tests.released.fixtures import unpack_homes
 
 KILLED_HALFWAY = """
@@ -40,7 +41,9 @@ def test_opening_a_journal_leaves_its_format_and_migrating_raises_it(released):
         assert contents(released) == (1, before)
         journal.migrate()
         journal.check()
-    assert contents(released) == (FORMAT_VERSION, before)
+        assert {key: journal.get(key) for key in journal.keys("")} == before
+    stored = {key: padded(key, value) for key, value in before.items()}
+    assert contents(released) == (FORMAT_VERSION, stored)
 
 
 def test_a_migration_that_is_killed_halfway_loses_nothing(released):

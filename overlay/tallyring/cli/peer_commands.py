@@ -1,4 +1,4 @@
-"""``tallyring join``, ``start``, ``status``, ``leave``, ``backup`` and ``restore``."""
+"""``tallyring join``, ``start``, ``status``, ``leave``, ``scrub``, ``backup`` and ``restore``."""
 
 from __future__ import annotations
 
@@ -38,6 +38,7 @@ def register(commands: Commands) -> None:
         )
     command(commands, "status", _status, "show how the peer and its swarm are doing", json=True)
     command(commands, "leave", _leave, "give up the seat and the key share, and stop the peer")
+    command(commands, "scrub", _scrub, "finish erasing secrets that a reader kept on the disk")
     backup = command(commands, "backup", _backup, "copy the peer's state to a new file")
     restore = command(commands, "restore", _restore, "set up an empty home from a backup")
     backup.add_argument("file", type=Path, metavar="FILE", help="it will hold the peer's secrets")
@@ -176,11 +177,23 @@ def _status_lines(status: dict[str, Any]) -> Iterator[tuple[str, object]]:
 
 def _leave(options: argparse.Namespace) -> None:
     from tallyring.node.control_client import HomeFolder
+    from tallyring.storage.scrubbing import UNSCRUBBED
 
     client = HomeFolder(options.home)
     with if_slow("Leaving takes one change of epoch, which waits for any round that is running."):
-        client.call("leave")
+        left = client.call("leave")
     show([f"Left the swarm. `{client.command('start')}` would join again, with the old results."])
+    # An older peer does not say.
+    if left is not None and not left["is_scrubbed"]:
+        note(f"Warning: {UNSCRUBBED}. Close it, then run `{client.command('scrub')}`.")
+
+
+def _scrub(options: argparse.Namespace) -> None:
+    from tallyring.node.home import Home
+
+    home = Home(options.home)
+    home.scrub()
+    show([f"The shares and answers that the peer has erased are gone from {home.path}."])
 
 
 def _backup(options: argparse.Namespace) -> None:

@@ -100,10 +100,11 @@ class ControlServer:
         async with self._unless_stalled():
             await self._peer.revoke(decode(Revocation, bytes.fromhex(revocation)))
 
-    async def leave(self) -> None:
+    async def leave(self) -> dict[str, object]:
         self._peer.begin_leaving()
         async with self._unless_stalled():
             await self._peer.departure()
+        return {"is_scrubbed": self._peer.scrub()}
 
     async def serve(self, folder: HomeFolder, *, task_status: trio.TaskStatus[None]) -> None:
         listener = trio.socket.socket(socket.AF_UNIX)

@@ -26,6 +26,7 @@ from tallyring.node.network_settings import Reach
 from tallyring.peer.parts import Membership
 from tallyring.questions.question_store import CLOCK_TOLERANCE_SECONDS
 from tallyring.storage.journal import Journal, JournalError
+from tallyring.storage.scrubbing import SCRUB_LATER
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import decode, encode
 
@@ -175,6 +176,12 @@ class Home(HomeFolder):
                 charter, key, expires, contacts or self.contacts(journal), may_ask=may_ask
             )
 
+    def scrub(self) -> None:
+        """Finish erasing what a reader has held up. A running peer does so by itself."""
+        with self.journal() as journal:
+            if not journal.scrub():
+                raise TallyringError(SCRUB_LATER)
+
     def back_up(self, path: Path) -> None:
         if os.path.lexists(path):
             raise InputError(f"{path} exists, and a backup overwrites nothing")
@@ -243,7 +250,7 @@ class Home(HomeFolder):
             self._remove("state.new*")
         folder = os.open(self.path, os.O_RDONLY)
         try:
-            os.fsync(folder)
+            _flush_to_disk(folder)
         finally:
             os.close(folder)
 
@@ -256,7 +263,7 @@ class Home(HomeFolder):
             with open(os.open(path, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o600), "wb") as file:
                 file.write(secret)
                 file.flush()
-                os.fsync(file.fileno())
+                _flush_to_disk(file.fileno())
         except OSError as error:
             path.unlink(missing_ok=True)
             raise TallyringError(f"cannot write {path}: {error.strerror}") from None
@@ -270,6 +277,14 @@ class Home(HomeFolder):
             f"{self.state_path} is damaged, and is left as it is: restore a backup, or join again "
             "from another home"
         )
+
+
+def _flush_to_disk(descriptor: int) -> None:
+    os.fsync(descriptor)
+    if hasattr(fcntl, "F_FULLFSYNC"):
+        # On macOS that reaches only the drive's cache. Some file systems can do no more.
+        with suppress(OSError):
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
 
 
 def _membership(invite: Invite, identity: Identity) -> Membership:

@@ -7,6 +7,7 @@ from tallyring.membership.admission_registry import RefusalReason
 from tallyring.peer.peer import Peer
 from tallyring.peer.quorum_margins import Health
 from tallyring.peer.seat_state import State
+from tallyring.storage.scrubbing import UNSCRUBBED
 from tallyring.transport.addresses import to_multiaddrs
 from tallyring.wire.statement import fingerprint
 
@@ -27,6 +28,8 @@ def describe(peer: Peer, health: Health | None, notes: Iterable[str]) -> dict[st
     ]
     if state is State.JOINING and objection in _WAITING:
         warnings.append(_WAITING[objection])
+    if not peer.scrub():
+        warnings.append(UNSCRUBBED)
     return {
         "swarm": peer.charter.swarm.hex(),
         "state": "stalled" if health and health.is_stalled else str(state),

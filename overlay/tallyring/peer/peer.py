@@ -36,6 +36,7 @@ from tallyring.ring.chord import ROOT
 from tallyring.rounds.question import Question
 from tallyring.rounds.receipt import Receipt
 from tallyring.rounds.result import Result
+from tallyring.storage.scrubbing import keep_scrubbing
 from tallyring.storage.signer import Signer
 
 
@@ -75,6 +76,10 @@ class Peer:
     @property
     def state(self) -> State:
         return self.seat.state
+
+    def scrub(self) -> bool:
+        """Whether the erased shares and answers are gone from the disk, after one more try."""
+        return self._channel.journal.scrub()
 
     async def ready(self) -> None:
         """Wait for a seat and a key. Raises ``Refused`` if the swarm will never seat this peer."""
@@ -215,6 +220,7 @@ async def open_peer(
     )
     async with context.open(PUBLIC_TOPIC) as channel:
         channel.spawn(dispatcher.run)
+        channel.spawn(keep_scrubbing, journal)
         peer = Peer(channel, parts, membership)
         peer.lifecycle.start(founding)
         peer.steps.resume()

@@ -13,7 +13,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from tallyring.errors import TallyringError
+from tallyring.observers import Signal
 from tallyring.storage.migrations import MIGRATIONS
+from tallyring.storage.secret_rows import PAGE_BYTES, is_secret, padded, unpadded
 from tallyring.wire.codec import decode
 
 T = TypeVar("T")
@@ -22,6 +24,7 @@ FORMAT_VERSION = 1 + len(MIGRATIONS)
 
 _COLUMNS = "key TEXT PRIMARY KEY, value BLOB, checksum INTEGER"
 _PREFIXED = "key >= ? AND key < ? || '~'"
+_BUSY_MS = 5000
 _RESTORE = "the file is left as it is; restore a backup, or join again from another home"
 _REMEDIES = {
     sqlite3.SQLITE_FULL: "nothing is lost; free some disk space and start again",
@@ -42,10 +45,13 @@ class Journal:
     def __init__(self, path: Path | None = None, *, create: bool = True) -> None:
         """Without ``create``, a file that is not a journal already is refused and left alone."""
         self._name = str(path or ":memory:")
+        self.is_scrubbed = path is None
+        """Whether the files surely hold no erased secret. An earlier run may have left one."""
+        self.scrub_put_off: Signal[()] = Signal()
         try:
             if path is not None:
                 _keep_private(path, create)
-            self._db = sqlite3.connect(self._name, isolation_level=None)
+            self._db = sqlite3.connect(self._name, _BUSY_MS / 1000, isolation_level=None)
         except (OSError, sqlite3.Error) as error:
             raise JournalError(f"cannot open the journal {self._name}: {error}") from None
         try:
@@ -56,7 +62,7 @@ class Journal:
 
     def get(self, key: str) -> bytes | None:
         rows = self._execute("SELECT value FROM journal WHERE key = ?", key)
-        return rows[0][0] if rows else None
+        return unpadded(key, rows[0][0]) if rows else None
 
     def load(self, cls: type[T], key: str) -> T | None:
         stored = self.get(key)
@@ -66,14 +72,17 @@ class Journal:
         return [decode(cls, self.get(prefix + name) or b"") for name in self.keys(prefix)]
 
     def put(self, key: str, value: bytes) -> None:
-        self._execute("REPLACE INTO journal VALUES (?, ?, ?)", key, value, _checksum(key, value))
+        self.put_all({key: value})
 
     def put_all(self, values: Mapping[str, bytes]) -> None:
-        """In one write."""
+        """In one write. A secret that this replaces is shredded."""
         if values:
+            replaces_secret = any(is_secret(key) and self.get(key) is not None for key in values)
             rows = ", ".join(["(?, ?, ?)"] * len(values))
-            parts = (part for row in values.items() for part in (*row, _checksum(*row)))
+            parts = (part for key, value in values.items() for part in _row(key, value))
             self._execute(f"REPLACE INTO journal VALUES {rows}", *parts)
+            if replaces_secret:
+                self._begin_scrubbing()
 
     def first(self, key: str, value: bytes) -> bytes:
         """Write ``value`` unless the key has one already, and return the one that stands."""
@@ -93,16 +102,31 @@ class Journal:
     def last_values(self, prefix: str, count: int) -> list[bytes]:
         """The values of the greatest keys that begin with ``prefix``, greatest first."""
         query = f"SELECT value FROM journal WHERE {_PREFIXED} ORDER BY key DESC LIMIT {count:d}"
-        return [value for (value,) in self._execute(query, prefix, prefix)]
+        return [unpadded(prefix, value) for (value,) in self._execute(query, prefix, prefix)]
 
     def shred(self, prefix: str) -> None:
-        """Erase secrets, from the write-ahead log too."""
-        self.erase(prefix)
-        self._execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        """Erase secrets, and :meth:`scrub` the files, or else signal that this is still to do."""
+        if self.keys(prefix):
+            self.erase(prefix)
+            self._begin_scrubbing()
+
+    def scrub(self) -> bool:
+        """Try, without waiting, to rid the files of erased secrets, and say whether they are gone.
+
+        SQLite keeps old pages, in the write-ahead log and in the file, for whoever is reading them.
+        """
+        if not self.is_scrubbed:
+            self._execute("PRAGMA busy_timeout = 0")
+            try:
+                [(is_busy, *_)] = self._execute("PRAGMA wal_checkpoint(TRUNCATE)")
+            finally:
+                self._execute(f"PRAGMA busy_timeout = {_BUSY_MS}")
+            self.is_scrubbed = not is_busy
+        return self.is_scrubbed
 
     def check(self) -> None:
         """SQLite vouches for its own structure, and the checksums for what is in it."""
-        self._db.create_function("checksum_of", 2, _checksum)
+        self._db.create_function("checksum_of", 2, lambda k, v: _checksum(k, unpadded(k, v)))
         spoiled = "SELECT 1 FROM journal WHERE checksum IS NOT checksum_of(key, value) LIMIT 1"
         if self._execute("PRAGMA integrity_check(1)") != [("ok",)] or self._execute(spoiled):
             raise self._damaged()
@@ -114,6 +138,8 @@ class Journal:
         """
         [(version,)] = self._execute("PRAGMA user_version")
         if version < FORMAT_VERSION:
+            self._db.create_function("padded", 2, padded)
+            self.is_scrubbed = False
             self._execute("BEGIN IMMEDIATE")
             try:
                 for migration in MIGRATIONS[version - 1 :]:
@@ -134,6 +160,11 @@ class Journal:
     def close(self) -> None:
         self._db.close()
 
+    def _begin_scrubbing(self) -> None:
+        self.is_scrubbed = False
+        if not self.scrub():
+            self.scrub_put_off.emit()
+
     def _prepare(self, create: bool) -> None:
         [(version,)] = self._execute("PRAGMA user_version")
         if version == 0 and not create:
@@ -144,8 +175,11 @@ class Journal:
                 f"formats up to {FORMAT_VERSION}: upgrade Tallyring"
             )
         self._execute("PRAGMA synchronous = FULL")
+        # On macOS a plain fsync leaves the data in the drive's cache. Elsewhere this does nothing.
+        self._execute("PRAGMA fullfsync = ON")
         self._execute("PRAGMA secure_delete = ON")
         if version == 0:
+            self._execute(f"PRAGMA page_size = {PAGE_BYTES}")
             self._execute("PRAGMA journal_mode = WAL")
             self._execute(f"CREATE TABLE IF NOT EXISTS journal ({_COLUMNS})")
             self._execute(f"PRAGMA user_version = {FORMAT_VERSION}")
@@ -163,6 +197,10 @@ class Journal:
         except UnicodeDecodeError:
             # SQLite's complaint quotes a schema that is no longer text.
             raise self._damaged() from None
+
+
+def _row(key: str, value: bytes) -> tuple[str, bytes, int]:
+    return key, padded(key, value), _checksum(key, value)
 
 
 def _checksum(key: str, value: bytes) -> int:

@@ -7,7 +7,14 @@ Execute = Callable[[str], object]
 
 
 def _to_format_2(execute: Execute) -> None:
-    """Every record reads as it did. The number keeps out code that goes by protocol version 1."""
+    """Pad the secrets, in a new table, since dropping the old one zeroes any stray copies of them.
+
+    Every record reads as it did. The number also keeps out code that goes by protocol version 1.
+    """
+    execute("ALTER TABLE journal RENAME TO old")
+    execute("CREATE TABLE journal (key TEXT PRIMARY KEY, value BLOB, checksum INTEGER)")
+    execute("INSERT INTO journal SELECT key, padded(key, value), checksum FROM old")
+    execute("DROP TABLE old")
 
 
 MIGRATIONS: list[Callable[[Execute], None]] = [_to_format_2]
