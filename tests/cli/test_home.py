@@ -11,6 +11,7 @@ from tallyring.cli.main import build_parser
 from tallyring.membership.invite import Invite
 from tallyring.node.home import Home
 from tallyring.storage.journal import Journal, JournalError
+from tallyring.storage.restoration import Restoration
 from tests.cli.support import LOOPBACK, run
 
 CREATE = "swarm", "create", "--listen", LOOPBACK, "--founders", 3
@@ -127,6 +128,31 @@ def test_a_backup_is_private_and_neither_it_nor_a_restore_overwrites(cli, home, 
     assert "may sign twice" in cli("restore", backup, "--home", new.path).err
     with new.journal() as journal:
         assert journal.get("in the log alone") == b"yes"
+
+
+def test_a_restored_peer_is_silent_unless_its_owner_overrules_that(
+    cli, home, tmp_path, monkeypatch
+):
+    def is_silent(name):
+        with Home(tmp_path / name).journal() as journal:
+            return Restoration(journal).is_silent
+
+    async def serve(home, options):
+        pass
+
+    backup = tmp_path / "backup"
+    home.back_up(backup)
+    assert "a seat in a later one" in cli("restore", backup, "--home", tmp_path / "a").err
+    assert "sign twice" in cli("restore", backup, "--sign-at-once", "--home", tmp_path / "b").err
+    Home(tmp_path / "c").restore(backup)
+    Home(tmp_path / "d").restore(backup, sign_at_once=True)
+    assert list(map(is_silent, "abcd")) == [True, False, True, False]
+
+    monkeypatch.setattr("tallyring.cli.peer_commands._serve", serve)
+    assert cli("start", "--home", tmp_path / "a").status == 0
+    assert is_silent("a")
+    assert cli("start", "--sign-at-once", "--home", tmp_path / "a").status == 0
+    assert not is_silent("a")
 
 
 def test_an_invite_needs_this_swarms_authority_key_wherever_it_is_kept(cli, home, tmp_path):

@@ -216,7 +216,7 @@ def test_a_restored_peer_at_a_new_address_counts_and_tells_no_secret(cli, launch
     assert not (old / "control.sock").exists()
     assert cli("status", "--home", old).refuses(1, "is not running")
     assert cli("backup", backup, "--home", old).status == 0
-    assert cli("restore", backup, "--home", new).status == 0
+    assert cli("restore", backup, "--sign-at-once", "--home", new).status == 0
 
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]

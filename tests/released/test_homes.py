@@ -214,7 +214,7 @@ def check_ended(name, peer, label, result):
 def test_the_swarm_resumes_and_gets_the_right_totals(homes, tmp_path):
     """One member comes back from the backup, and one from a power cut. Then a newcomer joins."""
     restored = tallyring.Home(tmp_path / "restored")
-    command("restore", unpack_backup(tmp_path), "--home", restored.path)
+    command("restore", unpack_backup(tmp_path), "--sign-at-once", "--home", restored.path)
     homes[EXPECTED["backed_up"]] = restored
 
     async def story(swarm):
@@ -242,6 +242,24 @@ def test_the_swarm_resumes_and_gets_the_right_totals(homes, tmp_path):
     assert {key for key in released_keys - keys if not NOT_WRITTEN_AGAIN.search(key)} == set()
     released_topics = {shape(each.rpartition(" ")[0]) for each in released["topics"]}
     assert {each for each in released_topics - topics if not NOT_SENT_AGAIN.search(each)} == set()
+
+
+def test_a_backup_that_is_restored_as_in_the_release_comes_to_count_by_itself(homes, tmp_path):
+    name = EXPECTED["backed_up"]
+    homes[name] = restored = tallyring.Home(tmp_path / "restored")
+    restored.restore(unpack_backup(tmp_path))
+
+    async def story(swarm):
+        for each in MEMBERS:
+            await swarm.start(each, homes[each])
+        peer = swarm.peers[name]
+        assert (await swarm.command("status", "--home", restored.path))["silent"]
+        await peer.ready()
+        assert peer.epoch.number == EXPECTED["epoch"] + 1
+        assert name in answers("open")
+        assert peer.key in (await peer.result(QUESTIONS["open"]["id"])).counted
+
+    resume(story)
 
 
 async def check_status(swarm, home):

@@ -43,6 +43,12 @@ def register(commands: Commands) -> None:
     restore = command(commands, "restore", _restore, "set up an empty home from a backup")
     backup.add_argument("file", type=Path, metavar="FILE", help="it will hold the peer's secrets")
     restore.add_argument("file", type=Path, metavar="FILE", help="one that `backup` wrote")
+    about = (
+        "let a restored peer sign without waiting for a later epoch; "
+        "if it has run since the backup, it may sign twice, which is provable cheating"
+    )
+    for parser in restore, start:
+        parser.add_argument("--sign-at-once", action="store_true", help=about)
 
 
 def _join(options: argparse.Namespace) -> None:
@@ -86,6 +92,8 @@ def _start(options: argparse.Namespace) -> None:
     home, reach = Home(options.home), given_reach(options)
 
     async def serve() -> None:
+        if options.sign_at_once:
+            home.sign_at_once()
         if reach != Reach():
             await home.move(reach)
         await _serve(home, options)
@@ -136,6 +144,8 @@ async def _narrate(peer: Peer) -> None:
     while True:
         state = peer.state
         detail = str(peer.ceremonies.progress or meanings[state])
+        if state is not State.LEFT and (waits_for := peer.lifecycle.silence.waits_for):
+            detail = f"waiting for {waits_for}"
         if said != f"{state}: {detail}":
             said = f"{state}: {detail}"
             logger.info(f"{state}: %s", detail)
@@ -207,10 +217,18 @@ def _restore(options: argparse.Namespace) -> None:
     from tallyring.node.home import Home
 
     home = Home(options.home)
-    home.restore(options.file)
+    home.restore(options.file, sign_at_once=options.sign_at_once)
     show([f"Restored the peer in {home.path}. Never run its old home again."])
-    note(f"If the peer has not run since the backup: `{home.command('start')}`.")
-    note("If it has, it may sign twice. Wait until it has lost its seat, after the grace period.")
+    start = home.command("start")
+    if options.sign_at_once:
+        note(f"Run `{start}` only if the peer has not run since the backup, or it may sign twice.")
+        return
+    note(
+        f"Run `{start}`. The peer stays silent until the root has confirmed the latest epoch, and "
+        "it has a seat in a later one, which it asks for by itself."
+    )
+    note("--sign-at-once skips that wait, but a peer that ran after its backup may sign twice.")
+    note("Its answers are those of the backup: change or withdraw again any that you had since.")
 
 
 def _host_and_port(text: str) -> tuple[str, int]:

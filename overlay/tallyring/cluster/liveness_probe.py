@@ -27,12 +27,16 @@ class LivenessProbe:
     """Both ends. It answers ``callers``, or anyone if there are none, for what it ``has``."""
 
     def __init__(
-        self, channel: Channel, has: Callable[[bytes], bool], callers: Roster | None = None
+        self,
+        channel: Channel,
+        has: Callable[[bytes], bool],
+        callers: Roster | None = None,
+        first_number: int = 0,
     ) -> None:
         self._channel = channel
         self._has = has
         self._callers = callers
-        self._numbers = itertools.count()
+        self._numbers = itertools.count(first_number)
         self._calls: dict[int, tuple[set[PeerKey], set[PeerKey]]] = {}
         """Who was asked, and who has answered."""
         channel.on(ProbeRequest, self._on_request, public=callers is None)

@@ -26,6 +26,7 @@ from tallyring.node.network_settings import Reach
 from tallyring.peer.parts import Membership
 from tallyring.questions.question_store import CLOCK_TOLERANCE_SECONDS
 from tallyring.storage.journal import Journal, JournalError
+from tallyring.storage.restoration import Restoration
 from tallyring.storage.scrubbing import SCRUB_LATER
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import decode, encode
@@ -196,8 +197,12 @@ class Home(HomeFolder):
                 path.unlink(missing_ok=True)
                 raise
 
-    def restore(self, backup: Path) -> None:
-        """Into a home that has no peer, so that no promise made since the backup is overwritten."""
+    def restore(self, backup: Path, *, sign_at_once: bool = False) -> None:
+        """Into a home that has no peer, so that no promise made since the backup is overwritten.
+
+        The peer then signs nothing until it has a seat in an epoch that its old home cannot have
+        reached. ``sign_at_once`` overrules that, which is safe if it has not run since the backup.
+        """
         try:
             data = backup.read_bytes()
         except OSError as error:
@@ -212,6 +217,19 @@ class Home(HomeFolder):
                         self.setup(journal)
                 except JournalError:
                     raise InputError(f"{backup} is not a sound backup of this format") from None
+                with closing(Journal(draft, create=False)) as journal:
+                    if sign_at_once:
+                        Restoration(journal).overrule()
+                    else:
+                        # The format keeps out an older Tallyring, which would not stay silent.
+                        journal.migrate()
+                        Restoration(journal).begin_silence()
+
+    def sign_at_once(self) -> None:
+        """End a restored peer's silence, while it is stopped. It may then sign twice."""
+        self.require_state()
+        with self.lock(), self.journal() as journal:
+            Restoration(journal).overrule()
 
     @contextmanager
     def lock(self) -> Iterator[None]:

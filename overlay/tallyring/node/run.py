@@ -20,6 +20,7 @@ from tallyring.peer.peer import Peer, open_peer
 from tallyring.peer.seat_state import State
 from tallyring.plugin.process_isolation import Isolated, Runner
 from tallyring.questions.plugin_calls import Answerer, abstain
+from tallyring.storage.restoration import Restoration
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import encode
 
@@ -48,7 +49,8 @@ async def run_peer(
         identity, membership = setup.identity, setup.membership
         is_founder = [each.peer for each in membership.contacts] == [identity.peer]
         founding = None
-        if is_founder and ChainStore(membership.charter, journal).head is None:
+        may_found = is_founder and not Restoration(journal).is_silent
+        if may_found and ChainStore(membership.charter, journal).head is None:
             founding = Founding(home.authority(membership.charter))
         async with setup.reach.open(identity) as transport:
             journal.put("home/contact", encode(Member(identity.peer, transport.contact.addresses)))

@@ -28,6 +28,12 @@ def describe(peer: Peer, health: Health | None, notes: Iterable[str]) -> dict[st
     ]
     if state is State.JOINING and objection in _WAITING:
         warnings.append(_WAITING[objection])
+    if waits_for := peer.lifecycle.silence.waits_for:
+        warnings.append(
+            f"this peer was restored from a backup, and signs nothing: it waits for {waits_for}. "
+            "If the swarm cannot go on without it, `tallyring start --sign-at-once` overrules "
+            "that, at the risk of signing twice"
+        )
     if not peer.scrub():
         warnings.append(UNSCRUBBED)
     return {
@@ -50,6 +56,7 @@ def describe(peer: Peer, health: Health | None, notes: Iterable[str]) -> dict[st
             "holders_alive": health.holders.alive if health and health.holders else None,
             "holder": peer.key in key.holders,
         },
+        "silent": waits_for is not None,
         "ceremony": str(progress) if progress else None,
         "peer": peer.key.hex(),
         "serial": peer.serial.hex(),

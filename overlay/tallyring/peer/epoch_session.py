@@ -104,7 +104,7 @@ class EpochSession:
     def _serve_questions(self, key: SwarmKey) -> None:
         channel, router, services = self.channel, self._router, self._services
         share, store = services.ceremonies.shares.share(key.digest), services.store
-        totals = CertifiedTotals(channel.child("totals"), self.epoch, key, share)
+        totals = CertifiedTotals(channel.child("totals"), self.epoch, key, share, store.may_serve)
         source = services.steps.input_for
         rounds = RoundService(channel, router, totals, store, source, services.identity)
         self._rounds = rounds, Announcer(channel, router, rounds, store)

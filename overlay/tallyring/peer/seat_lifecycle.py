@@ -10,12 +10,14 @@ from tallyring.cluster.channel import Channel
 from tallyring.cluster.liveness_probe import LivenessProbe
 from tallyring.cluster.timeouts import Timing
 from tallyring.epochs.founding import found, gather_founders
+from tallyring.epochs.membership_requests import LeaveRequest
 from tallyring.membership.admission import Applicant
 from tallyring.membership.epoch import Epoch
 from tallyring.membership.joining import MEMBERSHIP_TOPIC, Joiner, Refused
 from tallyring.peer.epoch_session import EpochSession, PeerServices
 from tallyring.peer.parts import Founding, Membership
 from tallyring.peer.seat_state import SeatState
+from tallyring.peer.silence import Silence
 from tallyring.ring.chord import ROOT, max_hops
 from tallyring.transport.interface import Transport
 from tallyring.wire.statement import fingerprint
@@ -41,6 +43,8 @@ class SeatLifecycle:
         self._services = services
         self._chain, self._sync = services.client.chain, services.sync
         self._applying = trio.CancelScope()
+        self._silent = trio.CancelScope()
+        self.silence = Silence(channel, self._chain, self._sync, membership.contacts)
         self.probe = LivenessProbe(channel, self._has)
         applicant = Applicant(
             membership.admission, transport.contact.addresses, self._chain.protocol
@@ -51,7 +55,9 @@ class SeatLifecycle:
 
     def start(self, founding: Founding | None) -> None:
         self._sync.advance()
-        if founding is not None and self._chain.head is None:
+        if self.silence.is_kept:
+            self._channel.spawn(self._keep_silence)
+        elif founding is not None and self._chain.head is None:
             self._channel.spawn(self._found, founding)
         self._channel.spawn(self._sync.beat)
         self._channel.spawn(self._apply)
@@ -60,6 +66,9 @@ class SeatLifecycle:
 
     def leave(self) -> None:
         self._applying.cancel()
+        if self.silence.is_kept:
+            self._silent.cancel()
+            self.silence.request(LeaveRequest())
         self._channel.spawn(self._depart)
 
     async def _depart(self) -> None:
@@ -86,6 +95,8 @@ class SeatLifecycle:
                 waiting = [member for member in waiting if member.peer not in seated]
 
     def _has(self, digest: bytes) -> bool:
+        if self.silence.is_kept:
+            return False
         seats = (fingerprint(session.epoch.header) for session in self._seat.sessions.values())
         return not digest or digest in seats or self._services.ceremonies.is_present(digest)
 
@@ -132,8 +143,16 @@ class SeatLifecycle:
         )
         self._channel.wake()
 
+    async def _keep_silence(self) -> None:
+        with self._silent:
+            self._take_seat(await self.silence.keep())
+
     def _take_seat(self, epoch: Epoch) -> None:
-        self._channel.spawn(self._serve, epoch)
+        """Only a session signs for a cluster or uses a share, so a silent peer begins none."""
+        if self.silence.is_kept:
+            self._review()
+        else:
+            self._channel.spawn(self._serve, epoch)
 
     async def _serve(self, epoch: Epoch) -> None:
         timing = Timing(epoch.charter.delta, len(epoch.roster))

@@ -17,6 +17,7 @@ from tallyring.questions.result_store import CountedPeers, ResultStore
 from tallyring.rounds.question import Announcement, Question
 from tallyring.rounds.result import Result, ResultProof
 from tallyring.storage.journal import Journal
+from tallyring.storage.restoration import Restoration
 from tallyring.wire.codec import encode, message
 from tallyring.wire.statement import fingerprint
 from tallyring.wire.v1 import questions_pb2 as pb
@@ -57,6 +58,7 @@ class QuestionStore:
         self.concluding: Signal[Question] = Signal()
         """Just before a round's result is taken."""
         self._journal = journal
+        self._restoration = Restoration(journal)
         self._clock = clock
         self._given_up: dict[str, Result] = {}
         for each in list(self.pending.values()):
@@ -87,6 +89,15 @@ class QuestionStore:
         pending = self.pending.get(question.id)
         is_running = pending is not None and pending.is_closed and not pending.is_presumed
         return is_running or self.results.has(question.id)
+
+    def may_serve(self, question_id: str) -> bool:
+        """Not if this peer was restored, and may have served the question and forgotten it."""
+        if not self._restoration.has_forgotten:
+            return True
+        if (step := self.question(question_id)) is None:
+            return False
+        asked = step.first
+        return not self._restoration.may_have_served(asked.epoch, asked.series, asked.occurrence)
 
     @property
     def awaits_results(self) -> bool:

@@ -68,6 +68,8 @@ class StepRunner:
 
     async def input_for(self, question: Question) -> Input | None:
         self.follow(question)
+        if not self._store.may_serve(question.id):
+            return None
         if question.step is not None:
             return await self._later_input(question)
         answers = self._store.answers

@@ -6,6 +6,7 @@ difference of two totals reveal an input.
 """
 
 import logging
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -40,13 +41,19 @@ class CertifiedTotals:
     """Certified totals, as the root's members and the holders hear of them."""
 
     def __init__(
-        self, channel: Channel, epoch: Epoch, key: SwarmKey, share: KeyShare | None
+        self,
+        channel: Channel,
+        epoch: Epoch,
+        key: SwarmKey,
+        share: KeyShare | None,
+        may_serve: Callable[[str], bool],
     ) -> None:
         self._channel = channel
         self._context = channel.context
         self._epoch = epoch
         self.key = key
         self._share = share
+        self._may_serve = may_serve
         self._root = epoch.rosters[ROOT]
         self._certified: ExpiringDict[str, Attested] = ExpiringDict(self._channel.timing.memory)
         self._attestations = Attestations(channel, self._speaker, self._on_total)
@@ -81,6 +88,11 @@ class CertifiedTotals:
 
     async def _release(self, share: KeyShare, said: Statement, total: PartialTotal) -> None:
         context, key, topic = self._context, self.key.key, shares_topic(said.instance)
+        # A restored holder must know the question, and the total may have outrun its start.
+        may_serve = partial(self._may_serve, said.instance)
+        if not await self._channel.until(may_serve, context.timing.agreement):
+            logger.warning("refused to decrypt for %s, which predates a restore", said.instance)
+            return
         with context.dispatcher.guard():
             made = await context.compute(make_share, key, share, total.values, encode(said))
             body = context.journal.first(self._channel.key(topic), encode_share(made))

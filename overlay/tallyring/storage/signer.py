@@ -26,6 +26,9 @@ class Signer:
             )
         return Signed(statement, self._identity.sign(statement.signed_bytes))
 
+    def has_signed(self, slot: Statement) -> bool:
+        return self._journal.get(_key(slot)) is not None
+
     def forget(self, slot: Statement) -> None:
         """Only for an instance that the journal shows to be over. Given view 0, all views go."""
         self._journal.erase(_key(slot))
