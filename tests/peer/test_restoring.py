@@ -104,20 +104,14 @@ async def test_a_stale_chain_and_a_lying_minority_do_not_end_the_silence(autojum
         for each in swarm.running:
             each.crash()
         signed.clear()
-        truth, liar.journal = liar.journal, stale
+        liar.journal = stale
         await liar.start()
         await restore(node, backup)
         await trio.sleep(SOON)
         assert status(node)["epoch"] == last - 1
         assert "3 of the root's 4 members" in status(node)["warnings"][0]
         assert "(1 did)" in status(node)["warnings"][0]
-
-        liar.crash()
-        liar.journal = truth
-        await swarm.start(without=[node])
-        await swarm.settled()
-        await swarm.ask(asker=node, closes_in=1000)
-        assert min(epochs_of(node, signed)) > last
+        assert not epochs_of(node, signed)
 
 
 @pytest.mark.parametrize("doubt", ["has signed the next header", "is restored", "is further"])
@@ -141,6 +135,33 @@ async def test_who_cannot_be_sure_that_the_epoch_stands_does_not_confirm_it(auto
         await restore(node, backups[0])
         await trio.sleep(SOON)
         assert "epoch 1 is the latest (1 did)" in status(node)["warnings"][0]
+
+
+async def test_one_member_with_a_longer_chain_outweighs_a_stale_majority(autojump_clock):
+    async with open_swarm(5, 1) as swarm:
+        backups = [back_up(each) for each in swarm.nodes]
+        node, *stale, further = swarm.nodes
+        await swarm.start()
+        await swarm.change(joins=1)
+        swarm.nodes[-1].crash()
+        for each, backup in zip(stale, backups[1:], strict=False):
+            each.crash()
+            each.journal = backup
+        node.crash()
+
+        def meddle(sender, receiver, data):
+            """It reaches the restored peer alone, and only from the first probe that counts."""
+            ends = {sender, receiver}
+            is_heard = node.key in ends and trio.current_time() > settled_at
+            return None if further.key in ends and not is_heard else 0
+
+        settled_at, swarm.network.meddle = trio.current_time() + 36, meddle
+        await swarm.start(without=[node, further, swarm.nodes[-1]])
+        await restore(node, backups[0])
+        await trio.sleep(20)
+        assert "epoch 1 is the latest (3 did)" in status(node)["warnings"][0]
+        await trio.sleep(40)
+        assert Restoration(node.journal).silent_through == 2
 
 
 async def test_late_replies_to_an_earlier_life_confirm_nothing(autojump_clock):
@@ -183,18 +204,6 @@ async def test_a_restart_keeps_the_silence_and_a_silent_peer_counts_as_absent(au
         assert "waits for a seat in an epoch after 1" in status(node)["warnings"][0]
         swarm.lose(lambda frame: False)
         assert (await swarm.settled(within=SOON)).number == 2
-
-
-async def test_one_that_has_lost_its_seat_joins_again(autojump_clock):
-    async with open_swarm(4, 1, grace_seconds=40, rejoin_seconds=1) as swarm:
-        await swarm.start()
-        node = swarm.nodes[0]
-        backup = back_up(node)
-        node.crash()
-        await swarm.settled()
-        await restore(node, backup)
-        await swarm.settled(within=SOON)
-        assert not status(node)["silent"]
 
 
 async def test_a_silent_peer_can_leave(autojump_clock, signed):

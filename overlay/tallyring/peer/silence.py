@@ -60,8 +60,9 @@ class Silence:
         if head is None:
             return "the swarm's first header, and a seat in a later epoch"
         root = head.root.roster
+        again = " once more" if self._confirmed >= root.quorum else ""
         return (
-            f"{root.quorum} of the root's {len(root)} members to confirm that epoch "
+            f"{root.quorum} of the root's {len(root)} members to confirm{again} that epoch "
             f"{head.header.number} is the latest ({self._confirmed} did), and a seat in a later one"
         )
 
