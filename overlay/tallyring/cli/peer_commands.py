@@ -1,4 +1,4 @@
-"""``tallyring join``, ``start``, ``status``, ``leave``, ``backup`` and ``restore``."""
+"""``tallyring join``, ``start``, ``status``, ``leave``, ``scrub``, ``backup`` and ``restore``."""
 
 from __future__ import annotations
 
@@ -38,10 +38,17 @@ def register(commands: Commands) -> None:
         )
     command(commands, "status", _status, "show how the peer and its swarm are doing", json=True)
     command(commands, "leave", _leave, "give up the seat and the key share, and stop the peer")
+    command(commands, "scrub", _scrub, "finish erasing secrets that a reader kept on the disk")
     backup = command(commands, "backup", _backup, "copy the peer's state to a new file")
     restore = command(commands, "restore", _restore, "set up an empty home from a backup")
     backup.add_argument("file", type=Path, metavar="FILE", help="it will hold the peer's secrets")
     restore.add_argument("file", type=Path, metavar="FILE", help="one that `backup` wrote")
+    about = (
+        "let a restored peer sign without waiting for a later epoch; "
+        "if it has run since the backup, it may sign twice, which is provable cheating"
+    )
+    for parser in restore, start:
+        parser.add_argument("--sign-at-once", action="store_true", help=about)
 
 
 def _join(options: argparse.Namespace) -> None:
@@ -85,6 +92,8 @@ def _start(options: argparse.Namespace) -> None:
     home, reach = Home(options.home), given_reach(options)
 
     async def serve() -> None:
+        if options.sign_at_once:
+            home.sign_at_once()
         if reach != Reach():
             await home.move(reach)
         await _serve(home, options)
@@ -135,6 +144,8 @@ async def _narrate(peer: Peer) -> None:
     while True:
         state = peer.state
         detail = str(peer.ceremonies.progress or meanings[state])
+        if state is not State.LEFT and (waits_for := peer.lifecycle.silence.waits_for):
+            detail = f"waiting for {waits_for}"
         if said != f"{state}: {detail}":
             said = f"{state}: {detail}"
             logger.info(f"{state}: %s", detail)
@@ -176,11 +187,23 @@ def _status_lines(status: dict[str, Any]) -> Iterator[tuple[str, object]]:
 
 def _leave(options: argparse.Namespace) -> None:
     from tallyring.node.control_client import HomeFolder
+    from tallyring.storage.scrubbing import UNSCRUBBED
 
     client = HomeFolder(options.home)
     with if_slow("Leaving takes one change of epoch, which waits for any round that is running."):
-        client.call("leave")
+        left = client.call("leave")
     show([f"Left the swarm. `{client.command('start')}` would join again, with the old results."])
+    # An older peer does not say.
+    if left is not None and not left["is_scrubbed"]:
+        note(f"Warning: {UNSCRUBBED}. Close it, then run `{client.command('scrub')}`.")
+
+
+def _scrub(options: argparse.Namespace) -> None:
+    from tallyring.node.home import Home
+
+    home = Home(options.home)
+    home.scrub()
+    show([f"The shares and answers that the peer has erased are gone from {home.path}."])
 
 
 def _backup(options: argparse.Namespace) -> None:
@@ -194,10 +217,18 @@ def _restore(options: argparse.Namespace) -> None:
     from tallyring.node.home import Home
 
     home = Home(options.home)
-    home.restore(options.file)
+    home.restore(options.file, sign_at_once=options.sign_at_once)
     show([f"Restored the peer in {home.path}. Never run its old home again."])
-    note(f"If the peer has not run since the backup: `{home.command('start')}`.")
-    note("If it has, it may sign twice. Wait until it has lost its seat, after the grace period.")
+    start = home.command("start")
+    if options.sign_at_once:
+        note(f"Run `{start}` only if the peer has not run since the backup, or it may sign twice.")
+        return
+    note(
+        f"Run `{start}`. The peer stays silent until the root has confirmed the latest epoch, and "
+        "it has a seat in a later one, which it asks for by itself."
+    )
+    note("--sign-at-once skips that wait, but a peer that ran after its backup may sign twice.")
+    note("Its answers are those of the backup: change or withdraw again any that you had since.")
 
 
 def _host_and_port(text: str) -> tuple[str, int]:

@@ -26,6 +26,8 @@ from tallyring.node.network_settings import Reach
 from tallyring.peer.parts import Membership
 from tallyring.questions.question_store import CLOCK_TOLERANCE_SECONDS
 from tallyring.storage.journal import Journal, JournalError
+from tallyring.storage.restoration import Restoration
+from tallyring.storage.scrubbing import SCRUB_LATER
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import decode, encode
 
@@ -175,6 +177,12 @@ class Home(HomeFolder):
                 charter, key, expires, contacts or self.contacts(journal), may_ask=may_ask
             )
 
+    def scrub(self) -> None:
+        """Finish erasing what a reader has held up. A running peer does so by itself."""
+        with self.journal() as journal:
+            if not journal.scrub():
+                raise TallyringError(SCRUB_LATER)
+
     def back_up(self, path: Path) -> None:
         if os.path.lexists(path):
             raise InputError(f"{path} exists, and a backup overwrites nothing")
@@ -189,8 +197,12 @@ class Home(HomeFolder):
                 path.unlink(missing_ok=True)
                 raise
 
-    def restore(self, backup: Path) -> None:
-        """Into a home that has no peer, so that no promise made since the backup is overwritten."""
+    def restore(self, backup: Path, *, sign_at_once: bool = False) -> None:
+        """Into a home that has no peer, so that no promise made since the backup is overwritten.
+
+        The peer then signs nothing until it has a seat in an epoch that its old home cannot have
+        reached. ``sign_at_once`` overrules that, which is safe if it has not run since the backup.
+        """
         try:
             data = backup.read_bytes()
         except OSError as error:
@@ -205,6 +217,19 @@ class Home(HomeFolder):
                         self.setup(journal)
                 except JournalError:
                     raise InputError(f"{backup} is not a sound backup of this format") from None
+                with closing(Journal(draft, create=False)) as journal:
+                    if sign_at_once:
+                        Restoration(journal).overrule()
+                    else:
+                        # The format keeps out an older Tallyring, which would not stay silent.
+                        journal.migrate()
+                        Restoration(journal).begin_silence()
+
+    def sign_at_once(self) -> None:
+        """End a restored peer's silence, while it is stopped. It may then sign twice."""
+        self.require_state()
+        with self.lock(), self.journal() as journal:
+            Restoration(journal).overrule()
 
     @contextmanager
     def lock(self) -> Iterator[None]:
@@ -243,7 +268,7 @@ class Home(HomeFolder):
             self._remove("state.new*")
         folder = os.open(self.path, os.O_RDONLY)
         try:
-            os.fsync(folder)
+            _flush_to_disk(folder)
         finally:
             os.close(folder)
 
@@ -256,7 +281,7 @@ class Home(HomeFolder):
             with open(os.open(path, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o600), "wb") as file:
                 file.write(secret)
                 file.flush()
-                os.fsync(file.fileno())
+                _flush_to_disk(file.fileno())
         except OSError as error:
             path.unlink(missing_ok=True)
             raise TallyringError(f"cannot write {path}: {error.strerror}") from None
@@ -270,6 +295,14 @@ class Home(HomeFolder):
             f"{self.state_path} is damaged, and is left as it is: restore a backup, or join again "
             "from another home"
         )
+
+
+def _flush_to_disk(descriptor: int) -> None:
+    os.fsync(descriptor)
+    if hasattr(fcntl, "F_FULLFSYNC"):
+        # On macOS that reaches only the drive's cache. Some file systems can do no more.
+        with suppress(OSError):
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
 
 
 def _membership(invite: Invite, identity: Identity) -> Membership:
