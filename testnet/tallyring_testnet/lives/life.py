@@ -1,13 +1,16 @@
 """One life: a founding, questions amid the scenario's disruptions, a calm, and more questions."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
+from unittest.mock import patch
 
 import trio
 import trio.testing
 
 from tallyring.background import open_background
+from tallyring.cluster.attestation import Attestations
 from tallyring.crypto.identity import Identity
 from tallyring.membership.header import Header
 from tallyring.membership.invite import Invite
@@ -15,6 +18,7 @@ from tallyring.peer.parts import Founding
 from tallyring.peer.seat_state import State
 from tallyring.plugin.discovery import provided
 from tallyring.transport.interface import Contact
+from tallyring.wire.statement import Statement
 from tallyring_plugins.sum import Sum
 from tallyring_testnet.lives.checker.record import Record
 from tallyring_testnet.lives.checker.threat_model import RECOVERY
@@ -49,12 +53,23 @@ def live(scenario: Scenario) -> Record:
     async def run() -> Record:
         async with open_simnet(scenario.seed, WIRE_DELAY) as network, open_background() as nursery:
             environment = Environment(scenario, network, nursery)
-            await Life(environment).run()
+            with _noting_bodies(environment.record):
+                await Life(environment).run()
         return environment.record
 
     checks = memoised(_FRAME_CHECKS, _PROOF_CHECKS)
     with seeded(scenario.seed), checks, provided(Sum), provided(RepeatedSum):
         return trio.run(run, clock=trio.testing.MockClock(autojump_threshold=0))
+
+
+def _noting_bodies(record: Record) -> AbstractContextManager[object]:
+    say = Attestations.say
+
+    def note(self: Attestations, slot: Statement, body: bytes, audience: Iterable[Contact]) -> None:
+        record.bodies.add(body)
+        say(self, slot, body, audience)
+
+    return patch.object(Attestations, "say", note)
 
 
 class Life:

@@ -73,7 +73,7 @@ class SentShare:
 class FrameLog:
     def __init__(self, record: Record, model: Model) -> None:
         self.said: dict[bytes, Said] = {}
-        self.bodies: dict[bytes, bytes] = {}
+        self.bodies = {hashlib.sha256(each).digest(): each for each in record.bodies}
         self.ballots: dict[int, tuple[str, bytes]] = {}
         """For each ciphertext, the question and the peer for which it was first cast."""
         self.voters: set[tuple[int, bytes]] = set()

@@ -89,6 +89,8 @@ class Record:
     # What it did.
     frames: dict[tuple[bytes, bytes], float] = field(default_factory=dict)
     """When each sender first sent each frame, in that order."""
+    bodies: set[bytes] = field(default_factory=set)
+    """Of what members attested. A frame has only the digest of a long one."""
     seatings: list[Seated] = field(default_factory=list)
     results: list[Published] = field(default_factory=list)
     convictions: set[Conviction] = field(default_factory=set)

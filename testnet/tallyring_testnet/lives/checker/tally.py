@@ -47,8 +47,8 @@ class Tally:
         return Trapdoor(*key, self._record.key_shares[key])
 
     def _take_apart(self, said: Said) -> Total | None:
-        """None if no holder is sent a ciphertext, as when a step has other contributors than the first."""
-        body = round_pb2.PartialTotal.FromString(self._frame_log.bodies.get(said.digest, b""))
+        """None if it has no ciphertext, as when a step has other contributors than the first."""
+        body = round_pb2.PartialTotal.FromString(self._frame_log.bodies[said.digest])
         if not (values := crypto_pb2.Integers.FromString(body.ciphertexts).values):
             return None
         [ciphertext] = map(int.from_bytes, values)
