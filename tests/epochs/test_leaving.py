@@ -133,7 +133,7 @@ async def test_a_cluster_without_a_majority_is_named_and_dissolved_and_rejoins(a
 
 
 async def test_a_dissolved_registrars_own_members_rejoin_on_expired_invites(autojump_clock):
-    async with open_swarm(3, 2, rejoin_seconds=1, expires=5) as swarm:
+    async with open_swarm(3, 2, rejoin_seconds=1, expires=5, unseat_percent=50) as swarm:
         own = [n for n in swarm.clusters[1] if registrar(n.admission.permit.serial, 2) == 1]
         assert own
         await swarm.start(without=swarm.clusters[1])

@@ -1,13 +1,16 @@
 """The swarm replaces its key in the background, and is never left dead for want of holders."""
 
+from types import SimpleNamespace
+
 import trio
 
 from tallyring.keys.ceremony.protocol import Ceremony
 from tallyring.keys.renewal import healthy_holders
+from tallyring.node.status import describe
 from tallyring.ring.chord import ROOT
 from tallyring.wire.statement import Kind
 from tests.membership.support import invite_for
-from tests.swarm import open_swarm, says, total
+from tests.swarm import dealt, open_swarm, says, total
 
 
 class Held:
@@ -175,3 +178,61 @@ async def test_a_new_key_does_not_end_an_epoch_whose_coin_is_still_unused(autoju
         header = await swarm.settled()
         assert (header.number, joiner.peer.epoch.peers) == (2, 7)
         assert header.documents.key != swarm.key.digest
+
+
+async def test_no_ballot_is_made_under_a_key_with_too_few_holders(autojump_clock):
+    async with open_swarm(4, 1, holders=[0, 1]) as swarm:
+        ceremony = Held(swarm)
+        await swarm.start()
+        ballots = swarm.watch(lambda frame: frame.topic.endswith("/ballots"))
+        question = await swarm.ask()
+        await trio.sleep(100)
+        assert ballots == []
+        assert "wait for a new key" in describe(swarm.nodes[3].peer, None, ())["waiting"][0]
+        ceremony.released.set()
+        result, _ = await swarm.result(question)
+        assert result.totals == total(swarm.nodes)
+        assert len(swarm.nodes[0].peer.seat.current.key.holders) == 4
+
+
+class Dropping:
+    """Ceremonies that drop one member, for as long as `victim` is set."""
+
+    def __init__(self, swarm, victim):
+        self.victim, self._dealer, self.times = victim, swarm.dealer, {}
+        for node in swarm.nodes:
+            node.ceremony = self.ceremony
+
+    def ceremony(self, channel, bits, report):
+        self.times.setdefault(channel.topic, trio.current_time())
+        holders = [m for m in channel.roster if self.victim is None or m.peer != self.victim.key]
+        key, shares = dealt(bits, len(holders))
+        share = dict(zip((m.peer for m in holders), shares, strict=True))
+
+        async def run(skew):
+            new = {"key": key, "holders": holders, "share": share.get(channel.context.signer.peer)}
+            return SimpleNamespace(**new)
+
+        return SimpleNamespace(run=run)
+
+
+async def test_a_key_that_lost_a_holder_in_its_ceremony_is_renewed_once_it_is_back(autojump_clock):
+    rules = {"grace_seconds": 100, "unseat_percent": 1}
+    async with open_swarm(4, 1, holders=[0], **rules) as swarm:
+        ceremonies = Dropping(swarm, swarm.nodes[3])
+        await swarm.start(without=[ceremonies.victim])
+        await new_key(swarm)
+        await trio.sleep(400)
+        assert len(ceremonies.times) == 1
+
+        # It answers probes, and yet drops out again and again. That buys ever fewer ceremonies.
+        await ceremonies.victim.start()
+        await trio.sleep(900)
+        _, first, second, third = ceremonies.times.values()
+        assert second - first >= 200
+        assert third - second >= 400
+
+        ceremonies.victim = None
+        await trio.sleep(1500)
+        assert len(ceremonies.times) == 5
+        assert len(swarm.nodes[0].peer.seat.current.key.holders) == 4

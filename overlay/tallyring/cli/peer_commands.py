@@ -171,6 +171,7 @@ def _status_lines(status: dict[str, Any]) -> Iterator[tuple[str, object]]:
         yield "New key", status["ceremony"]
     yield from (("Address", address) for address in status["addresses"])
     yield from (("Fault", f"{each['kind']} by {each['peer']}") for each in status["faults"])
+    yield from (("Waiting", reason) for reason in status.get("waiting", ()))
     yield from (("Warning", warning) for warning in status["warnings"])
 
 

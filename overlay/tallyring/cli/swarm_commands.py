@@ -57,6 +57,8 @@ def register(commands: Commands) -> None:
     )
     time("--delta", "2s", "the bound on message delay")
     time("--grace", "10m", "the silence after which a member is removed")
+    about = "of the seats, how many silence may empty in a day (default: a third)"
+    rule("--unseat-percent", type=whole_number(1, 100), default=0, metavar="N", help=about)
     time("--rejoin-after", "10m", "the least time between two joins on one invite")
     time("--key-lifetime", "30d", "the age at which the key is renewed")
 
@@ -110,6 +112,7 @@ def _create(options: argparse.Namespace) -> None:
             rejoin_seconds=math.ceil(options.rejoin_after),
             asking_needs_leave=options.askers == "invited",
             asks_per_hour=options.asks_per_hour,
+            unseat_percent=options.unseat_percent,
         )
 
     home = Home(options.home)

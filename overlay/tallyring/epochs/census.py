@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 
 from tallyring.consensus.broadcast import Delivered
 from tallyring.crypto.identity import PeerKey
-from tallyring.epochs.eviction import evict
+from tallyring.epochs.eviction import Votes, evict
 from tallyring.errors import Malformed
 from tallyring.membership.admission import Application
-from tallyring.membership.admission_registry import registrar
+from tallyring.membership.admission_registry import RefusalReason, registrar
 from tallyring.membership.epoch import Epoch
 from tallyring.membership.header import Member, check_addresses
 from tallyring.wire.bitmap import from_bitmap
 from tallyring.wire.codec import decode, message, require
+from tallyring.wire.statement import fingerprint
 from tallyring.wire.v1 import epochs_pb2 as pb
 
 
@@ -23,6 +24,8 @@ class CensusReport:
     gone: bytes
     addresses: tuple[str, ...] = ()
     protocol: int = 0
+    silent: bytes = b""
+    proven: tuple[bytes, ...] = ()
 
     def __post_init__(self) -> None:
         check_addresses(self.addresses)
@@ -40,25 +43,45 @@ class CensusResult:
     joiners: tuple[Member, ...] = ()
     leavers: tuple[Member, ...] = ()
     absent: frozenset[PeerKey] = frozenset()
+    silent: tuple[Member, ...] = ()
+    """Those of the leavers whom silence removes, the longest silent first."""
+
+    def sparing(self, count: int) -> "CensusResult":
+        """With so many of the silent as stayers, whom the swarm's allowance does not cover."""
+        cut = max(len(self.silent) - count, 0)
+        silent, spared = self.silent[:cut], self.silent[cut:]
+        leavers = tuple(member for member in self.leavers if member not in spared)
+        return replace(self, stayers=self.stayers + spared, leavers=leavers, silent=silent)
 
 
 def count_census(epoch: Epoch, agreed: Delivered, time: int) -> CensusResult:
     applications: Counter[Application] = Counter()
-    gone: Counter[int] = Counter()
+    proven: Counter[bytes] = Counter()
+    votes, size = Votes(Counter(), Counter()), len(epoch.roster)
     reports: dict[PeerKey, CensusReport] = {}
     most = epoch.charter.cluster_size
     for peer, item in agreed.items.items():
         with suppress(Malformed):
             report = reports[peer] = decode(CensusReport, item.body)
-            gone.update(from_bitmap(report.gone, len(epoch.roster)))
+            gone, silent = from_bitmap(report.gone, size), from_bitmap(report.silent, size)
+            votes.gone.update(gone)
+            votes.gone_or_silent.update({*gone, *silent})
+            proven.update(set(report.proven[:most]))
             applications.update(dict.fromkeys(report.applications[:most], 1))
-    stayers, leavers = evict(epoch, gone, agreed.absent, time)
+    stayers, leavers, unseated = evict(epoch, votes, agreed.absent, time)
     stayers = tuple(reports[m.peer].update(m) if m.peer in reports else m for m in stayers)
-    return CensusResult(time, stayers, _admit(epoch, applications, time), leavers, agreed.absent)
+    joiners = _admit(epoch, applications, proven, time)
+    return CensusResult(time, stayers, joiners, leavers + unseated, agreed.absent, unseated)
 
 
-def _admit(epoch: Epoch, applications: Counter[Application], time: int) -> tuple[Member, ...]:
-    """One member is enough to bring in an applicant."""
+def _admit(
+    epoch: Epoch, applications: Counter[Application], proven: Counter[bytes], time: int
+) -> tuple[Member, ...]:
+    """One member is enough to bring in an applicant.
+
+    For a past seat, it takes the word of more than can be cheaters. So the count does not depend on
+    which old headers a member holds.
+    """
     joiners: dict[bytes, Member] = {}
     # The most widely held first, so that a few members cannot crowd out the queue.
     for application, _ in applications.most_common():
@@ -66,7 +89,9 @@ def _admit(epoch: Epoch, applications: Counter[Application], time: int) -> tuple
         if len(joiners) < epoch.charter.cluster_size and admission.permit.serial not in joiners:
             with suppress(Malformed):
                 check_application(epoch, application)
-                if epoch.objection(admission, time) is None:
+                objection = epoch.objection(admission, time)
+                had_seat = proven[fingerprint(admission)] > epoch.roster.most_cheaters
+                if objection is None or (objection is RefusalReason.EXPIRED and had_seat):
                     joiners[admission.permit.serial] = application.applicant.member
     return tuple(joiners.values())
 

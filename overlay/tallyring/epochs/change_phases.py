@@ -11,7 +11,7 @@ None of this changes anything. Only the header does, which the root's coordinato
 """
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from enum import IntEnum
 from typing import Self, TypeVar
@@ -29,12 +29,14 @@ from tallyring.epochs.handover import (
     NewCluster,
     Transfer,
     assemble,
+    filled_vacancies,
     make_transfers,
 )
 from tallyring.epochs.membership_requests import MembershipRequests
 from tallyring.errors import Malformed, TallyringError
 from tallyring.membership.chain_client import ChainClient
 from tallyring.membership.epoch import known_clusters
+from tallyring.membership.header import Member
 from tallyring.membership.roster_merkle_tree import Branch, MerkleNode
 from tallyring.ring.aggregation_schedule import Schedule, Shape
 from tallyring.ring.chord import ROOT, max_hops
@@ -82,9 +84,12 @@ class CensusCount:
     stayers: int
     joins: int
     leaves: tuple[int, ...]
+    silent: tuple[int, ...] = ()
+    filled: tuple[int, ...] = ()
+    revoked: int = 0
 
     def __post_init__(self) -> None:
-        require(self.stayers + self.joins < _MAX_COUNT, "a count is too large")
+        require(self.stayers + self.joins + self.revoked < _MAX_COUNT, "a count is too large")
 
 
 @message(pb.SealReply)
@@ -172,24 +177,48 @@ class ChangeAttempt:
         replies = await callees.whole_subtree(call.body, self.is_absent)
         self._counts = {c: self._read_count(c, body) for c, body in replies.items()}
         covers, leaves = (ClusterRange.of(here),), (here,) * len(result.leavers)
-        ours = CensusCount(covers, len(result.stayers), len(result.joiners), leaves)
+        ours = CensusCount(
+            covers,
+            len(result.stayers),
+            len(result.joiners),
+            leaves,
+            (here,) * len(result.silent),
+            tuple(vacancy.until for vacancy in filled_vacancies(self._epoch, result)),
+            self._count_revoked(replies),
+        )
         counts = ours, *self._counts.values()
         return CensusCount(
             unite(run for count in counts for run in count.covers),
             sum(count.stayers for count in counts),
             sum(count.joins for count in counts),
             tuple(cluster for count in counts for cluster in count.leaves),
+            tuple(cluster for count in counts for cluster in count.silent),
+            tuple(until for count in counts for until in count.filled),
+            sum(count.revoked for count in counts),
+        )
+
+    def _count_revoked(self, replied: Collection[int]) -> int:
+        """In the dead clusters that we have called ourselves, as far as we know their rosters."""
+        epoch, schedule = self._epoch, self._schedule
+        return sum(
+            isinstance(member, Member) and member.serial in epoch.revoked
+            for cluster, roster in epoch.rosters.items()
+            if schedule.is_above(epoch.cluster, cluster)
+            and not any(cluster in schedule.subtree(other) for other in replied)
+            for member in roster
         )
 
     async def move(self, step: Channel, move: MoveOrder) -> MultisetHash:
         """Ranks and join numbers are prefix sums: ours come first, then each subtree's."""
         require(move.plan.living and move.plan.living[0].start == ROOT, "a plan has no root")
-        here, result, orders = self._epoch.cluster, self._result, {}
+        here, orders = self._epoch.cluster, {}
+        result = self._result.sparing(move.plan.spared.count(here))
         rank = move.first_rank + len(result.stayers) + len(result.joiners)
         join = move.first_join + len(result.joiners)
         for cluster, count in self._counts.items():
             orders[cluster] = encode(replace(move, first_rank=rank, first_join=join))
-            rank, join = rank + count.stayers + count.joins, join + count.joins
+            spared = sum(includes(count.covers, each) for each in move.plan.spared)
+            rank, join = rank + count.stayers + spared + count.joins, join + count.joins
         callees = self._order(step, ChangePhase.MOVE, orders)
 
         moves, sent = step.child("moves"), MultisetHash()

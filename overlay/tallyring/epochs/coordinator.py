@@ -5,6 +5,7 @@ and a later attempt reuses it with those same requests, so spoiling an attempt b
 """
 
 import logging
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -26,6 +27,7 @@ from tallyring.epochs.change_phases import (
     PrepareOrder,
     SealReply,
 )
+from tallyring.epochs.eviction import swarm_allowance
 from tallyring.epochs.handover import ChangePlan, MoveOrder
 from tallyring.epochs.membership_requests import MembershipRequests
 from tallyring.errors import Malformed
@@ -37,10 +39,11 @@ from tallyring.membership.header import (
     Seating,
     header_statement,
 )
+from tallyring.membership.vacancies import DAY, VacancyCount, lapse_time, recount
 from tallyring.ring.chord import ROOT
-from tallyring.ring.cluster_sets import ClusterRange
+from tallyring.ring.cluster_sets import ClusterRange, gaps
 from tallyring.ring.cuckoo_placement import cluster_count, redraw_is_due, sizes_are_fine
-from tallyring.root_log.commands import UPGRADE, LogEntry
+from tallyring.root_log.commands import UPGRADE, CommandKind, LogEntry
 from tallyring.routing.router import Router
 from tallyring.wire.codec import decode, encode, require
 from tallyring.wire.statement import Kind, Statement, fingerprint
@@ -52,6 +55,8 @@ MAX_SEALS = 8
 """How often the root looks whether the moves have arrived, pausing twice as long each time."""
 COIN_SHARES_PER_DELTA = 2048
 """A member checks m² shares before it can open the coin, and is allowed Δ for this many."""
+STURDY_CLUSTER = 3
+"""The smallest that outlives the silence of one member."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,8 @@ class RosterSummary:
     root: Seating
     joins: int
     stated: int
+    vacancies: tuple[VacancyCount, ...]
+    awaited: tuple[ClusterRange, ...] = ()
 
 
 class EpochCoordinator:
@@ -98,21 +105,27 @@ class EpochCoordinator:
             self._epoch.seating,
             header.joins,
             header.stated,
+            header.vacancies,
+            header.awaited,
         )
 
-    async def reshuffle(self, number: int, census: CensusOrder) -> RosterSummary | CensusOrder:
+    async def reshuffle(self, entry: LogEntry, census: CensusOrder) -> RosterSummary | CensusOrder:
         """One attempt. If it fails, it fails for all honest members, and nothing has changed.
 
         It then returns the census for the next attempt, with what this one has fixed.
         """
-        channel = self._channel.child(str(number))
+        channel = self._channel.child(str(entry.number))
         attempt = ChangeAttempt(channel, self._router, self._client, self._requests)
         try:
             count = await self._census(attempt, census)
+            dissolved = self._count_dissolved(count)
+            spare = swarm_allowance(self._epoch, census.time, count.filled) - dissolved
+            if spare < 0:
+                return self._wait_for_dead(count, census, entry.time)
             census = replace(census, fixed=census.fixed or count.covers)
-            plan = self._plan(count, await self._toss())
+            plan = self._plan(count, _spared(count.silent, spare), await self._toss(), entry.time)
             sealed = await self._move(attempt, plan)
-            if not plan.redraw and not self._is_balanced(sealed, plan):
+            if not plan.redraw and not self._is_balanced(sealed, plan, count):
                 plan = replace(plan, redraw=True, leaves=())
                 sealed = await self._move(attempt, plan)
             require(sealed.smallest > 0, "a cluster would be empty")
@@ -124,7 +137,12 @@ class EpochCoordinator:
             return census
         joins = 0 if plan.redraw else self._epoch.header.joins + plan.joins
         root = attempt.formed[0].seating
-        return RosterSummary(sealed.peers, plan.clusters, top, root, joins, sealed.stated)
+        emptied = dissolved + len(count.silent) - len(plan.spared)
+        new = VacancyCount(lapse_time(plan.time), emptied)
+        vacancies = recount(self._epoch.header.vacancies, plan.time, new, count.filled)
+        return RosterSummary(
+            sealed.peers, plan.clusters, top, root, joins, sealed.stated, vacancies
+        )
 
     async def sign(
         self, rosters: RosterSummary, documents: DocumentDigests, entry: LogEntry
@@ -133,10 +151,13 @@ class EpochCoordinator:
         last = self._epoch.header
         # Only what the seats both state now, and stated when the holders were probed.
         raised = min(last.stated, rosters.stated) if UPGRADE in entry.commands else 0
+        time = max(entry.time, last.time)
+        # A revocation may end the wait, so the next try comes soon.
+        since = time if entry.arguments(CommandKind.REVOKE) else last.awaited_since or time
         header = Header(
             number=last.number + 1,
             previous=fingerprint(last),
-            time=max(entry.time, last.time),
+            time=time,
             peers=rosters.peers,
             clusters=rosters.clusters,
             rosters=rosters.top,
@@ -145,21 +166,43 @@ class EpochCoordinator:
             documents=documents,
             protocol=max(last.protocol, raised, OLDEST_PROTOCOL),
             stated=rosters.stated,
+            vacancies=rosters.vacancies,
+            awaited=rosters.awaited,
+            awaited_since=since if rosters.awaited else 0,
         )
         body, root = encode(header), self._epoch.roster.members
         said = await self._headers.certify(self._slot, body, root, lambda: self._certified)
         self._client.chain.extend(ChainLink(header, rosters.root, said.certificate))
 
-    def _plan(self, count: CensusCount, coin: bytes) -> ChangePlan:
-        epoch, peers = self._epoch, count.stayers + count.joins
+    def _count_dissolved(self, count: CensusCount) -> int:
+        """The seats in dead clusters, but for those of the revoked."""
+        return max(self._epoch.peers - count.stayers - len(count.leaves) - count.revoked, 0)
+
+    def _wait_for_dead(self, count: CensusCount, census: CensusOrder, time: int) -> RosterSummary:
+        """Keep the rosters, under a header that says why. The next epoch has a fresh census.
+
+        It also has a fresh coin. So if ours has been opened, we hold on to it for a day.
+        """
+        if census.fixed and time < census.time + DAY:
+            raise ChangeFailed("the dead clusters hold too many seats to be dissolved")
+        return replace(self.unchanged, awaited=gaps(count.covers, self._epoch.clusters))
+
+    def _plan(
+        self, count: CensusCount, spared: tuple[int, ...], coin: bytes, time: int
+    ) -> ChangePlan:
+        epoch, peers = self._epoch, count.stayers + len(spared) + count.joins
         clusters = cluster_count(peers, epoch.charter.cluster_size, epoch.clusters)
         redraw = (
             clusters != epoch.clusters
             or count.covers != (ClusterRange(0, epoch.clusters),)
             or redraw_is_due(epoch.header.joins + count.joins, peers)
         )
-        leaves = () if redraw else count.leaves
-        return ChangePlan(coin, peers, clusters, count.joins, leaves, redraw, count.covers)
+        leaves = (
+            () if redraw else tuple(sorted((Counter(count.leaves) - Counter(spared)).elements()))
+        )
+        return ChangePlan(
+            coin, peers, clusters, count.joins, leaves, redraw, count.covers, spared, time
+        )
 
     async def _census(self, attempt: ChangeAttempt, census: CensusOrder) -> CensusCount:
         """We order ourselves as well, so that our deadlines too run from a certified message."""
@@ -196,7 +239,10 @@ class EpochCoordinator:
             await trio.sleep(self._channel.timing.delta * ((1 << look) - 1))
         raise ChangeFailed("the moves that arrived are not those that were sent")
 
-    def _is_balanced(self, sealed: SealReply, plan: ChangePlan) -> bool:
+    def _is_balanced(self, sealed: SealReply, plan: ChangePlan, count: CensusCount) -> bool:
+        # Where members are falling asleep, the next of them must not take a cluster with it.
+        if count.silent and sealed.smallest < STURDY_CLUSTER <= plan.peers // plan.clusters:
+            return False
         target = self._epoch.charter.cluster_size
         return sizes_are_fine(sealed.smallest, sealed.largest, target, plan.clusters)
 
@@ -220,3 +266,9 @@ class EpochCoordinator:
 
     def _on_header(self, certified: Attested) -> None:
         self._certified = certified
+
+
+def _spared(silent: tuple[int, ...], allowed: int) -> tuple[int, ...]:
+    """The cluster of each silent member beyond the allowance, on which clusters draw in turn."""
+    turns = sorted((turn, c) for c, count in Counter(silent).items() for turn in range(count))
+    return tuple(sorted(cluster for _, cluster in turns[allowed:]))

@@ -8,9 +8,10 @@ from __future__ import annotations
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 from tallyring.epochs.census import CensusResult
 from tallyring.membership.admission_registry import AdmissionRecord, Registry, registrar
@@ -18,11 +19,14 @@ from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.epoch import Epoch
 from tallyring.membership.header import Member, Seating
 from tallyring.membership.roster_merkle_tree import Branch, InclusionProof, Leaf
+from tallyring.membership.vacancies import Vacancy, lapse_time
 from tallyring.ring.cluster_sets import ClusterRange, includes
 from tallyring.ring.cuckoo_placement import Draw, cluster_of
 from tallyring.wire.codec import encode, message, require
 from tallyring.wire.statement import fingerprint
 from tallyring.wire.v1 import epochs_pb2 as pb
+
+T = TypeVar("T")
 
 _SUM_BYTES = 256
 
@@ -36,6 +40,8 @@ class ChangePlan:
     leaves: tuple[int, ...]
     redraw: bool
     living: tuple[ClusterRange, ...]
+    spared: tuple[int, ...] = ()
+    time: int = 0
 
     @cached_property
     def draw(self) -> Draw:
@@ -65,6 +71,8 @@ class Transfer:
     members: tuple[Member, ...]
     records: tuple[AdmissionRecord, ...]
     vacated: tuple[bytes, ...]
+    vacancies: tuple[Vacancy, ...] = ()
+    filled: tuple[Vacancy, ...] = ()
 
 
 @message(pb.MultisetHash)
@@ -115,28 +123,60 @@ def make_transfers(epoch: Epoch, census: CensusResult, move: MoveOrder) -> dict[
         for i, member in enumerate(census.joiners)
     ]
     records = list(epoch.registry.records)
+    records += [_unseated(member, plan) for member in census.silent]
     if plan.living != (ClusterRange(0, epoch.clusters),):
         # A dead cluster takes its records with it, and leaves others' records of its members
         # standing. So every seat is given up, and claimed again by those who are still here.
         records = [replace(record, seated=False) for record in records]
         records += [AdmissionRecord(m.serial, m.peer, 0, True) for m in census.stayers]
-        # Its members keep their right to rejoin, although their permits may have expired.
-        records += [AdmissionRecord(m.serial, m.peer, 0, False) for m in _dissolved(epoch, plan)]
+        # Those who go now stay bound to their permits, whoever else has seen their invites.
+        records += [AdmissionRecord(m.serial, m.peer, 0, False) for m in census.leavers]
+        records += [_unseated(member, plan) for member in _dissolved(epoch, plan)]
     records += [AdmissionRecord(m.serial, m.peer, census.time, True) for m in census.joiners]
 
     def by_serial(serial: bytes) -> int:
         return plan.assembler(registrar(serial, plan.clusters), epoch.clusters)
 
-    sorted_out: dict[int, tuple[list[Member], list[AdmissionRecord], list[bytes]]]
-    sorted_out = defaultdict(lambda: ([], [], []))
-    for member in members:
-        cluster = cluster_of(member.position, plan.clusters)
-        sorted_out[plan.assembler(cluster, epoch.clusters)][0].append(member)
-    for record in records:
-        sorted_out[by_serial(record.serial)][1].append(record)
-    for leaver in census.leavers:
-        sorted_out[by_serial(leaver.serial)][2].append(leaver.serial)
-    return {to: Transfer(tuple(m), tuple(r), tuple(v)) for to, (m, r, v) in sorted_out.items()}
+    def by_position(each: Member | Vacancy) -> int:
+        return plan.assembler(cluster_of(each.position, plan.clusters), epoch.clusters)
+
+    vacancies = [each for each in epoch.registry.vacancies if each.until > plan.time]
+    vacancies += [_vacancy(member, plan) for member in census.silent]
+    moved = _sort_out(members, by_position)
+    recorded = _sort_out(records, lambda record: by_serial(record.serial))
+    vacated = _sort_out((leaver.serial for leaver in census.leavers), by_serial)
+    vacant = _sort_out(vacancies, by_position)
+    filled = _sort_out(filled_vacancies(epoch, census), by_position)
+    return {
+        to: Transfer(
+            tuple(moved[to]),
+            tuple(recorded[to]),
+            tuple(vacated[to]),
+            tuple(vacant[to]),
+            tuple(filled[to]),
+        )
+        for to in sorted({*moved, *recorded, *vacated, *vacant, *filled})
+    }
+
+
+def filled_vacancies(epoch: Epoch, census: CensusResult) -> list[Vacancy]:
+    """Those of the joiners, whose registrar we are."""
+    return list(filter(None, (epoch.registry.vacancy_of(m.serial) for m in census.joiners)))
+
+
+def _sort_out(things: Iterable[T], assembler: Callable[[T], int]) -> dict[int, list[T]]:
+    sorted_out = defaultdict[int, list[T]](list)
+    for each in things:
+        sorted_out[assembler(each)].append(each)
+    return sorted_out
+
+
+def _vacancy(member: Member, plan: ChangePlan) -> Vacancy:
+    return Vacancy(member.serial, member.position, lapse_time(plan.time))
+
+
+def _unseated(member: Member, plan: ChangePlan) -> AdmissionRecord:
+    return AdmissionRecord(member.serial, member.peer, 0, False, _vacancy(member, plan))
 
 
 def _dissolved(epoch: Epoch, plan: ChangePlan) -> list[Member]:
@@ -157,8 +197,13 @@ def assemble(transfers: Sequence[Transfer], new_clusters: range, clusters: int) 
     registered: dict[int, list[AdmissionRecord]] = {cluster: [] for cluster in new_clusters}
     for record in _merge_records(transfers):
         registered.get(registrar(record.serial, clusters), []).append(record)
+    vacancies = {vacancy for each in transfers for vacancy in each.vacancies}
+    vacancies -= {vacancy for each in transfers for vacancy in each.filled}
+    vacant = _sort_out(sorted(vacancies), lambda each: cluster_of(each.position, clusters))
     return [
-        NewCluster(Seating(c, tuple(seated[c].values())), Registry(tuple(registered[c])))
+        NewCluster(
+            Seating(c, tuple(seated[c].values())), Registry(tuple(registered[c]), tuple(vacant[c]))
+        )
         for c in new_clusters
     ]
 
@@ -170,5 +215,6 @@ def _merge_records(transfers: Sequence[Transfer]) -> Iterable[AdmissionRecord]:
         other = merged.get(record.serial, record)
         seated = (record.seated or other.seated) and record.serial not in vacated
         joined = max(record.joined, other.joined)
-        merged[record.serial] = replace(other, joined=joined, seated=seated)
+        vacancy = None if seated else record.vacancy or other.vacancy
+        merged[record.serial] = replace(other, joined=joined, seated=seated, vacancy=vacancy)
     return (merged[serial] for serial in sorted(merged))

@@ -13,18 +13,20 @@ from tallyring.cluster.timeouts import Clock
 from tallyring.consensus.broadcast import Broadcast, Delivered
 from tallyring.crypto.identity import PeerKey
 from tallyring.epochs.census import CensusReport, CensusResult, check_application, count_census
-from tallyring.epochs.eviction import to_evict
+from tallyring.epochs.eviction import gone_members, may_unseat, silent_members
 from tallyring.membership.admission import Admission, Application
 from tallyring.membership.admission_registry import Refusal, RefusalReason
 from tallyring.membership.chain_server import PUBLIC_TOPIC
 from tallyring.membership.chain_sync import BEATS_PER_GRACE, ChainSync
+from tallyring.membership.past_headers import PastHeaders
+from tallyring.membership.past_seat import Reapplication
 from tallyring.ring.chord import ROOT
 from tallyring.root_log.log import least_time
 from tallyring.routing.router import Router
 from tallyring.wire.bitmap import to_bitmap
 from tallyring.wire.codec import encode, message, require
 from tallyring.wire.frame import Frame
-from tallyring.wire.statement import Kind
+from tallyring.wire.statement import Kind, fingerprint
 from tallyring.wire.v1 import epochs_pb2 as pb
 from tallyring.wire.version import OLDEST_PROTOCOL
 
@@ -43,7 +45,9 @@ class AddressChange:
 
 
 class MembershipRequests:
-    def __init__(self, channel: Channel, router: Router, sync: ChainSync, clock: Clock) -> None:
+    def __init__(
+        self, channel: Channel, router: Router, sync: ChainSync, clock: Clock, past: PastHeaders
+    ) -> None:
         self.has_let_us_go = False
         self._channel = channel
         self._router = router
@@ -51,6 +55,8 @@ class MembershipRequests:
         self._sync = sync
         self._clock = clock
         self._waiting: dict[PeerKey, Application] = {}
+        self._past = past
+        self._proven: set[bytes] = set()
         self._leaving: set[PeerKey] = set()
         self._addresses: tuple[str, ...] = ()
         self._protocol = 0
@@ -59,6 +65,7 @@ class MembershipRequests:
         self._agreed: Delivered | None = None
         self._agreeing = trio.Lock()
         channel.on(Application, self._on_application, public=True)
+        channel.on(Reapplication, self._on_reapplication, public=True)
         channel.on(LeaveRequest, self._on_leave_request)
         channel.on(AddressChange, self._on_address_change)
         channel.spawn(self._watch_for_silence)
@@ -89,8 +96,7 @@ class MembershipRequests:
         async with self._agreeing:
             if self._agreed is None:
                 applications = tuple(self._waiting.values())[: self._epoch.charter.cluster_size]
-                gone = to_bitmap(self._gone())
-                ours = encode(CensusReport(applications, gone, self._addresses, self._protocol))
+                ours = encode(self._report(applications))
                 within = self._router.synchronise(self._channel, call, self._broadcast.has_heard)
                 if self._epoch.cluster == ROOT:
                     # Its members hear the call only once they have the log entry's decision.
@@ -102,6 +108,22 @@ class MembershipRequests:
             return CensusResult(time, self._epoch.seating.members, absent=result.absent)
         self.has_let_us_go = any(each.peer == context.signer.peer for each in result.leavers)
         return result
+
+    def _report(self, applications: tuple[Application, ...]) -> CensusReport:
+        gone = to_bitmap(gone_members(self._epoch, self._leaving))
+        silent = to_bitmap(silent_members(self._epoch, self._sync))
+        admissions = (fingerprint(each.applicant.admission) for each in applications)
+        proven = tuple(each for each in admissions if each in self._proven)
+        return CensusReport(applications, gone, self._addresses, self._protocol, silent, proven)
+
+    def _on_reapplication(self, sender: PeerKey, again: Reapplication) -> None:
+        """A past seat answers the objection that the permit has expired, and no other."""
+        admission = again.application.applicant.admission
+        check_application(self._epoch, again.application)
+        again.seat.check(admission)
+        if self._past.confirms(again.seat.header):
+            self._proven.add(fingerprint(admission))
+            self._on_application(sender, again.application)
 
     def _on_application(self, sender: PeerKey, application: Application) -> None:
         epoch, member = self._epoch, application.applicant.member
@@ -130,6 +152,8 @@ class MembershipRequests:
         objection = partial(self._epoch.objection, admission)
         elapsed = trio.current_time() - context.taken_at
         reason = objection(self._clock()) or objection(header.time + elapsed)
+        if reason is RefusalReason.EXPIRED and fingerprint(admission) in self._proven:
+            return None
         # A clock of ours that is slow must not hold up a rejoin that the root is sure to allow.
         is_too_soon = reason is RefusalReason.TOO_SOON
         return objection(least_time(header, context)) if is_too_soon else reason
@@ -150,10 +174,15 @@ class MembershipRequests:
                 self._request_change()
 
     def _gone(self) -> list[int]:
-        return to_evict(self._epoch, self._leaving, self._sync)
+        """Those whom a change could remove now."""
+        epoch, time = self._epoch, max(self._clock(), self._epoch.header.time)
+        silent = silent_members(epoch, self._sync) if may_unseat(epoch, time) else []
+        return gone_members(epoch, self._leaving) + silent
 
     def _request_change(self) -> None:
         """The root hears of it once a majority of us have reason to."""
+        if self._epoch.header.awaited:
+            return  # No change can succeed, and the ClusterWatch says when to try again.
         if not self._has_requested and not self._is_over():
             self._has_requested = True
             self._router.send(ROOT, Kind.CHANGE_REQUEST, "change", until=self._is_over)

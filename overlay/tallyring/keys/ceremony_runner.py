@@ -75,8 +75,9 @@ class CeremonyRunner:
 
     def _keep(self, committee: Committee, new: NewKey) -> None:
         if new.share is not None:
-            holders = (committee.members[committee.roster.index(each.peer)] for each in new.holders)
-            key = SwarmKey(encode_key(new.key), tuple(holders), committee.time)
+            holders = tuple(committee.members[committee.roster.index(h.peer)] for h in new.holders)
+            dropped = tuple(member for member in committee.members if member not in holders)
+            key = SwarmKey(encode_key(new.key), holders, committee.time, dropped, committee.retries)
             self.shares.add(committee.digest, key, new.share)
 
     def _on_progress(self, progress: CeremonyProgress) -> None:

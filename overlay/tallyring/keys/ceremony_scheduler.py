@@ -40,7 +40,8 @@ class CeremonyScheduler:
         if self._renewal.command in entry.commands:
             epoch = self._root_log.epoch
             members = (Member(m.peer, m.addresses, serial=m.serial) for m in epoch.seating.members)
-            committee = Committee(tuple(members), entry.time, epoch.number, entry.number)
+            retries = self._renewal.retries
+            committee = Committee(tuple(members), entry.time, epoch.number, entry.number, retries)
             self._ceremonies.begin(self._channel.context, committee)
             self.review(committee)
         return self._renewal.committee

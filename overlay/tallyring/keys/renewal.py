@@ -1,7 +1,8 @@
 """When the swarm needs a new key.
 
 The root's members probe the holders. They call for a ceremony when there is no key, when it is
-old, when a holder is revoked, or when the margin of live holders is thin.
+old, when a holder is revoked, when the holders are too few or their margin is thin, or when a
+member that its ceremony dropped is back.
 """
 
 import trio
@@ -10,6 +11,8 @@ from tallyring.cluster.channel import Channel
 from tallyring.cluster.liveness_probe import LivenessProbe
 from tallyring.cluster.roster import Roster
 from tallyring.keys.swarm_key import Committee, SwarmKey
+from tallyring.membership.vacancies import DAY
+from tallyring.ring.chord import ROOT
 from tallyring.root_log.commands import Command, CommandKind
 from tallyring.root_log.log import RootLog
 
@@ -42,6 +45,11 @@ class KeyRenewal:
         """It names what it would replace, so that it is executed once."""
         return Command(CommandKind.CEREMONY, self.committee.digest if self.committee else b"")
 
+    @property
+    def retries(self) -> int:
+        """For the next committee."""
+        return self._key.retries + 1 if self._key and self._key.dropped else 0
+
     def review(self, committee: Committee | None) -> None:
         if not self._is_watching or committee != self.committee:
             self._watch.cancel()
@@ -49,9 +57,11 @@ class KeyRenewal:
             self._channel.spawn(self._keep_watch, committee, self._watch)
 
     async def can_decrypt(self) -> bool:
+        """Whether a round may begin: the key has enough holders, and enough of them answer."""
         assert self._key is not None
-        needed = self._key.key.threshold
-        if await self._count_alive(self._key.holders, self._key.digest, needed) >= needed:
+        key, needed = self._key, self._key.key.threshold
+        is_usable = not key.is_too_small(self._epoch.roster)
+        if is_usable and await self._count_alive(key.holders, key.digest, needed) >= needed:
             return True
         self.demand()
         return False
@@ -94,8 +104,15 @@ class KeyRenewal:
             return False
         holders = len(key.holders)
         alive = await self._count_alive(key.holders, key.digest, holders)
-        is_outgrown = holders < self._epoch.roster.quorum
-        return is_outgrown or alive < healthy_holders(holders)
+        is_thin = key.is_too_small(self._epoch.roster) or alive < healthy_holders(holders)
+        return is_thin or await self._has_dropped_back(key, age)
+
+    async def _has_dropped_back(self, key: SwarmKey, age: float) -> bool:
+        """A member may drop out of every ceremony on purpose, so each retry waits twice as long."""
+        pause = min(self._epoch.charter.grace_seconds << min(key.retries, DAY.bit_length()), DAY)
+        if not key.dropped or age < pause:
+            return False
+        return await self._count_alive(Roster(ROOT, key.dropped), b"", 1) > 0
 
     async def _count_alive(self, roster: Roster, digest: bytes, enough: int) -> int:
         lag = self._channel.context.lag(self._epoch.clusters.bit_length() + 1)

@@ -19,9 +19,16 @@ class SwarmKey:
     encoded: bytes
     members: tuple[Member, ...]
     time: int
+    dropped: tuple[Member, ...] = ()
+    """The members of its committee that got no share."""
+    retries: int = 0
 
     def __post_init__(self) -> None:
         require(len(self.holders) == self.key.holders, "a key does not have one share a holder")
+
+    def is_too_small(self, root: Roster) -> bool:
+        """Its holders are fewer than a majority of the root, so no ballot is made under it."""
+        return len(self.holders) < root.quorum
 
     @cached_property
     def key(self) -> ThresholdKey:
@@ -45,6 +52,8 @@ class Committee:
     time: int
     epoch: int
     entry: int
+    retries: int = 0
+    """How many ceremonies in a row before this one dropped members."""
 
     @cached_property
     def roster(self) -> Roster:

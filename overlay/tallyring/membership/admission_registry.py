@@ -10,6 +10,7 @@ from functools import cached_property
 from tallyring.crypto.identity import KEY_BYTES, PeerKey
 from tallyring.membership.admission import Admission
 from tallyring.membership.charter import Charter
+from tallyring.membership.vacancies import Vacancy
 from tallyring.ring.cuckoo_placement import cluster_of
 from tallyring.wire.codec import message, require
 from tallyring.wire.statement import digest_of
@@ -39,6 +40,7 @@ class AdmissionRecord:
     peer: PeerKey
     joined: int
     seated: bool
+    vacancy: Vacancy | None = None
 
     def __post_init__(self) -> None:
         require(len(self.serial) == len(self.peer) == KEY_BYTES, "a record lacks a key")
@@ -47,6 +49,12 @@ class AdmissionRecord:
 @message(pb.Registry)
 class Registry:
     records: tuple[AdmissionRecord, ...] = ()
+    vacancies: tuple[Vacancy, ...] = ()
+    """Those in the cluster's own segment, whoever their registrars are."""
+
+    def vacancy_of(self, serial: bytes) -> Vacancy | None:
+        record = self._by_serial.get(serial)
+        return record.vacancy if record else None
 
     def objection(
         self, admission: Admission, charter: Charter, time: float

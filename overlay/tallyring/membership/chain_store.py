@@ -4,6 +4,7 @@ A *document* is anything that is known by its digest: a seating, a registry, the
 the store unchecked, and everything in it can be checked again by whoever is given it.
 """
 
+from collections.abc import Iterator
 from typing import TypeVar
 
 from tallyring.cluster.certificate import Certificate
@@ -116,6 +117,18 @@ class ChainStore:
         return Epoch(
             self.charter, header, seatings[cluster], rosters, decode(Registry, registry), revoked
         )
+
+    @property
+    def kept_epochs(self) -> range:
+        """Those whose documents have not been erased."""
+        return range(int(self._journal.get("chain/forgotten") or 0), self.length)
+
+    def kept_seatings(self, header: Header) -> Iterator[tuple[InclusionProof, Seating]]:
+        """Those that were kept for this header's epoch, recent or not."""
+        epoch = f"epoch/{header.number}"
+        for each in self._journal.load_all(InclusionProof, f"{epoch}/leaf/{header.rosters.hex()}/"):
+            if seating := self._journal.load(Seating, f"{epoch}/paper/{each.leaf.seating.hex()}"):
+                yield each, seating
 
     def forget_before(self, epoch: int) -> None:
         """Erase the documents and promises of epochs in which this peer will never act again."""

@@ -28,6 +28,8 @@ class Charter:
     asking_needs_leave: bool = False
     asks_per_hour: int = 60
     version: int = CHARTER_VERSION
+    unseat_percent: int = 0
+    """Of the seats, how many silence may empty in a day. 0 stands for a third."""
 
     def __post_init__(self) -> None:
         require(self.version == CHARTER_VERSION, "the charter is from another Tallyring version")
@@ -36,6 +38,7 @@ class Charter:
         times = self.delta_ms, self.key_seconds, self.grace_seconds
         require(min(*counts, *times) > 0, "the charter's sizes and times must be positive")
         require(self.cluster_size <= MAX_CLUSTER_SIZE, "the charter's clusters are too large")
+        require(0 <= self.unseat_percent <= 100, "the charter unseats more than all of its seats")
         require(
             MIN_KEY_BITS <= self.key_bits <= MAX_KEY_BITS, "the charter's key size is not usable"
         )

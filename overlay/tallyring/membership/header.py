@@ -12,7 +12,9 @@ from tallyring.cluster.certificate import Certificate
 from tallyring.cluster.roster import Roster
 from tallyring.crypto.identity import KEY_BYTES
 from tallyring.membership.charter import Charter
+from tallyring.membership.vacancies import VacancyCount
 from tallyring.ring.chord import ROOT
+from tallyring.ring.cluster_sets import ClusterRange
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import message, require
 from tallyring.wire.statement import Kind, Statement, fingerprint
@@ -86,6 +88,9 @@ class Header:
     documents: DocumentDigests
     protocol: int = 0
     stated: int = 0
+    vacancies: tuple[VacancyCount, ...] = ()
+    awaited: tuple[ClusterRange, ...] = ()
+    awaited_since: int = 0
 
     def __post_init__(self) -> None:
         require(1 <= self.clusters <= self.peers, "a header has too few or too many clusters")

@@ -14,16 +14,18 @@ from tallyring.cluster.channel import Channel
 from tallyring.cluster.roster import Roster
 from tallyring.crypto.identity import PeerKey
 from tallyring.errors import TallyringError
-from tallyring.membership.admission import Applicant
+from tallyring.membership.admission import Applicant, Application
 from tallyring.membership.admission_registry import Refusal, RefusalReason, registrar
 from tallyring.membership.chain_client import ChainClient
-from tallyring.membership.chain_sync import ChainSync
+from tallyring.membership.chain_sync import BEATS_PER_GRACE, ChainSync
 from tallyring.membership.header import Header
+from tallyring.membership.past_seat import LastSeatStore, Reapplication
 from tallyring.ring.chord import max_hops
 from tallyring.transport.interface import Contact
 from tallyring.wire.frame import Frame
 
 MEMBERSHIP_TOPIC = "door"
+REMEMBERED_PER_TRY = 4
 
 _FINAL = {
     RefusalReason.EXPIRED: "this invite has expired: ask for a new one",
@@ -55,13 +57,16 @@ class Joiner:
         self._contacts = contacts
         self._registrar: Roster | None = None
         self._refusals: dict[PeerKey, RefusalReason] = {}
+        self._application: Application | None = None
+        self._last = LastSeatStore(channel.journal, client.chain, applicant.admission)
+        sync.seated.connect(lambda epoch: self._last.keep(epoch.header))
         channel.on(Refusal, self._on_refusal, public=True)
 
     async def run(self) -> None:
         """Apply whenever we have no seat. Raises :class:`Refused`."""
         sync = self._sync
         while True:
-            await self._channel.until(lambda: not sync.is_seated)
+            await self._while_seated()
             # A member hears of a header before it hears of its next seat. If that is slow in
             # coming, the registrar only answers that it has one.
             if sync.epoch is not None:
@@ -70,6 +75,16 @@ class Joiner:
             while not sync.is_seated:
                 is_stuck = not await self._try(pause)
                 pause = min(2 * pause, 8 * self._timing.follow) if is_stuck else self._timing.follow
+
+    async def _while_seated(self) -> None:
+        """If our cluster is quiet, the swarm may have gone on without us, and without it."""
+        sync = self._sync
+        period = self._client.chain.charter.grace_seconds / BEATS_PER_GRACE
+        while not await self._channel.until(lambda: not sync.is_seated, period):
+            assert sync.epoch is not None
+            roster = sync.epoch.roster
+            if sum(sync.has_heard(member.peer) for member in roster) < roster.quorum:
+                sync.send_head(self._sources)
 
     async def _try(self, pause: float) -> bool:
         """Apply under the latest header that we know, and say whether a later one came."""
@@ -97,19 +112,32 @@ class Joiner:
     def _send(self, epoch: int, members: Sequence[Contact]) -> None:
         context = self._channel.context
         application = self._applicant.apply(self._client.chain.charter, epoch, context.signer)
+        self._application = application
         for member in members:
             context.dispatcher.send_once(member, Frame(epoch, MEMBERSHIP_TOPIC, application))
 
     @property
     def _sources(self) -> list[Contact]:
-        """Our contacts, and a few members of the latest root in case the contacts are no help."""
+        """Our contacts, and in case they are gone, a few of the latest root and of all we knew."""
         head = self._client.chain.head
         root = [] if head is None else list(head.root.members)
-        return [*self._contacts, *secrets.SystemRandom().sample(root, min(len(root), 2))]
+        known, sample = self._last.members, secrets.SystemRandom().sample
+        remembered = sample(known, min(len(known), REMEMBERED_PER_TRY))
+        return [*self._contacts, *sample(root, min(len(root), 2)), *remembered]
 
     def _on_refusal(self, sender: PeerKey, refusal: Refusal) -> None:
         if self._registrar is not None and sender in self._registrar:
-            self._refusals[sender] = refusal.reason
+            is_first, self._refusals[sender] = sender not in self._refusals, refusal.reason
+            if refusal.reason is RefusalReason.EXPIRED and self._last.seat and self._application:
+                # The registrar has lost its record of us.
+                if is_first:
+                    again = Reapplication(self._application, self._last.seat.proof)
+                    frame = Frame(self._application.signed.statement.epoch, MEMBERSHIP_TOPIC, again)
+                    self._channel.context.dispatcher.send_once(
+                        self._registrar.member(sender), frame
+                    )
+                return
             [(reason, count)] = Counter(self._refusals.values()).most_common(1)
-            if count >= self._registrar.quorum:
+            is_answered = reason is RefusalReason.EXPIRED and self._last.seat
+            if count >= self._registrar.quorum and not is_answered:
                 self.objection = reason

@@ -7,6 +7,7 @@ from tallyring.membership.admission_registry import RefusalReason
 from tallyring.peer.peer import Peer
 from tallyring.peer.quorum_margins import Health
 from tallyring.peer.seat_state import State
+from tallyring.peer.waiting import reasons_to_wait
 from tallyring.transport.addresses import to_multiaddrs
 from tallyring.wire.statement import fingerprint
 
@@ -27,6 +28,7 @@ def describe(peer: Peer, health: Health | None, notes: Iterable[str]) -> dict[st
     ]
     if state is State.JOINING and objection in _WAITING:
         warnings.append(_WAITING[objection])
+    waiting = list(reasons_to_wait(session, peer.chain_sync, peer.clock()))
     return {
         "swarm": peer.charter.swarm.hex(),
         "state": "stalled" if health and health.is_stalled else str(state),
@@ -53,5 +55,6 @@ def describe(peer: Peer, health: Health | None, notes: Iterable[str]) -> dict[st
         "addresses": to_multiaddrs(peer.transport.contact),
         "open_questions": len(peer.questions),
         "faults": [{"peer": fault.peer.hex(), "kind": str(fault.kind)} for fault in peer.faults],
+        "waiting": waiting,
         "warnings": warnings,
     }

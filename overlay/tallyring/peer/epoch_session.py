@@ -12,6 +12,7 @@ from tallyring.consensus.coin_toss import Coin
 from tallyring.crypto.identity import Identity
 from tallyring.epochs.change_phases import obey_orders
 from tallyring.epochs.change_triggers import watch_for_changes
+from tallyring.epochs.cluster_watch import ClusterWatch
 from tallyring.epochs.coordinator import EpochCoordinator
 from tallyring.epochs.membership_requests import MembershipRequests
 from tallyring.keys.ceremony_runner import CeremonyRunner
@@ -23,6 +24,7 @@ from tallyring.membership.chain_client import ChainClient
 from tallyring.membership.chain_sync import ChainSync
 from tallyring.membership.epoch import Epoch
 from tallyring.membership.joining import MEMBERSHIP_TOPIC
+from tallyring.membership.past_headers import PastHeaders
 from tallyring.peer.header_builder import HeaderBuilder
 from tallyring.peer.protocol_upgrade import support_upgrade
 from tallyring.peer.root_state_machine import RootStateMachine
@@ -74,9 +76,16 @@ class EpochSession:
         self.catch_up = CatchUp(channel.child("recap"), epoch, store, chain)
         self._router = router = Router(channel.child("route"), epoch)
         is_present = services.ceremonies.is_present
-        self._probe = LivenessProbe(channel.child("roll"), is_present, epoch.rosters[ROOT])
+        self._probe = LivenessProbe(
+            channel.child("roll"),
+            lambda digest: not digest or is_present(digest),
+            epoch.rosters[ROOT],
+        )
+        self.watch = ClusterWatch(channel.child("watch"), router)
+        known = [member for roster in epoch.rosters.values() for member in roster]
+        past = PastHeaders(channel.child("headers"), chain, epoch.header, known)
         self.membership = MembershipRequests(
-            channel.child(MEMBERSHIP_TOPIC), router, services.sync, services.clock
+            channel.child(MEMBERSHIP_TOPIC), router, services.sync, services.clock, past
         )
         if self.key is not None:
             self._serve_questions(self.key)
@@ -91,7 +100,7 @@ class EpochSession:
     @property
     def contacts(self) -> Iterator[Contact]:
         """Everyone whose frames we read in this epoch."""
-        yield from self.key.holders if self.key else ()
+        yield from self.key.members + self.key.dropped if self.key else ()
         yield from self.committee.roster if self.committee else ()
         for roster in self.epoch.rosters.values():
             yield from roster
@@ -100,6 +109,7 @@ class EpochSession:
         """A later header is out. From now on we only serve those who lag."""
         self._in_root.cancel()
         self.membership.close()
+        self.watch.close()
 
     def _serve_questions(self, key: SwarmKey) -> None:
         channel, router, services = self.channel, self._router, self._services

@@ -64,7 +64,7 @@ class HeaderBuilder:
     async def reshuffle(self, state: EpochDocuments, entry: LogEntry) -> EpochDocuments:
         """End the epoch with its joins and leaves. This returns only if the attempt has failed."""
         census = state.census or CensusOrder(entry.time)
-        ended = await self._coordinator.reshuffle(entry.number, census)
+        ended = await self._coordinator.reshuffle(entry, census)
         if isinstance(ended, RosterSummary):
             await self._end_epoch(ended, state, entry)
         return replace(state, census=ended)

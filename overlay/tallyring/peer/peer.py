@@ -45,6 +45,7 @@ class Peer:
         self.key = parts.identity.peer
         self.serial = membership.admission.permit.serial
         self.transport = parts.transport
+        self.clock = parts.clock
         self.faults = channel.context.faults
         self.dropped = channel.context.dispatcher.dropped
         self.outdated = channel.context.dispatcher.outdated

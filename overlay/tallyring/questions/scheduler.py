@@ -105,7 +105,8 @@ class QuestionScheduler:
                 if self._may_ask(question, state, entry):
                     state = announce(question).asking(question, entry.time)
         is_crowded = len(state.closed) >= QUESTIONS_PER_EPOCH
-        if is_crowded or any(result.missing_clusters for result in results):
+        has_dead = any(result.missing_clusters for result in results)
+        if is_crowded or (has_dead and not self._epoch.header.awaited):
             self._root_log.support(CHANGE_EPOCH)
         if any(result.lacks_shares for result in results):
             self._renewal.demand()

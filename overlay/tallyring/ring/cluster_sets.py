@@ -31,6 +31,12 @@ def unite(ranges: Iterable[ClusterRange]) -> tuple[ClusterRange, ...]:
     return tuple(united)
 
 
+def gaps(ranges: Iterable[ClusterRange], clusters: int) -> tuple[ClusterRange, ...]:
+    """The clusters that these runs, which are in order, leave out."""
+    edges = [0, *(edge for run in ranges for edge in (run.start, run.stop)), clusters]
+    return tuple(ClusterRange(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b)
+
+
 def check_cover(ranges: Sequence[ClusterRange], subtree: range) -> None:
     """Refuse what the cluster at the top of ``subtree`` could not have gathered."""
     edges = [edge for run in ranges for edge in (run.start, run.stop)]

@@ -14,7 +14,7 @@ MAX_PLAIN_BYTES = 256 << 10
 """For a body that carries no payload."""
 MAX_BODY_MESSAGES = 8192
 
-_CARRIERS = frozenset({"attested", "item", "note", "fetch_reply", "proposal"})
+_CARRIERS = frozenset({"attested", "item", "note", "fetch_reply", "proposal", "reapplication"})
 _BODY_PROTOS = {
     each.name: message_factory.GetMessageClass(cast(Any, each.message_type))
     for each in pb.Frame.DESCRIPTOR.fields

@@ -31,16 +31,20 @@ class AddressChange(_message.Message):
     def __init__(self) -> None: ...
 
 class CensusReport(_message.Message):
-    __slots__ = ("applications", "gone", "addresses", "protocol")
+    __slots__ = ("applications", "gone", "addresses", "protocol", "silent", "proven")
     APPLICATIONS_FIELD_NUMBER: _ClassVar[int]
     GONE_FIELD_NUMBER: _ClassVar[int]
     ADDRESSES_FIELD_NUMBER: _ClassVar[int]
     PROTOCOL_FIELD_NUMBER: _ClassVar[int]
+    SILENT_FIELD_NUMBER: _ClassVar[int]
+    PROVEN_FIELD_NUMBER: _ClassVar[int]
     applications: _containers.RepeatedCompositeFieldContainer[_membership_pb2.Application]
     gone: bytes
     addresses: _containers.RepeatedScalarFieldContainer[str]
     protocol: int
-    def __init__(self, applications: _Optional[_Iterable[_Union[_membership_pb2.Application, _Mapping]]] = ..., gone: _Optional[bytes] = ..., addresses: _Optional[_Iterable[str]] = ..., protocol: _Optional[int] = ...) -> None: ...
+    silent: bytes
+    proven: _containers.RepeatedScalarFieldContainer[bytes]
+    def __init__(self, applications: _Optional[_Iterable[_Union[_membership_pb2.Application, _Mapping]]] = ..., gone: _Optional[bytes] = ..., addresses: _Optional[_Iterable[str]] = ..., protocol: _Optional[int] = ..., silent: _Optional[bytes] = ..., proven: _Optional[_Iterable[bytes]] = ...) -> None: ...
 
 class ChangeOrder(_message.Message):
     __slots__ = ("phase", "body")
@@ -59,19 +63,25 @@ class CensusOrder(_message.Message):
     def __init__(self, time: _Optional[int] = ..., fixed: _Optional[_Iterable[_Union[_ring_pb2.ClusterRange, _Mapping]]] = ...) -> None: ...
 
 class CensusCount(_message.Message):
-    __slots__ = ("covers", "stayers", "joins", "leaves")
+    __slots__ = ("covers", "stayers", "joins", "leaves", "silent", "filled", "revoked")
     COVERS_FIELD_NUMBER: _ClassVar[int]
     STAYERS_FIELD_NUMBER: _ClassVar[int]
     JOINS_FIELD_NUMBER: _ClassVar[int]
     LEAVES_FIELD_NUMBER: _ClassVar[int]
+    SILENT_FIELD_NUMBER: _ClassVar[int]
+    FILLED_FIELD_NUMBER: _ClassVar[int]
+    REVOKED_FIELD_NUMBER: _ClassVar[int]
     covers: _containers.RepeatedCompositeFieldContainer[_ring_pb2.ClusterRange]
     stayers: int
     joins: int
     leaves: _containers.RepeatedScalarFieldContainer[int]
-    def __init__(self, covers: _Optional[_Iterable[_Union[_ring_pb2.ClusterRange, _Mapping]]] = ..., stayers: _Optional[int] = ..., joins: _Optional[int] = ..., leaves: _Optional[_Iterable[int]] = ...) -> None: ...
+    silent: _containers.RepeatedScalarFieldContainer[int]
+    filled: _containers.RepeatedScalarFieldContainer[int]
+    revoked: int
+    def __init__(self, covers: _Optional[_Iterable[_Union[_ring_pb2.ClusterRange, _Mapping]]] = ..., stayers: _Optional[int] = ..., joins: _Optional[int] = ..., leaves: _Optional[_Iterable[int]] = ..., silent: _Optional[_Iterable[int]] = ..., filled: _Optional[_Iterable[int]] = ..., revoked: _Optional[int] = ...) -> None: ...
 
 class ChangePlan(_message.Message):
-    __slots__ = ("coin", "peers", "clusters", "joins", "leaves", "redraw", "living")
+    __slots__ = ("coin", "peers", "clusters", "joins", "leaves", "redraw", "living", "spared", "time")
     COIN_FIELD_NUMBER: _ClassVar[int]
     PEERS_FIELD_NUMBER: _ClassVar[int]
     CLUSTERS_FIELD_NUMBER: _ClassVar[int]
@@ -79,6 +89,8 @@ class ChangePlan(_message.Message):
     LEAVES_FIELD_NUMBER: _ClassVar[int]
     REDRAW_FIELD_NUMBER: _ClassVar[int]
     LIVING_FIELD_NUMBER: _ClassVar[int]
+    SPARED_FIELD_NUMBER: _ClassVar[int]
+    TIME_FIELD_NUMBER: _ClassVar[int]
     coin: bytes
     peers: int
     clusters: int
@@ -86,7 +98,9 @@ class ChangePlan(_message.Message):
     leaves: _containers.RepeatedScalarFieldContainer[int]
     redraw: bool
     living: _containers.RepeatedCompositeFieldContainer[_ring_pb2.ClusterRange]
-    def __init__(self, coin: _Optional[bytes] = ..., peers: _Optional[int] = ..., clusters: _Optional[int] = ..., joins: _Optional[int] = ..., leaves: _Optional[_Iterable[int]] = ..., redraw: _Optional[bool] = ..., living: _Optional[_Iterable[_Union[_ring_pb2.ClusterRange, _Mapping]]] = ...) -> None: ...
+    spared: _containers.RepeatedScalarFieldContainer[int]
+    time: int
+    def __init__(self, coin: _Optional[bytes] = ..., peers: _Optional[int] = ..., clusters: _Optional[int] = ..., joins: _Optional[int] = ..., leaves: _Optional[_Iterable[int]] = ..., redraw: _Optional[bool] = ..., living: _Optional[_Iterable[_Union[_ring_pb2.ClusterRange, _Mapping]]] = ..., spared: _Optional[_Iterable[int]] = ..., time: _Optional[int] = ...) -> None: ...
 
 class MoveOrder(_message.Message):
     __slots__ = ("plan", "first_rank", "first_join")
@@ -99,14 +113,18 @@ class MoveOrder(_message.Message):
     def __init__(self, plan: _Optional[_Union[ChangePlan, _Mapping]] = ..., first_rank: _Optional[int] = ..., first_join: _Optional[int] = ...) -> None: ...
 
 class Transfer(_message.Message):
-    __slots__ = ("members", "records", "vacated")
+    __slots__ = ("members", "records", "vacated", "vacancies", "filled")
     MEMBERS_FIELD_NUMBER: _ClassVar[int]
     RECORDS_FIELD_NUMBER: _ClassVar[int]
     VACATED_FIELD_NUMBER: _ClassVar[int]
+    VACANCIES_FIELD_NUMBER: _ClassVar[int]
+    FILLED_FIELD_NUMBER: _ClassVar[int]
     members: _containers.RepeatedCompositeFieldContainer[_membership_pb2.Member]
     records: _containers.RepeatedCompositeFieldContainer[_membership_pb2.AdmissionRecord]
     vacated: _containers.RepeatedScalarFieldContainer[bytes]
-    def __init__(self, members: _Optional[_Iterable[_Union[_membership_pb2.Member, _Mapping]]] = ..., records: _Optional[_Iterable[_Union[_membership_pb2.AdmissionRecord, _Mapping]]] = ..., vacated: _Optional[_Iterable[bytes]] = ...) -> None: ...
+    vacancies: _containers.RepeatedCompositeFieldContainer[_membership_pb2.Vacancy]
+    filled: _containers.RepeatedCompositeFieldContainer[_membership_pb2.Vacancy]
+    def __init__(self, members: _Optional[_Iterable[_Union[_membership_pb2.Member, _Mapping]]] = ..., records: _Optional[_Iterable[_Union[_membership_pb2.AdmissionRecord, _Mapping]]] = ..., vacated: _Optional[_Iterable[bytes]] = ..., vacancies: _Optional[_Iterable[_Union[_membership_pb2.Vacancy, _Mapping]]] = ..., filled: _Optional[_Iterable[_Union[_membership_pb2.Vacancy, _Mapping]]] = ...) -> None: ...
 
 class MultisetHash(_message.Message):
     __slots__ = ("count", "sum")

@@ -25,15 +25,15 @@ _sym_db = _symbol_database.Default()
 from tallyring.wire.v1 import membership_pb2 as tallyring_dot_wire_dot_v1_dot_membership__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ctallyring/wire/v1/keys.proto\x12\x0ctallyring.v1\x1a\"tallyring/wire/v1/membership.proto\"P\n\x08SwarmKey\x12\x0f\n\x07\x65ncoded\x18\x01 \x01(\x0c\x12%\n\x07members\x18\x02 \x03(\x0b\x32\x14.tallyring.v1.Member\x12\x0c\n\x04time\x18\x03 \x01(\x04\"^\n\tCommittee\x12%\n\x07members\x18\x01 \x03(\x0b\x32\x14.tallyring.v1.Member\x12\x0c\n\x04time\x18\x02 \x01(\x04\x12\r\n\x05\x65poch\x18\x03 \x01(\x04\x12\r\n\x05\x65ntry\x18\x04 \x01(\x04\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ctallyring/wire/v1/keys.proto\x12\x0ctallyring.v1\x1a\"tallyring/wire/v1/membership.proto\"\x88\x01\n\x08SwarmKey\x12\x0f\n\x07\x65ncoded\x18\x01 \x01(\x0c\x12%\n\x07members\x18\x02 \x03(\x0b\x32\x14.tallyring.v1.Member\x12\x0c\n\x04time\x18\x03 \x01(\x04\x12%\n\x07\x64ropped\x18\x08 \x03(\x0b\x32\x14.tallyring.v1.Member\x12\x0f\n\x07retries\x18\t \x01(\r\"o\n\tCommittee\x12%\n\x07members\x18\x01 \x03(\x0b\x32\x14.tallyring.v1.Member\x12\x0c\n\x04time\x18\x02 \x01(\x04\x12\r\n\x05\x65poch\x18\x03 \x01(\x04\x12\r\n\x05\x65ntry\x18\x04 \x01(\x04\x12\x0f\n\x07retries\x18\x08 \x01(\rb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'tallyring.wire.v1.keys_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_SWARMKEY']._serialized_start=82
-  _globals['_SWARMKEY']._serialized_end=162
-  _globals['_COMMITTEE']._serialized_start=164
-  _globals['_COMMITTEE']._serialized_end=258
+  _globals['_SWARMKEY']._serialized_start=83
+  _globals['_SWARMKEY']._serialized_end=219
+  _globals['_COMMITTEE']._serialized_start=221
+  _globals['_COMMITTEE']._serialized_end=332
 # @@protoc_insertion_point(module_scope)

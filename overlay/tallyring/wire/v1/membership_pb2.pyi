@@ -1,4 +1,5 @@
 from tallyring.wire.v1 import cluster_pb2 as _cluster_pb2
+from tallyring.wire.v1 import ring_pb2 as _ring_pb2
 from tallyring.wire.v1 import statement_pb2 as _statement_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
@@ -40,7 +41,7 @@ QUERY_KIND_INCLUSION: QueryKind
 QUERY_KIND_NEAREST: QueryKind
 
 class Charter(_message.Message):
-    __slots__ = ("version", "authority", "founders", "cluster_size", "delta_ms", "min_contributors", "key_bits", "key_seconds", "grace_seconds", "rejoin_seconds", "asking_needs_leave", "asks_per_hour")
+    __slots__ = ("version", "authority", "founders", "cluster_size", "delta_ms", "min_contributors", "key_bits", "key_seconds", "grace_seconds", "rejoin_seconds", "asking_needs_leave", "asks_per_hour", "unseat_percent")
     VERSION_FIELD_NUMBER: _ClassVar[int]
     AUTHORITY_FIELD_NUMBER: _ClassVar[int]
     FOUNDERS_FIELD_NUMBER: _ClassVar[int]
@@ -53,6 +54,7 @@ class Charter(_message.Message):
     REJOIN_SECONDS_FIELD_NUMBER: _ClassVar[int]
     ASKING_NEEDS_LEAVE_FIELD_NUMBER: _ClassVar[int]
     ASKS_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
+    UNSEAT_PERCENT_FIELD_NUMBER: _ClassVar[int]
     version: int
     authority: bytes
     founders: int
@@ -65,7 +67,8 @@ class Charter(_message.Message):
     rejoin_seconds: int
     asking_needs_leave: bool
     asks_per_hour: int
-    def __init__(self, version: _Optional[int] = ..., authority: _Optional[bytes] = ..., founders: _Optional[int] = ..., cluster_size: _Optional[int] = ..., delta_ms: _Optional[int] = ..., min_contributors: _Optional[int] = ..., key_bits: _Optional[int] = ..., key_seconds: _Optional[int] = ..., grace_seconds: _Optional[int] = ..., rejoin_seconds: _Optional[int] = ..., asking_needs_leave: _Optional[bool] = ..., asks_per_hour: _Optional[int] = ...) -> None: ...
+    unseat_percent: int
+    def __init__(self, version: _Optional[int] = ..., authority: _Optional[bytes] = ..., founders: _Optional[int] = ..., cluster_size: _Optional[int] = ..., delta_ms: _Optional[int] = ..., min_contributors: _Optional[int] = ..., key_bits: _Optional[int] = ..., key_seconds: _Optional[int] = ..., grace_seconds: _Optional[int] = ..., rejoin_seconds: _Optional[int] = ..., asking_needs_leave: _Optional[bool] = ..., asks_per_hour: _Optional[int] = ..., unseat_percent: _Optional[int] = ...) -> None: ...
 
 class Member(_message.Message):
     __slots__ = ("peer", "addresses", "position", "serial", "silent_since", "may_ask", "protocol")
@@ -108,7 +111,7 @@ class DocumentDigests(_message.Message):
     def __init__(self, key: _Optional[bytes] = ..., open_questions: _Optional[bytes] = ..., committee: _Optional[bytes] = ..., revoked: _Optional[bytes] = ..., census: _Optional[bytes] = ...) -> None: ...
 
 class Header(_message.Message):
-    __slots__ = ("number", "previous", "time", "peers", "clusters", "rosters", "root", "joins", "documents", "protocol", "stated")
+    __slots__ = ("number", "previous", "time", "peers", "clusters", "rosters", "root", "joins", "documents", "protocol", "stated", "vacancies", "awaited", "awaited_since")
     NUMBER_FIELD_NUMBER: _ClassVar[int]
     PREVIOUS_FIELD_NUMBER: _ClassVar[int]
     TIME_FIELD_NUMBER: _ClassVar[int]
@@ -120,6 +123,9 @@ class Header(_message.Message):
     DOCUMENTS_FIELD_NUMBER: _ClassVar[int]
     PROTOCOL_FIELD_NUMBER: _ClassVar[int]
     STATED_FIELD_NUMBER: _ClassVar[int]
+    VACANCIES_FIELD_NUMBER: _ClassVar[int]
+    AWAITED_FIELD_NUMBER: _ClassVar[int]
+    AWAITED_SINCE_FIELD_NUMBER: _ClassVar[int]
     number: int
     previous: bytes
     time: int
@@ -131,7 +137,28 @@ class Header(_message.Message):
     documents: DocumentDigests
     protocol: int
     stated: int
-    def __init__(self, number: _Optional[int] = ..., previous: _Optional[bytes] = ..., time: _Optional[int] = ..., peers: _Optional[int] = ..., clusters: _Optional[int] = ..., rosters: _Optional[bytes] = ..., root: _Optional[bytes] = ..., joins: _Optional[int] = ..., documents: _Optional[_Union[DocumentDigests, _Mapping]] = ..., protocol: _Optional[int] = ..., stated: _Optional[int] = ...) -> None: ...
+    vacancies: _containers.RepeatedCompositeFieldContainer[VacancyCount]
+    awaited: _containers.RepeatedCompositeFieldContainer[_ring_pb2.ClusterRange]
+    awaited_since: int
+    def __init__(self, number: _Optional[int] = ..., previous: _Optional[bytes] = ..., time: _Optional[int] = ..., peers: _Optional[int] = ..., clusters: _Optional[int] = ..., rosters: _Optional[bytes] = ..., root: _Optional[bytes] = ..., joins: _Optional[int] = ..., documents: _Optional[_Union[DocumentDigests, _Mapping]] = ..., protocol: _Optional[int] = ..., stated: _Optional[int] = ..., vacancies: _Optional[_Iterable[_Union[VacancyCount, _Mapping]]] = ..., awaited: _Optional[_Iterable[_Union[_ring_pb2.ClusterRange, _Mapping]]] = ..., awaited_since: _Optional[int] = ...) -> None: ...
+
+class Vacancy(_message.Message):
+    __slots__ = ("serial", "position", "until")
+    SERIAL_FIELD_NUMBER: _ClassVar[int]
+    POSITION_FIELD_NUMBER: _ClassVar[int]
+    UNTIL_FIELD_NUMBER: _ClassVar[int]
+    serial: bytes
+    position: int
+    until: int
+    def __init__(self, serial: _Optional[bytes] = ..., position: _Optional[int] = ..., until: _Optional[int] = ...) -> None: ...
+
+class VacancyCount(_message.Message):
+    __slots__ = ("until", "seats")
+    UNTIL_FIELD_NUMBER: _ClassVar[int]
+    SEATS_FIELD_NUMBER: _ClassVar[int]
+    until: int
+    seats: int
+    def __init__(self, until: _Optional[int] = ..., seats: _Optional[int] = ...) -> None: ...
 
 class ChainLink(_message.Message):
     __slots__ = ("header", "root", "certificate")
@@ -260,22 +287,58 @@ class Refusal(_message.Message):
     def __init__(self, reason: _Optional[_Union[RefusalReason, str]] = ...) -> None: ...
 
 class AdmissionRecord(_message.Message):
-    __slots__ = ("serial", "peer", "joined", "seated")
+    __slots__ = ("serial", "peer", "joined", "seated", "vacancy")
     SERIAL_FIELD_NUMBER: _ClassVar[int]
     PEER_FIELD_NUMBER: _ClassVar[int]
     JOINED_FIELD_NUMBER: _ClassVar[int]
     SEATED_FIELD_NUMBER: _ClassVar[int]
+    VACANCY_FIELD_NUMBER: _ClassVar[int]
     serial: bytes
     peer: bytes
     joined: int
     seated: bool
-    def __init__(self, serial: _Optional[bytes] = ..., peer: _Optional[bytes] = ..., joined: _Optional[int] = ..., seated: _Optional[bool] = ...) -> None: ...
+    vacancy: Vacancy
+    def __init__(self, serial: _Optional[bytes] = ..., peer: _Optional[bytes] = ..., joined: _Optional[int] = ..., seated: _Optional[bool] = ..., vacancy: _Optional[_Union[Vacancy, _Mapping]] = ...) -> None: ...
 
 class Registry(_message.Message):
-    __slots__ = ("records",)
+    __slots__ = ("records", "vacancies")
     RECORDS_FIELD_NUMBER: _ClassVar[int]
+    VACANCIES_FIELD_NUMBER: _ClassVar[int]
     records: _containers.RepeatedCompositeFieldContainer[AdmissionRecord]
-    def __init__(self, records: _Optional[_Iterable[_Union[AdmissionRecord, _Mapping]]] = ...) -> None: ...
+    vacancies: _containers.RepeatedCompositeFieldContainer[Vacancy]
+    def __init__(self, records: _Optional[_Iterable[_Union[AdmissionRecord, _Mapping]]] = ..., vacancies: _Optional[_Iterable[_Union[Vacancy, _Mapping]]] = ...) -> None: ...
+
+class PastSeat(_message.Message):
+    __slots__ = ("header", "inclusion", "seating")
+    HEADER_FIELD_NUMBER: _ClassVar[int]
+    INCLUSION_FIELD_NUMBER: _ClassVar[int]
+    SEATING_FIELD_NUMBER: _ClassVar[int]
+    header: bytes
+    inclusion: InclusionProof
+    seating: bytes
+    def __init__(self, header: _Optional[bytes] = ..., inclusion: _Optional[_Union[InclusionProof, _Mapping]] = ..., seating: _Optional[bytes] = ...) -> None: ...
+
+class Reapplication(_message.Message):
+    __slots__ = ("application", "seat")
+    APPLICATION_FIELD_NUMBER: _ClassVar[int]
+    SEAT_FIELD_NUMBER: _ClassVar[int]
+    application: Application
+    seat: PastSeat
+    def __init__(self, application: _Optional[_Union[Application, _Mapping]] = ..., seat: _Optional[_Union[PastSeat, _Mapping]] = ...) -> None: ...
+
+class LastSeat(_message.Message):
+    __slots__ = ("proof", "known")
+    PROOF_FIELD_NUMBER: _ClassVar[int]
+    KNOWN_FIELD_NUMBER: _ClassVar[int]
+    proof: PastSeat
+    known: _containers.RepeatedCompositeFieldContainer[Member]
+    def __init__(self, proof: _Optional[_Union[PastSeat, _Mapping]] = ..., known: _Optional[_Iterable[_Union[Member, _Mapping]]] = ...) -> None: ...
+
+class HeaderPage(_message.Message):
+    __slots__ = ("headers",)
+    HEADERS_FIELD_NUMBER: _ClassVar[int]
+    headers: _containers.RepeatedScalarFieldContainer[bytes]
+    def __init__(self, headers: _Optional[_Iterable[bytes]] = ...) -> None: ...
 
 class ChainHead(_message.Message):
     __slots__ = ("links", "seat")

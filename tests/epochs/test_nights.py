@@ -1,0 +1,205 @@
+"""Members fall asleep, and silence unseats only so many of them in a day."""
+
+from collections import Counter
+from dataclasses import replace
+
+import pytest
+import trio
+
+from tallyring.epochs.census import CensusReport
+from tallyring.errors import Malformed
+from tallyring.membership.admission import Revocation
+from tallyring.membership.vacancies import DAY, HOUR, VacancyCount, lapse_time, recount
+from tallyring.node.status import describe
+from tallyring.wire.bitmap import to_bitmap
+from tallyring.wire.codec import encode
+from tallyring.wire.statement import Kind
+from tests.epochs.test_census import census_result, keys
+from tests.membership.support import invite_for
+from tests.swarm import open_swarm, says
+
+RULES = {"grace_seconds": 40, "rejoin_seconds": 1}
+
+
+def header(swarm):
+    return max((node.peer.chain_sync.header for node in swarm.running), key=lambda h: h.number)
+
+
+def vacant(swarm):
+    return sum(each.seats for each in header(swarm).vacancies)
+
+
+def waiting(node):
+    return " ".join(describe(node.peer, None, ())["waiting"])
+
+
+def shift_clocks(swarm):
+    """Gives a list whose sum is added to every clock."""
+    jumps = []
+    for node in swarm.nodes:
+        node.clock = lambda: trio.current_time() + sum(jumps)
+    return jumps
+
+
+async def until(condition, within=1000):
+    with trio.fail_after(within):
+        while not condition():  # noqa: ASYNC110
+            await trio.sleep(1)
+
+
+@pytest.mark.parametrize(("size", "clusters"), [(8, 1), (4, 2)])
+async def test_eight_fall_asleep_one_by_one_and_seven_wake(autojump_clock, size, clusters):
+    async with open_swarm(size, clusters, expires=5, **RULES) as swarm:
+        for node in swarm.nodes:
+            node.invite = replace(node.invite, contacts=swarm.invite(swarm.nodes[:1]).contacts)
+        await swarm.start()
+        for node in reversed(swarm.nodes):
+            await trio.sleep(130)
+            assert header(swarm).peers >= 6
+            node.crash()
+        await trio.sleep(8 * HOUR)
+        # The one that sleeps on is every invite's only contact.
+        await swarm.start(without=swarm.nodes[:1])
+        await swarm.settled()
+        assert len(swarm.running[0].peer.seat.current.key.holders) >= 3
+        await swarm.check_round()
+        assert len(swarm.running) == 7
+
+
+async def test_silence_empties_a_third_in_a_day_whatever_else_happens(autojump_clock):
+    async with open_swarm(6, 1, **RULES) as swarm:
+        jumps = shift_clocks(swarm)
+        await swarm.start()
+        first, second, third, leaver = swarm.nodes[2:]
+        for node in first, second:
+            node.crash()
+        await swarm.settled()
+        third.crash()
+        await trio.sleep(150)
+        before = header(swarm)
+        assert (before.peers, vacant(swarm)) == (4, 2)
+        assert "waits for 1 of this cluster's 4 members" in waiting(swarm.nodes[0])
+        await trio.sleep(150)
+        assert header(swarm) == before, "no change is made in vain"
+
+        # A leave is not limited, and neither it nor a rejoin with its redraw frees a seat.
+        await leaver.leave()
+        await third.start()
+        await leaver.start()
+        await swarm.settled()
+        third.crash()
+        jumps.append(DAY - HOUR)
+        await trio.sleep(150)
+        assert (header(swarm).peers, vacant(swarm)) == (4, 2)
+
+        jumps.append(2 * HOUR)
+        assert ((await swarm.settled()).peers, vacant(swarm)) == (3, 1)
+        assert waiting(swarm.nodes[0]) == ""
+
+
+async def test_a_sleeper_that_returns_frees_its_own_vacancy_once(autojump_clock):
+    async with open_swarm(4, 2, **RULES) as swarm:
+        await swarm.start()
+
+        def listed():
+            registries = {
+                node.peer.epoch.cluster: node.peer.epoch.registry for node in swarm.running
+            }
+            return [each.serial for found in registries.values() for each in found.vacancies]
+
+        back, away = swarm.nodes[3], swarm.nodes[7]
+        back.crash()
+        away.crash()
+        await swarm.settled()
+        assert (vacant(swarm), len(listed())) == (2, 2)
+        for _ in range(2):
+            await back.start()
+            await swarm.settled()
+            assert (vacant(swarm), listed()) == (1, [away.admission.permit.serial])
+            await back.leave()
+
+
+async def test_a_cluster_loses_a_third_to_silence_and_any_number_that_leave(autojump_clock):
+    async with open_swarm(7, 2) as swarm:
+        epoch, nodes = swarm.nodes[0].epoch, swarm.clusters[0]
+        silent = CensusReport((), b"", silent=to_bitmap([4, 5, 6]))
+        leaving = CensusReport((), to_bitmap([4, 5, 6]))
+        assert len(census_result(epoch, [leaving] * 4).leavers) == 3
+        assert census_result(epoch, [leaving] * 4).silent == ()
+        # A minority cannot pass the silent off as leavers.
+        result = census_result(epoch, [leaving] * 3 + [silent])
+        assert keys(result.leavers) == keys(result.silent) == [nodes[4].key, nodes[5].key]
+        assert keys(result.sparing(1).leavers) == [nodes[4].key]
+        revoked = replace(epoch, revoked=frozenset({nodes[4].admission.permit.serial}))
+        assert len(census_result(revoked, [silent] * 4).leavers) == 3
+
+
+async def test_an_idle_swarm_dissolves_a_dead_cluster_and_that_uses_its_allowance(autojump_clock):
+    async with open_swarm(3, 3, **RULES) as swarm:
+        await swarm.start(without=swarm.clusters[2])
+        assert ((await swarm.settled(within=200)).peers, vacant(swarm)) == (6, 3)
+        swarm.running[-1].crash()
+        await trio.sleep(150)
+        assert header(swarm).peers == 6
+
+
+async def test_dissolving_comes_before_unseating_within_one_change(autojump_clock):
+    async with open_swarm(3, 4, **RULES) as swarm:
+        await swarm.start(without=[swarm.nodes[0], swarm.nodes[3], *swarm.clusters[3]])
+        await until(lambda: header(swarm).peers < 12)
+        assert (header(swarm).peers, vacant(swarm)) == (8, 4)
+
+
+@pytest.mark.parametrize("end", ["they wake", "they are revoked"])
+async def test_past_a_third_the_swarm_waits_and_says_so(autojump_clock, end):
+    async with open_swarm(3, 2, **RULES) as swarm:
+        await swarm.start(without=swarm.clusters[1])
+        await until(lambda: header(swarm).awaited)
+        await trio.sleep(600)
+        assert header(swarm).peers == 6
+        assert header(swarm).number <= 6, "tries get rarer"
+        assert "waits for cluster 1," in waiting(swarm.nodes[0])
+        if end == "they wake":
+            await swarm.start(without=swarm.running)
+        else:
+            serial = swarm.nodes[5].admission.permit.serial
+            await swarm.nodes[0].peer.revoke(
+                Revocation.issue(swarm.charter, swarm.authority, serial)
+            )
+        await until(lambda: not header(swarm).awaited, within=150)
+        await swarm.settled()
+        assert vacant(swarm) == (0 if end == "they wake" else 2)
+        await swarm.check_round()
+
+
+async def test_a_cluster_that_dies_once_the_coin_is_open_buys_no_draw_for_a_day(autojump_clock):
+    async with open_swarm(3, 2) as swarm:
+        jumps = shift_clocks(swarm)
+        await swarm.start()
+        await swarm.add(invite_for(swarm, 0))
+        await swarm.sent(lambda frame: says(frame, Kind.ORDER, "/1"))
+        for node in swarm.clusters[1]:
+            node.crash()
+        await trio.sleep(300)
+        assert header(swarm).number == 1
+        jumps.append(DAY)
+        await until(lambda: header(swarm).awaited)
+
+
+def test_vacancies_last_at_least_a_day_and_a_header_has_few_counts():
+    counts, made = (), Counter()
+    for time in range(0, 3 * DAY, 1000):
+        counts = recount(counts, time, VacancyCount(lapse_time(time), 1), ())
+        made[time] += 1
+        recent = [sum(time - then < span for then in made) for span in (DAY, DAY + HOUR)]
+        assert recent[0] <= sum(each.seats for each in counts) <= recent[1]
+        assert len(counts) <= 25
+    assert recount(counts, time, VacancyCount(0, 0), [HOUR]) == counts
+
+
+async def test_the_default_allowance_leaves_the_swarm_id_alone(autojump_clock):
+    async with open_swarm(1, 1) as swarm:
+        chosen = replace(swarm.charter, unseat_percent=50)
+        assert encode(chosen) == encode(swarm.charter) + bytes([13 << 3, 50])
+        with pytest.raises(Malformed):
+            replace(chosen, unseat_percent=101)
