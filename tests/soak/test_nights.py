@@ -13,7 +13,7 @@ GRACE = 16
 
 
 def test_eight_peers_fall_asleep_one_by_one_and_seven_wake(tmp_path):
-    homes = founder, *others = [tmp_path / f"peer-{number}" for number in range(8)]
+    founder, *others = [tmp_path / f"peer-{number}" for number in range(8)]
 
     def status(home):
         return run_json("status", "--home", home)
