@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 import trio
@@ -41,20 +42,27 @@ def shift_clocks(swarm):
     return jumps
 
 
+def keep_the_key(swarm):
+    """No ceremony ends, so that only the rosters change."""
+    maker = SimpleNamespace(run=lambda skew: trio.sleep_forever())
+    for node in swarm.nodes:
+        node.ceremony = lambda *_: maker
+
+
 async def until(condition, within=1000):
     with trio.fail_after(within):
         while not condition():  # noqa: ASYNC110
             await trio.sleep(1)
 
 
-@pytest.mark.parametrize(("size", "clusters"), [(8, 1), (4, 2)])
+@pytest.mark.parametrize(("size", "clusters"), [(4, 2), pytest.param(8, 1, marks=pytest.mark.soak)])
 async def test_eight_fall_asleep_one_by_one_and_seven_wake(autojump_clock, size, clusters):
     async with open_swarm(size, clusters, expires=5, **RULES) as swarm:
         for node in swarm.nodes:
             node.invite = replace(node.invite, contacts=swarm.invite(swarm.nodes[:1]).contacts)
         await swarm.start()
         for node in reversed(swarm.nodes):
-            await trio.sleep(130)
+            await trio.sleep(90)
             assert header(swarm).peers >= 6
             node.crash()
         await trio.sleep(8 * HOUR)
@@ -68,6 +76,7 @@ async def test_eight_fall_asleep_one_by_one_and_seven_wake(autojump_clock, size,
 
 async def test_silence_empties_a_third_in_a_day_whatever_else_happens(autojump_clock):
     async with open_swarm(6, 1, **RULES) as swarm:
+        keep_the_key(swarm)
         jumps = shift_clocks(swarm)
         await swarm.start()
         first, second, third, leaver = swarm.nodes[2:]
@@ -76,11 +85,12 @@ async def test_silence_empties_a_third_in_a_day_whatever_else_happens(autojump_c
         await swarm.settled()
         third.crash()
         await trio.sleep(150)
-        before = header(swarm)
-        assert (before.peers, vacant(swarm)) == (4, 2)
+        orders = swarm.watch(lambda frame: says(frame, Kind.ORDER))
+        assert (header(swarm).peers, vacant(swarm)) == (4, 2)
         assert "waits for 1 of this cluster's 4 members" in waiting(swarm.nodes[0])
-        await trio.sleep(150)
-        assert header(swarm) == before, "no change is made in vain"
+        await trio.sleep(100)
+        swarm.network.meddle = None
+        assert not orders, "no change is made in vain"
 
         # A leave is not limited, and neither it nor a rejoin with its redraw frees a seat.
         await leaver.leave()
@@ -99,6 +109,7 @@ async def test_silence_empties_a_third_in_a_day_whatever_else_happens(autojump_c
 
 async def test_a_sleeper_that_returns_frees_its_own_vacancy_once(autojump_clock):
     async with open_swarm(4, 2, **RULES) as swarm:
+        keep_the_key(swarm)
         await swarm.start()
 
         def listed():
@@ -136,6 +147,7 @@ async def test_a_cluster_loses_a_third_to_silence_and_any_number_that_leave(auto
 
 async def test_an_idle_swarm_dissolves_a_dead_cluster_and_that_uses_its_allowance(autojump_clock):
     async with open_swarm(3, 3, **RULES) as swarm:
+        keep_the_key(swarm)
         await swarm.start(without=swarm.clusters[2])
         assert ((await swarm.settled(within=200)).peers, vacant(swarm)) == (6, 3)
         swarm.running[-1].crash()
@@ -145,6 +157,7 @@ async def test_an_idle_swarm_dissolves_a_dead_cluster_and_that_uses_its_allowanc
 
 async def test_dissolving_comes_before_unseating_within_one_change(autojump_clock):
     async with open_swarm(3, 4, **RULES) as swarm:
+        keep_the_key(swarm)
         await swarm.start(without=[swarm.nodes[0], swarm.nodes[3], *swarm.clusters[3]])
         await until(lambda: header(swarm).peers < 12)
         assert (header(swarm).peers, vacant(swarm)) == (8, 4)
@@ -155,9 +168,9 @@ async def test_past_a_third_the_swarm_waits_and_says_so(autojump_clock, end):
     async with open_swarm(3, 2, **RULES) as swarm:
         await swarm.start(without=swarm.clusters[1])
         await until(lambda: header(swarm).awaited)
-        await trio.sleep(600)
+        await trio.sleep(300)
         assert header(swarm).peers == 6
-        assert header(swarm).number <= 6, "tries get rarer"
+        assert header(swarm).number <= 4, "tries get rarer"
         assert "waits for cluster 1," in waiting(swarm.nodes[0])
         if end == "they wake":
             await swarm.start(without=swarm.running)

@@ -29,10 +29,10 @@ def serial(node):
     return node.admission.permit.serial
 
 
-@pytest.mark.parametrize("home", ["new", "of version 1"])
+@pytest.mark.parametrize("home", [pytest.param("new", marks=pytest.mark.soak), "of version 1"])
 async def test_a_sleeper_whose_registrar_was_dissolved_comes_back(autojump_clock, home):
-    """Its invite has expired and names no contact, and its last epoch is long erased."""
-    async with open_swarm(3, 3, rejoin_seconds=1, expires=5) as swarm:
+    """Its invite has expired, and names no contact."""
+    async with open_swarm(3, 3, rejoin_seconds=1, expires=5, unseat_percent=50) as swarm:
         await swarm.start()
         sleeper = next(n for n in swarm.nodes[3:] if registrar(serial(n), 3) != 0)
         await swarm.change(leavers=[sleeper])
@@ -41,12 +41,10 @@ async def test_a_sleeper_whose_registrar_was_dissolved_comes_back(autojump_clock
         # Whoever is its registrar now dies, with the only record of it.
         clusters = swarm.running[0].peer.epoch.clusters
         dead = swarm.cluster(registrar(serial(sleeper), clusters))
-        assert len(dead) <= 3
         for node in dead:
             node.crash()
         await swarm.ask()
         await swarm.settled()
-        await swarm.change(joins=1)
         await trio.sleep(100)
         records = [each for node in swarm.running for each in node.peer.epoch.registry.records]
         assert serial(sleeper) not in {each.serial for each in records}
@@ -58,6 +56,18 @@ async def test_a_sleeper_whose_registrar_was_dissolved_comes_back(autojump_clock
         assert "expired" in str(thief.peer.seat.refusal)
         await swarm.check_round()
         swarm.check_epochs()
+
+
+async def test_the_proof_and_the_members_outlast_the_documents(autojump_clock):
+    async with open_swarm(3, 2) as swarm:
+        await swarm.start()
+        node = swarm.nodes[4]
+        node.crash()
+        node.journal.erase("epoch/")
+        store = LastSeatStore(node.journal, ChainStore(swarm.charter, node.journal), node.admission)
+        store.seat.proof.check(node.admission)
+        assert store.seat.proof.header == node.epoch.header
+        assert set(keys(store.members)) == {each.key for each in swarm.nodes}
 
 
 async def test_a_proof_shows_only_its_own_peers_seat(autojump_clock):

@@ -118,10 +118,22 @@ class ChainStore:
             self.charter, header, seatings[cluster], rosters, decode(Registry, registry), revoked
         )
 
-    @property
-    def kept_epochs(self) -> range:
-        """Those whose documents have not been erased."""
-        return range(int(self._journal.get("chain/forgotten") or 0), self.length)
+    def kept_epochs(self) -> list[int]:
+        """Those whose documents have not been erased, the latest first."""
+        return sorted({int(key.split("/")[0]) for key in self._journal.keys("epoch/")})[::-1]
+
+    def carry_over(self, header: Header) -> None:
+        """Keep for this epoch what we have of its rosters from any earlier one.
+
+        If our whole cluster slept through headers that left it alone, nobody else has its registry.
+        """
+        for epoch in self.kept_epochs():
+            leaves = f"epoch/{epoch}/leaf/{header.rosters.hex()}/"
+            for inclusion in self._journal.load_all(InclusionProof, leaves):
+                for digest in inclusion.leaf.seating, inclusion.leaf.registry:
+                    if data := self._journal.get(f"epoch/{epoch}/paper/{digest.hex()}"):
+                        self.keep_document(header.number, data)
+                self.keep_inclusion(header.number, header.rosters, inclusion)
 
     def kept_seatings(self, header: Header) -> Iterator[tuple[InclusionProof, Seating]]:
         """Those that were kept for this header's epoch, recent or not."""

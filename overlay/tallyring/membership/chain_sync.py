@@ -87,6 +87,8 @@ class ChainSync:
         if None in documents:
             return
         if is_new:
+            if header.number > self.links:
+                chain.carry_over(header)
             self.header, self._seats, self._offered, self._offered_to = header, {}, set(), []
             for document in filter(None, documents):
                 chain.keep_document(header.number, document)

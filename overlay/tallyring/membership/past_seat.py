@@ -54,7 +54,7 @@ class LastSeatStore:
         self._chain = chain
         self._admission = admission
         # A home of version 1 has no such entry, but has the documents of its last epochs.
-        for number in reversed(chain.kept_epochs):
+        for number in () if self.seat else chain.kept_epochs():
             if self.seat is None and (link := chain.link(number)):
                 self.keep(link.header)
 
