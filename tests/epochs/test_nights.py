@@ -8,9 +8,10 @@ import pytest
 import trio
 
 from tallyring.epochs.census import CensusReport
-from tallyring.errors import Malformed
+from tallyring.errors import Malformed, TallyringError
 from tallyring.membership.admission import Revocation
 from tallyring.membership.vacancies import DAY, HOUR, VacancyCount, lapse_time, recount
+from tallyring.node.control_server import ControlServer
 from tallyring.node.status import describe
 from tallyring.wire.bitmap import to_bitmap
 from tallyring.wire.codec import encode
@@ -183,6 +184,19 @@ async def test_past_a_third_the_swarm_waits_and_says_so(autojump_clock, end):
         await swarm.settled()
         assert vacant(swarm) == (0 if end == "they wake" else 2)
         await swarm.check_round()
+
+
+async def test_a_leave_says_that_the_swarm_waits_and_takes_effect_afterwards(autojump_clock):
+    async with open_swarm(2, 2) as swarm:
+        await swarm.start(without=swarm.clusters[1])
+        await swarm.ask()
+        leaver = swarm.nodes[0].peer
+        await until(lambda: leaver.chain_sync.header.awaited)
+        with pytest.raises(TallyringError, match="waits for a dead cluster"):
+            await ControlServer(leaver, []).leave()
+        await swarm.start(without=swarm.running)
+        with trio.fail_after(500):
+            await leaver.departure()
 
 
 async def test_a_cluster_that_dies_once_the_coin_is_open_buys_no_draw_for_a_day(autojump_clock):

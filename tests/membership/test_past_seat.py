@@ -17,7 +17,7 @@ from tallyring.wire.codec import encode
 from tallyring.wire.statement import fingerprint
 from tests.epochs.test_census import census_result, keys
 from tests.membership.support import application
-from tests.swarm import Node, open_swarm
+from tests.swarm import Node, check_epoch, open_swarm
 
 
 def proof_of(node):
@@ -32,7 +32,7 @@ def serial(node):
 @pytest.mark.parametrize("home", [pytest.param("new", marks=pytest.mark.soak), "of version 1"])
 async def test_a_sleeper_whose_registrar_was_dissolved_comes_back(autojump_clock, home):
     """Its invite has expired, and names no contact."""
-    async with open_swarm(3, 3, rejoin_seconds=1, expires=5, unseat_percent=50) as swarm:
+    async with open_swarm(3, 3, rejoin_seconds=1, expires=5, unseat_percent=100) as swarm:
         await swarm.start()
         sleeper = next(n for n in swarm.nodes[3:] if registrar(serial(n), 3) != 0)
         await swarm.change(leavers=[sleeper])
@@ -52,10 +52,10 @@ async def test_a_sleeper_whose_registrar_was_dissolved_comes_back(autojump_clock
         thief = Node(swarm, replace(sleeper.invite, contacts=swarm.invite(swarm.running).contacts))
         await thief.start()
         await sleeper.start()
-        await swarm.settled(within=200)
+        header = await swarm.settled(within=200)
         assert "expired" in str(thief.peer.seat.refusal)
         await swarm.check_round()
-        swarm.check_epochs()
+        check_epoch(swarm.views[header.number], away=set())
 
 
 async def test_the_proof_and_the_members_outlast_the_documents(autojump_clock):

@@ -102,6 +102,11 @@ class ControlServer:
 
     async def leave(self) -> None:
         self._peer.begin_leaving()
+        if (header := self._peer.chain_sync.header) and header.awaited and self._peer.epoch:
+            raise TallyringError(
+                "the swarm waits for a dead cluster, as `tallyring status` explains; this peer "
+                "will leave once that is over, if it is left running"
+            )
         async with self._unless_stalled():
             await self._peer.departure()
 
