@@ -63,7 +63,7 @@ async def test_eight_fall_asleep_one_by_one_and_seven_wake(autojump_clock, size,
             node.invite = replace(node.invite, contacts=swarm.invite(swarm.nodes[:1]).contacts)
         await swarm.start()
         for node in reversed(swarm.nodes):
-            await trio.sleep(90)
+            await trio.sleep(90 if header(swarm).peers > 6 else 60)
             assert header(swarm).peers >= 6
             node.crash()
         await trio.sleep(8 * HOUR)
@@ -109,7 +109,7 @@ async def test_silence_empties_a_third_in_a_day_whatever_else_happens(autojump_c
 
 
 async def test_a_sleeper_that_returns_frees_its_own_vacancy_once(autojump_clock):
-    async with open_swarm(4, 2, **RULES) as swarm:
+    async with open_swarm(3, 2, **RULES) as swarm:
         keep_the_key(swarm)
         await swarm.start()
 
@@ -119,16 +119,17 @@ async def test_a_sleeper_that_returns_frees_its_own_vacancy_once(autojump_clock)
             }
             return [each.serial for found in registries.values() for each in found.vacancies]
 
-        back, away = swarm.nodes[3], swarm.nodes[7]
+        back, away = swarm.nodes[2], swarm.nodes[5]
         back.crash()
         away.crash()
         await swarm.settled()
         assert (vacant(swarm), len(listed())) == (2, 2)
-        for _ in range(2):
+        for has_left in False, True:
+            if has_left:
+                await back.leave()
             await back.start()
             await swarm.settled()
             assert (vacant(swarm), listed()) == (1, [away.admission.permit.serial])
-            await back.leave()
 
 
 async def test_a_cluster_loses_a_third_to_silence_and_any_number_that_leave(autojump_clock):
