@@ -45,9 +45,12 @@ def shift_clocks(swarm):
 
 def keep_the_key(swarm):
     """No ceremony ends, so that only the rosters change."""
-    maker = SimpleNamespace(run=lambda skew: trio.sleep_forever())
+
+    async def run(skew):
+        await trio.sleep_forever()
+
     for node in swarm.nodes:
-        node.ceremony = lambda *_: maker
+        node.ceremony = lambda *_: SimpleNamespace(run=run)
 
 
 async def until(condition, within=1000):
