@@ -111,6 +111,7 @@ async def test_silence_empties_a_third_in_a_day_whatever_else_happens(autojump_c
         assert waiting(swarm.nodes[0]) == ""
 
 
+@pytest.mark.soak
 async def test_a_sleeper_that_returns_frees_its_own_vacancy_once(autojump_clock):
     async with open_swarm(3, 2, **RULES) as swarm:
         keep_the_key(swarm)
@@ -160,6 +161,7 @@ async def test_an_idle_swarm_dissolves_a_dead_cluster_and_that_uses_its_allowanc
         assert header(swarm).peers == 6
 
 
+@pytest.mark.soak
 async def test_dissolving_comes_before_unseating_within_one_change(autojump_clock):
     async with open_swarm(3, 4, **RULES) as swarm:
         keep_the_key(swarm)
@@ -168,7 +170,9 @@ async def test_dissolving_comes_before_unseating_within_one_change(autojump_cloc
         assert (header(swarm).peers, vacant(swarm)) == (8, 4)
 
 
-@pytest.mark.parametrize("end", ["they wake", "they are revoked"])
+@pytest.mark.parametrize(
+    "end", ["they wake", pytest.param("they are revoked", marks=pytest.mark.soak)]
+)
 async def test_past_a_third_the_swarm_waits_and_says_so(autojump_clock, end):
     async with open_swarm(3, 2, **RULES) as swarm:
         await swarm.start(without=swarm.clusters[1])

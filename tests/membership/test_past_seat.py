@@ -154,6 +154,7 @@ async def test_a_seat_under_a_header_that_is_not_of_the_chain_is_no_proof(autoju
         assert swarm.nodes[0].peer.epoch.number == 1
 
 
+@pytest.mark.soak
 async def test_a_member_that_was_cut_off_looks_beyond_its_own_cluster(autojump_clock):
     """It still thinks that it has a seat, and all who sat with it have left."""
     async with open_swarm(3, 1, grace_seconds=40, rejoin_seconds=1) as swarm:
