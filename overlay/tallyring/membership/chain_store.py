@@ -4,6 +4,7 @@ A *document* is anything that is known by its digest: a seating, a registry, the
 the store unchecked, and everything in it can be checked again by whoever is given it.
 """
 
+from collections.abc import Iterator
 from typing import TypeVar
 
 from tallyring.cluster.certificate import Certificate
@@ -119,6 +120,30 @@ class ChainStore:
         return Epoch(
             self.charter, header, seatings[cluster], rosters, decode(Registry, registry), revoked
         )
+
+    def kept_epochs(self) -> list[int]:
+        """Those whose documents have not been erased, the latest first."""
+        return sorted({int(key.split("/")[0]) for key in self._journal.keys("epoch/")})[::-1]
+
+    def carry_over(self, header: Header) -> None:
+        """Keep for this epoch what we have of its rosters from any earlier one.
+
+        If our whole cluster slept through headers that left it alone, nobody else has its registry.
+        """
+        for epoch in self.kept_epochs():
+            leaves = f"epoch/{epoch}/leaf/{header.rosters.hex()}/"
+            for inclusion in self._journal.load_all(InclusionProof, leaves):
+                for digest in inclusion.leaf.seating, inclusion.leaf.registry:
+                    if data := self._journal.get(f"epoch/{epoch}/paper/{digest.hex()}"):
+                        self.keep_document(header.number, data)
+                self.keep_inclusion(header.number, header.rosters, inclusion)
+
+    def kept_seatings(self, header: Header) -> Iterator[tuple[InclusionProof, Seating]]:
+        """Those that were kept for this header's epoch, recent or not."""
+        epoch = f"epoch/{header.number}"
+        for each in self._journal.load_all(InclusionProof, f"{epoch}/leaf/{header.rosters.hex()}/"):
+            if seating := self._journal.load(Seating, f"{epoch}/paper/{each.leaf.seating.hex()}"):
+                yield each, seating
 
     def forget_before(self, epoch: int) -> None:
         """Erase the documents and promises of epochs in which this peer will never act again."""

@@ -174,7 +174,7 @@ class QuestionScheduler:
         result = await self._rounds.close(question)
         self._running.remove(question)
         self._ended.add(question.id)
-        if result.missing_clusters:
+        if result.missing_clusters and not self._epoch.header.awaited:
             self._root_log.support(CHANGE_EPOCH)
         if result.lacks_shares:
             self._renewal.demand()

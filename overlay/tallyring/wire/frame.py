@@ -14,7 +14,9 @@ MAX_PLAIN_BYTES = 256 << 10
 """For a body that carries no payload."""
 MAX_BODY_MESSAGES = 8192
 
-_CARRIERS = frozenset({"attested", "item", "note", "fetch_reply", "proposal", "question_request"})
+_CARRIERS = frozenset(
+    {"attested", "item", "note", "fetch_reply", "proposal", "question_request", "reapplication"}
+)
 _BODY_PROTOS = {
     each.name: message_factory.GetMessageClass(cast(Any, each.message_type))
     for each in pb.Frame.DESCRIPTOR.fields
