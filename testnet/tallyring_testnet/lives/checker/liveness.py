@@ -69,11 +69,12 @@ def seats_are_kept(record: Record, model: Model) -> Iterator[Finding]:
 def recovers(record: Record, model: Model) -> Iterator[Finding]:
     """Once the trouble is over, the swarm seats everyone again, if its root has a majority.
 
-    A cluster that has lost its own is dissolved, unless its cheaters keep it half alive.
+    A cluster that has lost its own is dissolved, unless its cheaters keep it half alive, or it
+    holds so many seats that the swarm says that it waits for it.
     """
     clusters, root = model.clusters[model.last].values(), model.roster(model.last, 0)
     for time in record.unsettled:
-        if any(model.is_strained(each, time, time) for each in clusters):
+        if any(model.is_strained(e, time, time) or model.is_awaited(e, time) for e in clusters):
             continue
         if not root or is_majority(set(root) - model.unreliable(model.last, time, time), root):
             yield Finding(Promise.ROBUST, model.last, f"the swarm had not settled by {time:.0f}")

@@ -130,6 +130,13 @@ class Model:
         has_cheaters = any(self._record.cheats(peer, cluster.epoch) for peer in cluster.members)
         return has_cheaters and not is_majority(reliable, cluster.members)
 
+    def is_awaited(self, cluster: Seated, time: float) -> bool:
+        """Whether the header says that the swarm waits for it, and it does lack a majority."""
+        reliable = set(cluster.members) - self.unreliable(cluster.epoch, time, time)
+        ranges = membership_pb2.Header.FromString(cluster.header).awaited
+        is_named = any(each.start <= cluster.cluster < each.stop for each in ranges)
+        return is_named and not is_majority(reliable, cluster.members)
+
     def excuses(self, finding: Finding, forked: int | None) -> bool:
         """``forked`` is the first epoch with proof of a fork, in a cluster that may fork.
 
