@@ -1,4 +1,4 @@
-"""``tallyring join``, ``start``, ``status``, ``leave``, ``backup`` and ``restore``."""
+"""``tallyring join``, ``start``, ``status``, ``leave``, ``recover``, ``backup`` and ``restore``."""
 
 from __future__ import annotations
 
@@ -38,6 +38,9 @@ def register(commands: Commands) -> None:
         )
     command(commands, "status", _status, "show how the peer and its swarm are doing", json=True)
     command(commands, "leave", _leave, "give up the seat and the key share, and stop the peer")
+    about = "consent to the authority's recovery of a swarm whose root is lost for good"
+    recover = command(commands, "recover", _recover, about, json=True)
+    recover.add_argument("--withdraw", action="store_true", help="take back an unused consent")
     backup = command(commands, "backup", _backup, "copy the peer's state to a new file")
     restore = command(commands, "restore", _restore, "set up an empty home from a backup")
     backup.add_argument("file", type=Path, metavar="FILE", help="it will hold the peer's secrets")
@@ -158,6 +161,8 @@ def _status_lines(status: dict[str, Any]) -> Iterator[tuple[str, object]]:
         yield "Founders", f"the first epoch begins when all {status['founders']} have joined"
     else:
         yield "Epoch", status["epoch"]
+        if recovered := status.get("recovered"):
+            yield "Recovery", f"the authority seated the swarm afresh in epoch {recovered}"
         clusters = f"{status['clusters']} clusters" if status["clusters"] > 1 else "1 cluster"
         yield "Peers", f"{status['peers']}, in {clusters}"
     if status["cluster_members"] is not None:
@@ -181,6 +186,21 @@ def _leave(options: argparse.Namespace) -> None:
     with if_slow("Leaving takes one change of epoch, which waits for any round that is running."):
         client.call("leave")
     show([f"Left the swarm. `{client.command('start')}` would join again, with the old results."])
+
+
+def _recover(options: argparse.Namespace) -> None:
+    from tallyring.node.control_client import HomeFolder
+
+    with if_slow("Making sure that the root does not answer."):
+        recovered = HomeFolder(options.home).call("consent", withdraw=options.withdraw)
+    if options.json:
+        show_json({"consent": not options.withdraw, "recovered": recovered})
+    elif options.withdraw:
+        show(["This peer will take no recovery."])
+    elif recovered:
+        show([f"Took the recovery of epoch {recovered}. The peer now joins the survivors."])
+    else:
+        show(["Consented. Keep the peer running until the authority has run `swarm recover`."])
 
 
 def _backup(options: argparse.Namespace) -> None:

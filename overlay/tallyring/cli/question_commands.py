@@ -46,7 +46,11 @@ _CALLED_OFF = {
     "asker": "called off by its asker",
     "left": "called off, as its asker left",
     "revoked": "called off, as its asker's invite was revoked",
+    "recovery": "called off, as the swarm was recovered",
 }
+_RECOVERED = """\
+This swarm has been through a recovery: its authority seated it afresh in epoch {epoch}.
+The rosters since then rest on the authority's word, and not on the roots before."""
 _PROVED = """\
 Proved from the receipt alone:
   - An unbroken chain of certified headers leads from the swarm ID to epoch {epoch}.
@@ -261,9 +265,11 @@ def _verify(options: argparse.Namespace) -> None:
     if (bits := receipt.proof.key.key.public.bits) < 2048:
         note(f"The key has only {bits} bits, which is a test size.")
     if options.json:
-        show_json({"valid": True, "swarm": swarm} | fields)
+        show_json({"valid": True, "swarm": swarm, "recovered": receipt.recovered} | fields)
     else:
         proved = _PROVED.format(epoch=result.epoch).splitlines()
+        if receipt.recovered:
+            proved = [*_RECOVERED.format(epoch=receipt.recovered).splitlines(), "", *proved]
         show([f"Valid, for the swarm {swarm}", "", *_lines(result, fields), "", *proved])
 
 

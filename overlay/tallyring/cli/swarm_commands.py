@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tallyring.cli.options import add_reach, command, duration, given_reach, in_words
-from tallyring.cli.output import note, show, show_json, whole_number
-from tallyring.errors import InputError
+from tallyring.cli.output import if_slow, note, show, show_json, whole_number
+from tallyring.errors import InputError, TallyringError
 
 if TYPE_CHECKING:
     from tallyring.cli.options import Commands
@@ -80,7 +80,12 @@ def register(commands: Commands) -> None:
         "--per-hour", type=whole_number(1, 3600), default=10, metavar="N", help=about
     )
 
-    for parser in invite, revoke, enrol:
+    about = "seat the survivors afresh, when the root is lost for good"
+    recover = command(actions, "recover", _recover, about, json=True)
+    about = "go on although some members that answer have not consented"
+    recover.add_argument("--without-holdouts", action="store_true", help=about)
+
+    for parser in invite, revoke, enrol, recover:
         about = "the authority's key (default: authority.key in the home)"
         parser.add_argument("--authority", type=Path, metavar="FILE", help=about)
 
@@ -123,7 +128,9 @@ def _create(options: argparse.Namespace) -> None:
     note(f"Next: `{home.command('start')}`")
     if others := options.founders - 1:
         note(f"Then, for {others} more: `{home.command('swarm invite')}`")
-    note(f"Once all have joined, {home.authority_path} is needed only to invite and revoke.")
+    note(
+        f"Once all have joined, {home.authority_path} is needed only to invite, revoke and recover."
+    )
 
 
 def _invite(options: argparse.Namespace) -> None:
@@ -169,6 +176,37 @@ def _revoke(options: argparse.Namespace) -> None:
     revocation = Revocation.issue(charter, home.authority(charter, options.authority), serial)
     home.call("revoke", revocation=encode(revocation).hex())
     show([f"Revoked {serial.hex()}. A peer that used it loses its seat in the next epoch."])
+
+
+def _recover(options: argparse.Namespace) -> None:
+    from tallyring.membership.header import ChainLink, Header, Seating
+    from tallyring.node.home import Home
+    from tallyring.wire.codec import decode, encode
+
+    home = Home(options.home)
+    with home.journal() as journal:
+        charter = home.setup(journal).membership.charter
+    authority = home.authority(charter, options.authority)
+    with if_slow("Making sure that the root does not answer, and looking for survivors."):
+        draft = home.call("draft_recovery")
+    header = decode(Header, bytes.fromhex(draft["header"]))
+    root = decode(Seating, bytes.fromhex(draft["root"]))
+    if (holdouts := draft["holdouts"]) and not options.without_holdouts:
+        raise TallyringError(
+            f"{len(holdouts)} of {len(holdouts) + header.peers} survivors have not consented "
+            f"({', '.join(holdouts[:8])}): have their owners run `tallyring recover`, or add "
+            "--without-holdouts"
+        )
+    home.call(
+        "recover", link=encode(ChainLink.by_authority(charter, authority, header, root)).hex()
+    )
+    if options.json:
+        show_json({"epoch": header.number, "peers": header.peers, "holdouts": len(holdouts)})
+    else:
+        show([f"Seated {header.peers} afresh in epoch {header.number}. A new key follows."])
+    if len(root.members) < 4:
+        note("The root has fewer than 4 members: if only 2 make the key, each knows it.")
+    note("Open questions are called off. Any other member comes back with `tallyring recover`.")
 
 
 def _enrol(options: argparse.Namespace) -> None:

@@ -145,6 +145,7 @@ class EpochCoordinator:
             documents=documents,
             protocol=max(last.protocol, raised, OLDEST_PROTOCOL),
             stated=rosters.stated,
+            recovered=last.recovered,
         )
         body, root = encode(header), self._epoch.roster.members
         said = await self._headers.certify(self._slot, body, root, lambda: self._certified)

@@ -1,13 +1,12 @@
 """The first epoch. The founder's peer takes the founders' applications, and the authority signs.
 
-As in the paper, the founding is trusted: the founder alone draws the first positions. It is the
-only time that one peer sees every member, and the only header that the authority signs.
+As in the paper, the founding is trusted: the founder alone draws the first positions. Short of a
+recovery, it is the only time that one peer sees every member, or that the authority signs a header.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
 
-from tallyring.cluster.certificate import Certificate
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.timeouts import Clock
 from tallyring.crypto.identity import Identity, PeerKey
@@ -15,7 +14,7 @@ from tallyring.epochs.handover import Transfer, assemble
 from tallyring.membership.admission import Application
 from tallyring.membership.admission_registry import AdmissionRecord, Registry
 from tallyring.membership.chain_store import ChainStore
-from tallyring.membership.header import ChainLink, DocumentDigests, Header, Member
+from tallyring.membership.header import ChainLink, DocumentDigests, Header, Member, Seating
 from tallyring.membership.roster_merkle_tree import Branch, MerkleNode
 from tallyring.ring.cuckoo_placement import Draw, cluster_count
 from tallyring.wire.codec import require
@@ -46,23 +45,36 @@ def found(
     chain: ChainStore, authority: Identity, founders: Sequence[Member], coin: bytes, time: int
 ) -> None:
     """Put the first header and all its documents in the store."""
-    charter, peers = chain.charter, len(founders)
-    clusters = cluster_count(peers, charter.cluster_size, 0)
-    draw = Draw(coin, peers, clusters, joins=peers, leaves=(), redraw=True)
-    members = tuple(replace(m, position=draw.join(rank, rank)) for rank, m in enumerate(founders))
+    header, root = seat_afresh(chain, 0, founders, (), coin, time)
+    chain.extend(ChainLink.by_authority(chain.charter, authority, header, root))
+
+
+def seat_afresh(
+    chain: ChainStore,
+    number: int,
+    peers: Sequence[Member],
+    unseated: Sequence[AdmissionRecord],
+    coin: bytes,
+    time: int,
+) -> tuple[Header, Seating]:
+    """Place every peer, and store the rosters. Returns a header that follows none, and its root."""
+    charter, count = chain.charter, len(peers)
+    clusters = cluster_count(count, charter.cluster_size, 0)
+    draw = Draw(coin, count, clusters, joins=count, leaves=(), redraw=True)
+    members = tuple(replace(m, position=draw.join(rank, rank)) for rank, m in enumerate(peers))
     records = tuple(AdmissionRecord(member.serial, member.peer, time, True) for member in members)
-    formed = assemble([Transfer(members, records, ())], range(clusters), clusters)
+    formed = assemble([Transfer(members, (*records, *unseated), ())], range(clusters), clusters)
 
     top, paths = _tree([each.leaf.node for each in formed])
     rosters, root = fingerprint(top), formed[0].seating
     stated = min(each.seating.stated for each in formed)
     for each, path in zip(formed, paths, strict=True):
-        each.keep(chain, 0, rosters, path)
+        each.keep(chain, number, rosters, path)
     header = Header(
-        0,
+        number,
         charter.swarm,
         time,
-        peers,
+        count,
         clusters,
         rosters,
         fingerprint(root),
@@ -71,9 +83,7 @@ def found(
         protocol=stated,
         stated=stated,
     )
-    statement = header.statement(charter.swarm)
-    signature = authority.sign(statement.signed_bytes)
-    chain.extend(ChainLink(header, root, Certificate.of(statement, {0: signature})))
+    return header, root
 
 
 def _tree(leaves: Sequence[MerkleNode]) -> tuple[MerkleNode, list[tuple[Branch, ...]]]:

@@ -40,16 +40,19 @@ class ChainClient:
     def serve_unmet(self) -> None:
         self._fetcher.serve_unmet()
 
-    async def fetch_page(self, source: Contact) -> None:
-        """Add at least one link to our chain."""
+    async def fetch_page(self, source: Contact) -> bool:
+        """Add at least one link to our chain, or else say that the source offers a recovery."""
         first = self.chain.length
 
         def accept(data: bytes) -> None:
             for link in parse(pb.ChainPage, data).links:
                 self.chain.extend_encoded(link.SerializeToString())
+                if parse(pb.Header, link.header).recovered >= max(self.chain.length, 1):
+                    return
             require(self.chain.length > first, "a page has no new link")
 
         await self._fetcher.fetch(encode(ChainQuery(QueryKind.LINKS, first)), [source], accept)
+        return self.chain.length > first
 
     async def fetch_documents(
         self, epoch: int, digests: Iterable[bytes], sources: Sequence[Contact]

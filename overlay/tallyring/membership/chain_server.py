@@ -77,4 +77,6 @@ def _page(chain: ChainStore, first: int) -> bytes:
     while size < _PAGE_BYTES and (link := chain.encoded_link(first + len(links))):
         links.append(link)
         size += len(link)
+    if not links and first < chain.recovered:
+        return _page(chain, chain.recovered)
     return encode_list(ChainPage, links)

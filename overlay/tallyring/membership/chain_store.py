@@ -30,12 +30,19 @@ class ChainStore:
         """The highest version that this peer speaks."""
         self.needed_protocol: int | None = None
         """A higher one, which a certified header has put in force."""
+        self.offered: ChainLink | None = None
+        """A recovery that the authority has signed, and that this peer has not taken."""
         self._journal = journal
         self.head = self.link(int(journal.get("chain/length") or 0) - 1)
 
     @property
     def length(self) -> int:
         return 0 if self.head is None else self.head.header.number + 1
+
+    @property
+    def recovered(self) -> int:
+        """The epoch that the latest recovery began, or 0."""
+        return 0 if self.head is None else self.head.header.recovered
 
     def link(self, number: int) -> ChainLink | None:
         return self._journal.load(ChainLink, f"chain/{number}")
@@ -44,12 +51,35 @@ class ChainStore:
         return self._journal.get(f"chain/{number}")
 
     def extend(self, link: ChainLink) -> None:
-        """Check a link and add it, unless we have its epoch already."""
-        if link.header.number >= self.length:
+        """Check a link and add it, unless we have its epoch already. A recovery is only noted."""
+        if link.header.number < self.length:
+            return
+        if link.header.is_recovery:
+            self.check_recovery(link)
+            if self.offered is None or self.offered.header.number < link.header.number:
+                self.offered = link
+        else:
             link.check(self.charter, self.head)
-            self._journal.put(f"chain/{link.header.number}", encode(link))
-            self._journal.put("chain/length", b"%d" % (link.header.number + 1))
-            self.head = link
+            self._append(link)
+
+    def check_recovery(self, link: ChainLink) -> None:
+        """It need not follow our head: we may have headers that the authority never saw."""
+        header = link.header
+        require(header.is_recovery and header.number >= self.length, "a recovery is out of date")
+        link.check(self.charter, None)
+
+    def recover(self, link: ChainLink) -> None:
+        """Only with the owner's consent. The links before it stay, for their receipts."""
+        self.check_recovery(link)
+        self._append(link)
+
+    def _append(self, link: ChainLink) -> None:
+        number = link.header.number
+        length = b"%d" % (number + 1)
+        self._journal.put_all({f"chain/{number}": encode(link), "chain/length": length})
+        self.head = link
+        if self.offered and self.offered.header.number <= number:
+            self.offered = None
 
     def extend_encoded(self, data: bytes) -> None:
         """As :meth:`extend`, for a link that may be of a later version than we can decode."""
@@ -120,9 +150,10 @@ class ChainStore:
     def forget_before(self, epoch: int) -> None:
         """Erase the documents and promises of epochs in which this peer will never act again."""
         first, stop = int(self._journal.get("chain/forgotten") or 0), min(epoch, self.length - 2)
-        for number in range(first, stop):
-            self._journal.erase(f"epoch/{number}/")
         if first < stop:
+            for number in {int(key.partition("/")[0]) for key in self._journal.keys("epoch/")}:
+                if first <= number < stop:
+                    self._journal.erase(f"epoch/{number}/")
             self._journal.put("chain/forgotten", b"%d" % stop)
 
     @property

@@ -176,7 +176,8 @@ class ChainSync:
             tried = head
             with trio.move_on_after(self._timing.follow) as patience:
                 while self._chain.length < head.links:
-                    await self._client.fetch_page(source)
+                    if not await self._client.fetch_page(source):
+                        return
                     patience.deadline = trio.current_time() + self._timing.follow
                 await self._fetch_documents(source, head)
                 self.advance()

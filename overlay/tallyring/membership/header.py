@@ -2,6 +2,7 @@
 
 The authority certifies the first header, and each epoch's root certifies the next. A header is
 the one point at which the swarm switches: until it is certified, the old epoch stands whole.
+If a root is lost for good, the authority certifies a *recovery* header, and the chain goes on.
 """
 
 from __future__ import annotations
@@ -10,7 +11,7 @@ from functools import cached_property
 
 from tallyring.cluster.certificate import Certificate
 from tallyring.cluster.roster import Roster
-from tallyring.crypto.identity import KEY_BYTES
+from tallyring.crypto.identity import KEY_BYTES, Identity
 from tallyring.membership.charter import Charter
 from tallyring.ring.chord import ROOT
 from tallyring.transport.interface import Contact
@@ -21,6 +22,9 @@ from tallyring.wire.version import OLDEST_PROTOCOL
 
 MAX_ADDRESSES = 4
 MAX_ADDRESS_CHARS = 256
+RECOVERY_GAP = 1_000_000
+"""From a header's number to that of a recovery after it. The lost root may have certified headers
+that the authority never saw, and no number may name two epochs."""
 
 
 def check_addresses(addresses: tuple[str, ...]) -> None:
@@ -86,9 +90,14 @@ class Header:
     documents: DocumentDigests
     protocol: int = 0
     stated: int = 0
+    recovered: int = 0
 
     def __post_init__(self) -> None:
         require(1 <= self.clusters <= self.peers, "a header has too few or too many clusters")
+
+    @property
+    def is_recovery(self) -> bool:
+        return 0 < self.recovered == self.number
 
     def statement(self, swarm: bytes) -> Statement:
         """What its certifiers sign. A member has one such slot in an epoch."""
@@ -106,19 +115,39 @@ class ChainLink:
     root: Seating
     certificate: Certificate
 
+    @classmethod
+    def by_authority(
+        cls, charter: Charter, authority: Identity, header: Header, root: Seating
+    ) -> ChainLink:
+        statement = header.statement(charter.swarm)
+        signature = authority.sign(statement.signed_bytes)
+        return cls(header, root, Certificate.of(statement, {0: signature}))
+
     def check(self, charter: Charter, last: ChainLink | None) -> None:
-        """Refuse this link unless it follows ``last``, or with no last begins the chain."""
+        """Refuse this link unless it follows ``last``, or with no last can begin a chain."""
         header = self.header
-        number, previous = 0, charter.swarm
         if last is not None:
-            number, previous = last.header.number + 1, fingerprint(last.header)
+            require(_follows(header, last.header), "a header is out of line")
             require(header.protocol >= last.header.protocol, "a header lowers the protocol version")
-        require((header.number, header.previous) == (number, previous), "a header is out of line")
+        elif not header.is_recovery:
+            place = header.number, header.previous, header.recovered
+            require(place == (0, charter.swarm, 0), "a header is out of line")
+        if header.is_recovery:
+            kept = DocumentDigests(revoked=header.documents.revoked)
+            require(header.documents == kept, "a recovery keeps a key or a question")
         require(fingerprint(self.root) == header.root, "a link's root is not its header's")
         require(self.root.roster.cluster == ROOT, "a link's root is another cluster")
         said = self.certificate.statement
         require(said == header.statement(charter.swarm), "a certificate is not for its header")
-        self.certificate.check(certifiers(charter, last))
+        self.certificate.check(certifiers(charter, None if header.is_recovery else last))
+
+
+def _follows(header: Header, last: Header) -> bool:
+    if header.previous != fingerprint(last):
+        return False
+    if header.is_recovery:
+        return header.number == last.number + RECOVERY_GAP
+    return (header.number, header.recovered) == (last.number + 1, last.recovered)
 
 
 def certifiers(charter: Charter, last: ChainLink | None) -> Roster:

@@ -14,11 +14,14 @@ from typing import Any
 import trio
 
 from tallyring.background import open_background, ungrouped
+from tallyring.crypto.identity import short_name
 from tallyring.errors import InputError, TallyringError
 from tallyring.membership.admission import Revocation
+from tallyring.membership.header import ChainLink
 from tallyring.node.control_client import CONTROL_VERSION, HomeFolder
 from tallyring.node.status import describe
 from tallyring.peer.peer import Peer
+from tallyring.peer.recovery import RootIsLive
 from tallyring.peer.seat_state import State
 from tallyring.questions.asker import Draft
 from tallyring.questions.result_store import StoredResult
@@ -43,8 +46,9 @@ class ControlServer:
         self._notes = notes
         methods = self.status, self.ask, self.questions, self.question, self.answer, self.result
         others = self.call_off, self.receipt, self.revoke, self.leave
+        recovery = self.consent, self.draft_recovery, self.recover
         self._methods: dict[str, Callable[..., Awaitable[object]]] = {
-            method.__name__: method for method in (*methods, *others)
+            method.__name__: method for method in (*methods, *others, *recovery)
         }
 
     async def status(self) -> dict[str, object]:
@@ -99,6 +103,33 @@ class ControlServer:
         self._require_formed()
         async with self._unless_stalled():
             await self._peer.revoke(decode(Revocation, bytes.fromhex(revocation)))
+
+    async def consent(self, withdraw: bool) -> int | None:
+        """The epoch of the recovery that the peer has now taken, if one was on offer."""
+        peer, before = self._peer, self._peer.chain.recovered
+        if withdraw:
+            peer.recovery.withdraw_consent()
+            return None
+        await peer.recovery.consent()
+        await peer.until(lambda: not (peer.chain.offered and peer.recovery.has_consent))
+        if peer.chain.recovered > before:
+            return peer.chain.recovered
+        if not peer.recovery.has_consent:
+            raise RootIsLive
+        return None
+
+    async def draft_recovery(self) -> dict[str, object]:
+        """The command signs it, so that the authority's key never enters the peer."""
+        self._require_formed()
+        draft = await self._peer.recovery.draft()
+        return {
+            "header": encode(draft.header).hex(),
+            "root": encode(draft.root).hex(),
+            "holdouts": sorted(map(short_name, draft.holdouts)),
+        }
+
+    async def recover(self, link: str) -> None:
+        await self._peer.recovery.accept(decode(ChainLink, bytes.fromhex(link)))
 
     async def leave(self) -> None:
         self._peer.begin_leaving()

@@ -27,12 +27,17 @@ def describe(peer: Peer, health: Health | None, notes: Iterable[str]) -> dict[st
     ]
     if state is State.JOINING and objection in _WAITING:
         warnings.append(_WAITING[objection])
+    if peer.recovery.has_consent:
+        warnings.append("this peer will take the authority's next recovery")
+    elif peer.chain.offered:
+        warnings.append("the authority has signed a recovery: `tallyring recover` consents to it")
     return {
         "swarm": peer.charter.swarm.hex(),
         "state": "stalled" if health and health.is_stalled else str(state),
         "epoch": header.number if header else None,
         "header": fingerprint(header).hex() if header else None,
         "protocol": max(header.protocol, 1) if header else None,
+        "recovered": peer.chain.recovered or None,
         "peers": header.peers if header else 0,
         "founders": peer.charter.founders,
         "clusters": header.clusters if header else 0,

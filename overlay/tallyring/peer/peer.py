@@ -23,6 +23,7 @@ from tallyring.messaging.dispatcher import Dispatcher
 from tallyring.peer.epoch_session import PeerServices
 from tallyring.peer.parts import Founding, Membership, Parts
 from tallyring.peer.quorum_margins import Health, measure_health
+from tallyring.peer.recovery import Recovery
 from tallyring.peer.seat_lifecycle import SeatLifecycle
 from tallyring.peer.seat_state import SeatState, State
 from tallyring.plugin import Plugin
@@ -65,6 +66,7 @@ class Peer:
             parts.identity, parts.clock, client, sync, self.ceremonies, self.store, self.steps
         )
         self.lifecycle = SeatLifecycle(channel, membership, parts.transport, self.seat, services)
+        self.recovery = Recovery(channel, services, membership.contacts)
 
     @property
     def epoch(self) -> Epoch | None:
@@ -138,7 +140,9 @@ class Peer:
         result = self.steps.result(question_id)
         if result is None or not result.totals or not (proofs := self.steps.proofs(result)):
             raise TallyringError("only a question with a result has a receipt")
-        links = map(self.chain.link, range(result.epoch + 1))
+        last = self.chain.link(result.epoch)
+        assert last is not None
+        links = map(self.chain.link, range(last.header.recovered, result.epoch + 1))
         return Receipt(self.charter, tuple(filter(None, links)), proofs[0], tuple(proofs[1:]))
 
     async def revoke(self, revocation: Revocation) -> None:
@@ -216,6 +220,7 @@ async def open_peer(
     async with context.open(PUBLIC_TOPIC) as channel:
         channel.spawn(dispatcher.run)
         peer = Peer(channel, parts, membership)
+        peer.recovery.start()
         peer.lifecycle.start(founding)
         peer.steps.resume()
         yield peer

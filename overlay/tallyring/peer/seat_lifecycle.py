@@ -96,7 +96,11 @@ class SeatLifecycle:
         return self._seat.current
 
     def _is_over(self, session: EpochSession) -> bool:
-        return self._sync.header != session.epoch.header
+        return self._sync.header != session.epoch.header or self._is_abandoned(session)
+
+    def _is_abandoned(self, session: EpochSession) -> bool:
+        """After a recovery we serve nobody who lags, since that could be to decrypt for them."""
+        return session.epoch.number < self._chain.recovered
 
     async def _found(self, founding: Founding) -> None:
         clock = self._services.clock
@@ -156,7 +160,7 @@ class SeatLifecycle:
             self._make_known(session)
             await self._channel.until(partial(self._is_over, session))
             session.supersede()
-            await trio.sleep(timing.agreement)
+            await self._channel.until(partial(self._is_abandoned, session), timing.agreement)
         del self._seat.sessions[epoch.number]
         self._review()
 

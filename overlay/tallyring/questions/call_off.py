@@ -19,12 +19,14 @@ class Cause(IntEnum):
     ASKER = pb.CAUSE_ASKER
     LEFT = pb.CAUSE_LEFT
     REVOKED = pb.CAUSE_REVOKED
+    RECOVERY = pb.CAUSE_RECOVERY
 
 
 _IN_WORDS = {
     Cause.ASKER: "called off by its asker",
     Cause.LEFT: "called off when its asker left the swarm",
     Cause.REVOKED: "called off when its asker's invite was revoked",
+    Cause.RECOVERY: "called off when the swarm was recovered from the loss of its root",
 }
 
 
@@ -37,6 +39,7 @@ class CallOff:
     def __post_init__(self) -> None:
         require(len(self.series) == ID_CHARS, "a call-off names no question")
         require(len(self.asker) == KEY_BYTES, "a call-off names no asker")
+        require(self.cause is not Cause.RECOVERY, "a call-off claims a recovery")
 
     @classmethod
     def of(cls, question: Question, cause: Cause) -> Self:

@@ -15,7 +15,8 @@ from tallyring.rounds.result import Result
 from tallyring.wire.codec import encode, unseal
 
 FORMAT = "tallyring-receipt"
-VERSION = 1
+VERSION = 2
+"""A receipt whose headers are all of the first release is still written as version 1."""
 MAX_RECEIPT_BYTES = 256 << 20
 
 
@@ -61,9 +62,9 @@ def _parse(data: bytes) -> dict[str, Any]:
         stated = None
     if not isinstance(stated, dict) or not {"format", "evidence"} & stated.keys():
         raise InputError("this file is not a Tallyring receipt")
-    if (stated.get("format"), stated.get("version")) != (FORMAT, VERSION):
+    if stated.get("format") != FORMAT or stated.get("version") not in range(1, VERSION + 1):
         raise InvalidReceipt(
-            f"it is not in format {VERSION}; a later Tallyring may have written it"
+            f"it is not in format 1 or {VERSION}; a later Tallyring may have written it"
         )
     return stated
 
@@ -83,11 +84,13 @@ def _fields(receipt: Receipt, result: Result) -> dict[str, Any]:
         decoded = None
     except WrongSteps as error:
         raise InvalidReceipt(str(error)) from None
+    is_first_version = not receipt.chain[-1].header.protocol and not receipt.recovered
     return {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 1 if is_first_version else VERSION,
         "swarm": receipt.charter.swarm.hex(),
         "epoch": result.epoch,
+        **({} if is_first_version else {"recovered": receipt.recovered}),
         "question": question.id,
         "title": question.title,
         "plugin": question.plugin,

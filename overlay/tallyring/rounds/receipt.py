@@ -15,6 +15,11 @@ class Receipt:
     later: tuple[ResultProof, ...] = ()
     """One for each later step."""
 
+    @property
+    def recovered(self) -> int | None:
+        """The epoch in which the authority last seated the swarm afresh, if it ever has."""
+        return self.chain[-1].header.recovered or None
+
     def check(self) -> Result:
         """Offline. The caller must still know that ``charter.swarm`` is the swarm that it means."""
         require(self.chain, "the chain of headers is empty")
@@ -31,5 +36,6 @@ class Receipt:
 
     def _link_for(self, proof: ResultProof) -> ChainLink:
         epoch = proof.opened.total.statement.epoch
-        require(epoch < len(self.chain), "the chain of headers ends before a step")
-        return self.chain[epoch]
+        links = [link for link in self.chain if link.header.number == epoch]
+        require(links, "the chain of headers lacks a step's epoch")
+        return links[0]

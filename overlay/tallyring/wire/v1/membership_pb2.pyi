@@ -108,7 +108,7 @@ class DocumentDigests(_message.Message):
     def __init__(self, key: _Optional[bytes] = ..., open_questions: _Optional[bytes] = ..., committee: _Optional[bytes] = ..., revoked: _Optional[bytes] = ..., census: _Optional[bytes] = ...) -> None: ...
 
 class Header(_message.Message):
-    __slots__ = ("number", "previous", "time", "peers", "clusters", "rosters", "root", "joins", "documents", "protocol", "stated")
+    __slots__ = ("number", "previous", "time", "peers", "clusters", "rosters", "root", "joins", "documents", "protocol", "stated", "recovered")
     NUMBER_FIELD_NUMBER: _ClassVar[int]
     PREVIOUS_FIELD_NUMBER: _ClassVar[int]
     TIME_FIELD_NUMBER: _ClassVar[int]
@@ -120,6 +120,7 @@ class Header(_message.Message):
     DOCUMENTS_FIELD_NUMBER: _ClassVar[int]
     PROTOCOL_FIELD_NUMBER: _ClassVar[int]
     STATED_FIELD_NUMBER: _ClassVar[int]
+    RECOVERED_FIELD_NUMBER: _ClassVar[int]
     number: int
     previous: bytes
     time: int
@@ -131,7 +132,8 @@ class Header(_message.Message):
     documents: DocumentDigests
     protocol: int
     stated: int
-    def __init__(self, number: _Optional[int] = ..., previous: _Optional[bytes] = ..., time: _Optional[int] = ..., peers: _Optional[int] = ..., clusters: _Optional[int] = ..., rosters: _Optional[bytes] = ..., root: _Optional[bytes] = ..., joins: _Optional[int] = ..., documents: _Optional[_Union[DocumentDigests, _Mapping]] = ..., protocol: _Optional[int] = ..., stated: _Optional[int] = ...) -> None: ...
+    recovered: int
+    def __init__(self, number: _Optional[int] = ..., previous: _Optional[bytes] = ..., time: _Optional[int] = ..., peers: _Optional[int] = ..., clusters: _Optional[int] = ..., rosters: _Optional[bytes] = ..., root: _Optional[bytes] = ..., joins: _Optional[int] = ..., documents: _Optional[_Union[DocumentDigests, _Mapping]] = ..., protocol: _Optional[int] = ..., stated: _Optional[int] = ..., recovered: _Optional[int] = ...) -> None: ...
 
 class ChainLink(_message.Message):
     __slots__ = ("header", "root", "certificate")

@@ -14,10 +14,12 @@ class Cause(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     CAUSE_ASKER: _ClassVar[Cause]
     CAUSE_LEFT: _ClassVar[Cause]
     CAUSE_REVOKED: _ClassVar[Cause]
+    CAUSE_RECOVERY: _ClassVar[Cause]
 CAUSE_UNSPECIFIED: Cause
 CAUSE_ASKER: Cause
 CAUSE_LEFT: Cause
 CAUSE_REVOKED: Cause
+CAUSE_RECOVERY: Cause
 
 class ExpectedStep(_message.Message):
     __slots__ = ("question", "next_step", "expires")

@@ -1,0 +1,166 @@
+"""Recovery from the loss of the root, for a survivor and for the authority's peer.
+
+The authority's signature alone moves no peer. A peer takes a recovery header only with its
+owner's consent, and only while no majority of the latest root that it knows answers.
+"""
+
+import logging
+import secrets
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import trio
+
+from tallyring.cluster.channel import Channel
+from tallyring.cluster.liveness_probe import LivenessProbe
+from tallyring.crypto.identity import PeerKey
+from tallyring.epochs.survivors import Survey, draft_recovery
+from tallyring.errors import TallyringError
+from tallyring.membership.header import ChainLink, Header, Seating
+from tallyring.peer.epoch_session import PeerServices
+from tallyring.questions.abandonment import abandon_questions
+from tallyring.ring.cuckoo_placement import COIN_BYTES
+from tallyring.transport.interface import Contact
+from tallyring.wire.statement import digest_of
+
+logger = logging.getLogger(__name__)
+
+PROBES = 3
+"""A root counts as gone once so many probes in a row have found no majority."""
+RETRY_DELTAS = 60
+
+_CONSENT = "recovery/consent"
+
+
+class RootIsLive(TallyringError):
+    def __init__(self) -> None:
+        super().__init__("a majority of the root answers, so the swarm needs no recovery")
+
+
+@dataclass(frozen=True)
+class RecoveryDraft:
+    """For the authority to sign."""
+
+    header: Header
+    root: Seating
+    holdouts: frozenset[PeerKey]
+    """Members that answer, and whose owners have not consented. They are not seated."""
+
+
+class Recovery:
+    """``channel`` is the public one, which lasts for the peer's life."""
+
+    def __init__(
+        self, channel: Channel, services: PeerServices, contacts: Sequence[Contact]
+    ) -> None:
+        self._channel = channel
+        self._timing = channel.timing
+        self._services = services
+        self._chain, self._sync = services.client.chain, services.sync
+        self._contacts = contacts
+        self._probe = LivenessProbe(channel.child("recovery"), self._affirms)
+
+    def start(self) -> None:
+        """Before any seat is taken, since a crash may have come in the middle of a recovery."""
+        abandon_questions(self._services.store, self._chain.recovered)
+        self._channel.spawn(self._heed_offers)
+
+    @property
+    def has_consent(self) -> bool:
+        """It is for one recovery, and lapses if the root turns out to be there."""
+        return self._channel.journal.get(_CONSENT) == b"%d" % self._chain.recovered
+
+    async def consent(self) -> None:
+        """As the owner: take a recovery that the authority has signed, or the next that it does."""
+        if await self._sees_live_root():
+            raise RootIsLive
+        self._channel.journal.put(_CONSENT, b"%d" % self._chain.recovered)
+        self._channel.wake()
+
+    def withdraw_consent(self) -> None:
+        self._channel.journal.erase(_CONSENT)
+        self._channel.wake()
+
+    async def draft(self) -> RecoveryDraft:
+        """As the authority's peer: seat all who consent, after the longest chain that any has."""
+        survey, surveyed = Survey(), None
+        while (header := self._sync.header) is not None and header != surveyed:
+            if await self._sees_live_root():
+                raise RootIsLive
+            await survey.add(self._services.client, header, self._known, self._timing)
+            self._sync.send_head(survey.members.values())
+            await trio.sleep(self._timing.handover)
+            surveyed = header
+        members = survey.members.values()
+        alive = await self._call(members, self._word("alive"))
+        survivors = await self._call(members, self._word("consent"))
+        survivors |= alive & {self._channel.context.signer.peer}
+        if not survivors:
+            raise TallyringError("no member has consented: each owner runs `tallyring recover`")
+        coin, time = secrets.token_bytes(COIN_BYTES), int(self._services.clock())
+        header, root = draft_recovery(self._chain, survey, survivors, coin, time)
+        return RecoveryDraft(header, root, frozenset(alive - survivors))
+
+    async def accept(self, link: ChainLink) -> None:
+        """As the authority's peer, whose owner has consented by signing."""
+        if await self._sees_live_root():
+            raise RootIsLive
+        self._take(link)
+
+    def _take(self, link: ChainLink) -> None:
+        self._chain.check_recovery(link)
+        # The shares go first, so that no crash leaves one beside the new header.
+        self._services.ceremonies.keep_only((), since=link.header.number)
+        self._chain.recover(link)
+        abandon_questions(self._services.store, link.header.number)
+        logger.warning("took the authority's recovery, which begins epoch %d", link.header.number)
+        self._sync.advance()
+        self._sync.send_head(self._known)
+        self._channel.wake()
+
+    async def _heed_offers(self) -> None:
+        chain = self._chain
+        while True:
+            await self._channel.until(lambda: self.has_consent)
+            await self._channel.until(lambda: chain.offered, RETRY_DELTAS * self._timing.delta)
+            if self.has_consent and await self._sees_live_root():
+                logger.warning("the root answers again, so the consent to a recovery has lapsed")
+                self.withdraw_consent()
+            if self.has_consent and chain.offered:
+                self._take(chain.offered)
+
+    async def _sees_live_root(self) -> bool:
+        """The root of our head may only have been succeeded, so we ask for later headers too."""
+        failures = 0
+        while failures < PROBES:
+            head = self._chain.head
+            self._sync.send_head(self._known)
+            if head is None:
+                await trio.sleep(self._timing.round_trip)
+            else:
+                root = head.root.roster
+                if len(await self._call(root, self._word("alive"), root.quorum)) >= root.quorum:
+                    await trio.sleep(self._timing.follow)
+                    if self._chain.head == head:
+                        return True
+            failures = failures + 1 if self._chain.head == head else 0
+        return False
+
+    async def _call(
+        self, peers: Collection[Contact], word: bytes, enough: int | None = None
+    ) -> set[PeerKey]:
+        return await self._probe.call(peers, word, self._timing.follow, enough or len(peers))
+
+    def _word(self, claim: str) -> bytes:
+        """It names the last recovery, so whoever has taken a later one counts for no old root."""
+        return digest_of(f"{claim}/{self._chain.recovered}".encode())
+
+    def _affirms(self, word: bytes) -> bool:
+        return word == self._word("alive") or (word == self._word("consent") and self.has_consent)
+
+    @property
+    def _known(self) -> list[Contact]:
+        head, epoch = self._chain.head, self._sync.epoch
+        rosters = [*(epoch.rosters.values() if epoch else ()), head.root.roster if head else ()]
+        contacts = (each for roster in (self._contacts, *rosters) for each in roster)
+        return list({each.peer: each for each in contacts}.values())

@@ -1,0 +1,49 @@
+"""A recovery through the command line, with real peers on loopback."""
+
+import shutil
+
+import pytest
+
+from tests.cli.support import LOOPBACK, launcher, run, run_json
+from tests.cli.test_real_swarm import await_ready, tally
+
+pytestmark = pytest.mark.soak
+
+
+def test_a_swarm_outlives_the_deletion_of_its_roots_majority(tmp_path):
+    founder, second, *lost = homes = [tmp_path / name for name in "abcd"]
+    charter = "--founders", 4, "--delta", "1s", "--min-contributors", 2
+    swarm = run_json("swarm", "create", "--listen", LOOPBACK, *charter, "--home", founder)["swarm"]
+
+    def receipt(answers):
+        question, path = tally(answers), tmp_path / f"{len(answers)}.json"
+        run("result", question, "--wait", "--receipt", path, "--home", founder)
+        return path
+
+    with launcher(tmp_path) as launch:
+        peers = {founder: launch("start", "--home", founder)}
+        for home in homes[1:]:
+            invite = run("swarm", "invite", "--home", founder).stdout.strip()
+            peers[home] = launch("join", invite, "--home", home)
+        for home, process in peers.items():
+            await_ready(process, home, 4)
+        before = receipt(dict.fromkeys(homes, "1"))
+        assert "needs no recovery" in run("swarm", "recover", "--home", founder, status=1).stderr
+        run("ask", "sum", "--max", 1, "--title", "Open", "--closes-in", "1h", "--home", second)
+
+        for home in lost:
+            peers.pop(home).kill()
+            shutil.rmtree(home)
+        assert "not consented" in run("swarm", "recover", "--home", founder, status=1).stderr
+        assert run_json("recover", "--home", second) == {"consent": True, "recovered": None}
+        epoch = run_json("swarm", "recover", "--home", founder)["epoch"]
+        for home, process in peers.items():
+            status = await_ready(process, home, 2)
+            assert (status["swarm"], status["recovered"]) == (swarm, epoch)
+        assert "called off, as the swarm was recovered" in run("questions", "--home", second).stdout
+        after = receipt({founder: "2", second: "3"})
+
+    for path, total, recovered in (before, "4.0", None), (after, "5.0", epoch):
+        verified = run_json("verify", path, "--swarm", swarm)
+        assert (verified["result"], verified["recovered"]) == ({"sum": total}, recovered)
+    assert "has been through a recovery" in run("verify", after).stdout
