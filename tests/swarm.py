@@ -86,7 +86,8 @@ class Node:
                 transport = Rewriting(transport, self.behaviour(self.identity, self.swarm.key))
             parts = self.compute, self.clock, self.ceremony, self.runner, self.protocol
             parts = Parts(self.identity, transport, self.journal, answer, *parts)
-            membership = Membership(self.invite.charter, self.admission, self.invite.contacts)
+            invite = self.invite
+            membership = Membership(invite.charter, self.admission, invite.contacts, invite.pin)
             with trio.CancelScope() as self.life:
                 async with open_peer(parts, membership, founding) as self.peer:
                     await trio.lowlevel.checkpoint()

@@ -11,6 +11,7 @@ from tallyring.errors import TallyringError
 from tallyring_testnet.bench import libp2p_peers, simulated_rounds, support
 from tallyring_testnet.bench.__main__ import main
 from tallyring_testnet.bench.ballots import step_seconds
+from tallyring_testnet.bench.chain import aged_receipts
 from tallyring_testnet.bench.chart import Curve, draw_chart
 from tallyring_testnet.bench.measurements import Measurements, NotMeasured
 from tallyring_testnet.bench.memoisation import shared_checks
@@ -44,6 +45,12 @@ def test_a_round_that_leaves_a_peer_out_has_no_figures():
 
 def test_each_step_of_a_decryption_is_run_and_checked():
     assert step_seconds(5, 512).keys() == {"ballot", "share", "check", "combine"}
+
+
+def test_an_aged_receipt_has_one_link_for_each_key_and_one_for_the_epoch():
+    figures = aged_receipts(30, 3, 3, 512)
+    assert (figures["short_links"], figures["full_links"]) == (1 + 3 + 1, 31)
+    assert figures["short_bytes"] < figures["full_bytes"]
 
 
 def test_the_papers_clusters_are_as_near_to_20_ln_n_as_they_can_be():

@@ -35,6 +35,7 @@ from tallyring.errors import InputError, TallyringError
 
 if TYPE_CHECKING:
     from tallyring.cli.options import Commands
+    from tallyring.rounds.receipt import Receipt
     from tallyring.rounds.result import Result
 
 _REPEATS_REVEAL = (
@@ -51,6 +52,9 @@ _CALLED_OFF = {
 _RECOVERED = """\
 This swarm has been through a recovery: its authority seated it afresh in epoch {epoch}.
 The rosters since then rest on the authority's word, and not on the roots before."""
+_SKIPPED = (
+    "The chain skips epochs, for which it takes the word of a majority of each key's holders."
+)
 _PROVED = """\
 Proved from the receipt alone:
   - An unbroken chain of certified headers leads from the swarm ID to epoch {epoch}.
@@ -86,6 +90,8 @@ def register(commands: Commands) -> None:
     answer.add_argument("--withdraw", action="store_true", help="take the answer back, and abstain")
     result.add_argument("--wait", action="store_true", help="wait until there is one")
     result.add_argument("--receipt", type=Path, metavar="FILE", help="write what `verify` checks")
+    about = "put every header in the receipt, so that it takes no holder's word for one"
+    result.add_argument("--full-chain", action="store_true", help=about)
 
     verify = command(commands, "verify", _verify, "check a receipt, offline", json=True)
     verify.add_argument("receipt", type=Path, metavar="RECEIPT")
@@ -227,6 +233,8 @@ def _result(options: argparse.Namespace) -> None:
     from tallyring.rounds.receipt import Receipt
     from tallyring.wire.codec import decode
 
+    if options.full_chain and options.receipt is None:
+        raise InputError("--full-chain is for a receipt: add --receipt FILE")
     client = HomeFolder(options.home)
     reply = client.call("result", prefix=options.id, wait=options.wait)
     result = decode(StoredResult, bytes.fromhex(reply["conclusion"])).result
@@ -235,7 +243,8 @@ def _result(options: argparse.Namespace) -> None:
     if called_off := reply.get("called_off"):
         note(f"After this round, the question was {called_off}.")
     if options.receipt is not None:
-        receipt = decode(Receipt, bytes.fromhex(client.call("receipt", prefix=result.question.id)))
+        evidence = client.call("receipt", prefix=result.question.id, full_chain=options.full_chain)
+        receipt = decode(Receipt, bytes.fromhex(evidence))
         write_file(options.receipt, write_receipt(receipt))
     if options.json:
         show_json(fields)
@@ -259,6 +268,8 @@ def _verify(options: argparse.Namespace) -> None:
     if len(data) > MAX_RECEIPT_BYTES:
         raise InputError(f"a receipt has {MAX_RECEIPT_BYTES >> 20} MiB at most")
     receipt, result = verify_receipt(data, options.swarm)
+    if options.home is not None:
+        _compare_with_home(receipt, options.home)
     swarm, fields = receipt.charter.swarm.hex(), _fields(result)
     if options.swarm is None:
         note("Anyone can make a swarm. Give --swarm ID to check that this is the one you mean.")
@@ -268,9 +279,25 @@ def _verify(options: argparse.Namespace) -> None:
         show_json({"valid": True, "swarm": swarm, "recovered": receipt.recovered} | fields)
     else:
         proved = _PROVED.format(epoch=result.epoch).splitlines()
+        if any(link.holders for link in receipt.chain):
+            proved.append(_SKIPPED)
         if receipt.recovered:
             proved = [*_RECOVERED.format(epoch=receipt.recovered).splitlines(), "", *proved]
         show([f"Valid, for the swarm {swarm}", "", *_lines(result, fields), "", *proved])
+
+
+def _compare_with_home(receipt: Receipt, path: Path) -> None:
+    from tallyring.membership.chain_store import ChainStore
+    from tallyring.node.home import Home
+    from tallyring.questions.receipt_file import InvalidReceipt
+
+    home = Home(path)
+    if not home.state_path.exists():
+        return
+    with home.journal() as journal:
+        is_ours = home.setup(journal).membership.charter == receipt.charter
+        if is_ours and ChainStore(receipt.charter, journal).contradicts(receipt.chain):
+            raise InvalidReceipt(f"its headers are not those that {home.path} has")
 
 
 def _fields(result: Result) -> dict[str, Any]:

@@ -225,7 +225,12 @@ def _enrol(options: argparse.Namespace) -> None:
             charter = home.setup(journal).membership.charter
             authority = home.authority(charter, options.authority)
             service = EnrolmentService(
-                charter, authority, lambda: home.contacts(journal), issued, options.per_hour
+                charter,
+                authority,
+                lambda: home.contacts(journal),
+                issued,
+                options.per_hour,
+                pin=lambda: home.pin(journal),
             )
             async with given_reach(options).open(derived_identity(authority, b"")) as transport:
                 print(SwarmAddress(charter.swarm, transport.contact).text, flush=True)

@@ -127,7 +127,7 @@ class EpochCoordinator:
         return RosterSummary(sealed.peers, plan.clusters, top, root, joins, sealed.stated)
 
     async def sign(
-        self, rosters: RosterSummary, documents: DocumentDigests, entry: LogEntry
+        self, rosters: RosterSummary, documents: DocumentDigests, entry: LogEntry, holders: bytes
     ) -> None:
         """Certify the next header, and put it in our chain."""
         last = self._epoch.header
@@ -146,6 +146,7 @@ class EpochCoordinator:
             protocol=max(last.protocol, raised, OLDEST_PROTOCOL),
             stated=rosters.stated,
             recovered=last.recovered,
+            holders=holders,
         )
         body, root = encode(header), self._epoch.roster.members
         said = await self._headers.certify(self._slot, body, root, lambda: self._certified)

@@ -4,7 +4,7 @@ from functools import cached_property
 
 from tallyring.cluster.roster import Roster
 from tallyring.crypto.threshold import ThresholdKey
-from tallyring.membership.header import Member
+from tallyring.membership.header import Holders, Member
 from tallyring.ring.chord import ROOT
 from tallyring.wire.codec import message, require
 from tallyring.wire.crypto import decode_key
@@ -31,6 +31,11 @@ class SwarmKey:
     def holders(self) -> Roster:
         """The holder at index i has share i + 1."""
         return Roster(ROOT, self.members)
+
+    @cached_property
+    def commitment(self) -> Holders:
+        """What a header says of the holders, so that a link need not carry the key."""
+        return Holders(self.digest, tuple(member.peer for member in self.members))
 
     @cached_property
     def digest(self) -> bytes:

@@ -19,8 +19,8 @@ from tallyring.membership.chain_server import (
     answer_query,
     nearest_known,
 )
-from tallyring.membership.chain_store import ChainStore
-from tallyring.membership.header import Header, Seating
+from tallyring.membership.chain_store import ChainStore, Gap
+from tallyring.membership.header import ChainLink, ChainPage, Header, Seating
 from tallyring.membership.roster_merkle_tree import InclusionProof
 from tallyring.ring.chord import distance
 from tallyring.transport.interface import Contact
@@ -30,29 +30,113 @@ from tallyring.wire.v1 import membership_pb2 as pb
 
 
 class ChainClient:
-    """Its fetches go on until they succeed: the caller sets the deadline."""
+    """Its fetches go on until they succeed: the caller sets the deadline, unless one says not."""
 
     def __init__(self, channel: Channel, chain: ChainStore) -> None:
         self.chain = chain
+        self._me = channel.context.signer.peer
         self._patience = channel.timing.fetch
         self._fetcher = Fetcher(channel, partial(answer_query, chain), public=True)
 
     def serve_unmet(self) -> None:
         self._fetcher.serve_unmet()
 
-    async def fetch_page(self, source: Contact) -> bool:
-        """Add at least one link to our chain, or else say that the source offers a recovery."""
-        first = self.chain.length
+    async def fetch_page(
+        self, source: Contact, length: int = 0, unpinned: list[ChainLink] | None = None
+    ) -> bool:
+        """Get nearer to ``length`` links, or else say that the source offers a recovery.
+
+        Nothing is stored short of the invite's pin, so no false chain can keep the true one out.
+        Such links wait in ``unpinned``, which the caller keeps for this source.
+        """
+        chain, pin = self.chain, self.chain.awaited_pin
+        waiting = unpinned if pin and unpinned is not None else []
+        last = waiting[-1] if waiting else chain.head
+        first = last.header.number + 1 if last else 0
+        query = ChainQuery(QueryKind.LINKS, first)
+        if chain.may_skip and (until := pin.number if pin else max(length - 1, 0)):
+            query = ChainQuery(QueryKind.LINKS, first, last.header.holders if last else b"", until)
+
+        def has_advanced() -> bool:
+            return chain.length > first or bool(waiting and waiting[-1].header.number >= first)
 
         def accept(data: bytes) -> None:
             for link in parse(pb.ChainPage, data).links:
-                self.chain.extend_encoded(link.SerializeToString())
-                if parse(pb.Header, link.header).recovered >= max(self.chain.length, 1):
+                if chain.awaited_pin is None:
+                    chain.extend_encoded(link.SerializeToString())
+                else:
+                    self._approach_pin(link.SerializeToString(), waiting)
+                reached = max(chain.length, waiting[-1].header.number + 1 if waiting else 1)
+                if chain.offered and parse(pb.Header, link.header).recovered >= reached:
                     return
-            require(self.chain.length > first, "a page has no new link")
+            require(has_advanced(), "a page has no new link")
 
-        await self._fetcher.fetch(encode(ChainQuery(QueryKind.LINKS, first)), [source], accept)
-        return self.chain.length > first
+        await self._fetcher.fetch(encode(query), [source], accept)
+        return has_advanced()
+
+    def _approach_pin(self, data: bytes, waiting: list[ChainLink]) -> None:
+        chain, pin = self.chain, self.chain.awaited_pin
+        assert pin is not None
+        last = waiting[-1] if waiting else chain.head
+        header = (link := chain.read(data, last)).header
+        if last is not None and header.number <= last.header.number:
+            return
+        # To join with an invite from after a recovery is to consent to it.
+        if header.is_recovery and (last is not None or header.number > pin.number):
+            chain.extend(link)
+            return
+        link.check(chain.charter, last)
+        if header.number < pin.number:
+            waiting.append(link)
+            return
+        require(header.pin == pin, "a chain does not have the invite's header")
+        for each in *waiting, link:
+            (chain.recover if each.header.is_recovery else chain.extend)(each)
+
+    async def fetch_link(self, number: int, sources: Sequence[Contact] = ()) -> ChainLink | None:
+        """The link of any past epoch, checked against our own chain. It sets its own deadlines.
+
+        One that we skipped is fetched with its whole gap, from ``sources`` and the roots around.
+        None if there is no such epoch, or nobody has it for now.
+        """
+        chain = self.chain
+        while gap := chain.gap(number):
+            around = filter(None, (chain.head, chain.link(gap.last), chain.link(gap.first - 1)))
+            roots = (member for link in around for member in link.root.members)
+            others = {each.peer: each for each in (*sources, *roots) if each.peer != self._me}
+            query = encode(ChainQuery(QueryKind.EARLIER, gap.next.number))
+            with trio.move_on_after(2 * self._patience if others else 0) as patience:
+                await trio.lowlevel.checkpoint()
+                await self._fetcher.fetch(query, list(others.values()), partial(self._fill, gap))
+            if patience.cancelled_caught:
+                return None
+        return chain.link(number)
+
+    def _fill(self, gap: Gap, data: bytes) -> None:
+        if self.chain.gaps.get(gap.last) == gap:
+            self.chain.fill(gap, decode(ChainPage, data).links)
+
+    async def fetch_countersignature(
+        self, number: int, sources: Sequence[Contact], *, or_earlier: bool = False
+    ) -> None:
+        """One try, for a header that we have, or else for the latest by the same holders."""
+        chain = self.chain
+        if not chain.lacks_countersignature(number) or (last := chain.link(number - 1)) is None:
+            return
+        holders, first = last.header.holders, number
+        if or_earlier:
+            best = chain.countersigned(holders, 0, number)
+            first = best.header.number + 1 if best else 0
+
+        def accept(data: bytes) -> None:
+            link = decode(ChainLink, data)
+            require(first <= link.header.number <= number, "a link is for another epoch")
+            chain.add_countersignature(link, last)
+
+        with trio.move_on_after(self._patience):
+            query = ChainQuery(QueryKind.COUNTERSIGNED, first, holders, number)
+            await self._fetcher.fetch(encode(query), sources, accept)
+            self.serve_unmet()
 
     async def fetch_documents(
         self, epoch: int, digests: Iterable[bytes], sources: Sequence[Contact]

@@ -1,11 +1,13 @@
 """What anyone, member or not, can ask a peer about the chain of headers and its documents."""
 
+from collections.abc import Iterator
 from enum import IntEnum
 from functools import partial
 
 from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.header import ChainPage, Seating
 from tallyring.membership.roster_merkle_tree import InclusionProof
+from tallyring.membership.short_chain import MissingLink, links_before, links_to
 from tallyring.ring.chord import distance
 from tallyring.wire.codec import decode, encode, encode_list, message
 from tallyring.wire.v1 import membership_pb2 as pb
@@ -23,6 +25,8 @@ class QueryKind(IntEnum):
     DOCUMENT = pb.QUERY_KIND_DOCUMENT
     INCLUSION = pb.QUERY_KIND_INCLUSION
     NEAREST = pb.QUERY_KIND_NEAREST
+    EARLIER = pb.QUERY_KIND_EARLIER
+    COUNTERSIGNED = pb.QUERY_KIND_COUNTERSIGNED
 
 
 @message(pb.ChainQuery)
@@ -30,6 +34,7 @@ class ChainQuery:
     kind: QueryKind
     number: int = 0
     digest: bytes = b""
+    until: int = 0
 
 
 @message(pb.ProvenSeating)
@@ -54,9 +59,14 @@ def answer_query(chain: ChainStore, key: bytes) -> bytes | None:
         case QueryKind.NEAREST:
             return encode(NearestClusters(nearest_known(chain, query.digest, query.number))) or None
         case QueryKind.LINKS:
-            return _page(chain, query.number) or None
+            return _page(chain, _onwards(chain, query)) or _recovery_after(chain, query.number)
         case QueryKind.LATEST:
-            return _page(chain, chain.length - 1) or None
+            return encode(ChainPage((chain.head,))) if chain.head else None
+        case QueryKind.EARLIER:
+            return _page(chain, links_before(chain, query.number)) or None
+        case QueryKind.COUNTERSIGNED:
+            link = chain.countersigned(query.digest, query.number, query.until)
+            return encode(link) if link else None
 
 
 def nearest_known(chain: ChainStore, rosters: bytes, cluster: int) -> tuple[ProvenSeating, ...]:
@@ -70,13 +80,28 @@ def nearest_known(chain: ChainStore, rosters: bytes, cluster: int) -> tuple[Prov
     return tuple(found)
 
 
-def _page(chain: ChainStore, first: int) -> bytes:
-    """Strangers may ask, so the links are passed on as they are stored."""
-    links: list[bytes] = []
+def _onwards(chain: ChainStore, query: ChainQuery) -> Iterator[bytes]:
+    if not query.until:
+        return links_to(chain, query.number, chain.length - 1, None)
+    target = chain.link(query.until)
+    first = max(query.number, target.header.recovered if target else 0)
+    return links_to(chain, first, query.until, query.digest if first == query.number else b"")
+
+
+def _recovery_after(chain: ChainStore, number: int) -> bytes | None:
+    """For a peer whose chain we cannot continue."""
+    link = chain.encoded_link(chain.recovered) if number < chain.recovered else None
+    return link and encode_list(ChainPage, [link])
+
+
+def _page(chain: ChainStore, links: Iterator[bytes]) -> bytes:
+    page: list[bytes] = []
     size = 0
-    while size < _PAGE_BYTES and (link := chain.encoded_link(first + len(links))):
-        links.append(link)
-        size += len(link)
-    if not links and first < chain.recovered:
-        return _page(chain, chain.recovered)
-    return encode_list(ChainPage, links)
+    try:
+        while size < _PAGE_BYTES and (link := next(links, None)):
+            page.append(link)
+            size += len(link)
+    except MissingLink as missing:
+        if gap := chain.gap(missing.number):
+            chain.wanted.add(gap.last)
+    return encode_list(ChainPage, page)

@@ -14,7 +14,7 @@ from tallyring.cluster.channel import Channel
 from tallyring.crypto.identity import PeerKey
 from tallyring.membership.chain_client import ChainClient
 from tallyring.membership.epoch import Epoch, known_clusters
-from tallyring.membership.header import Header, Member
+from tallyring.membership.header import ChainLink, Header, Member
 from tallyring.messaging.expiring_dict import ExpiringDict
 from tallyring.observers import Signal
 from tallyring.ring.aggregation_schedule import Schedule, Shape
@@ -172,11 +172,12 @@ class ChainSync:
 
     async def _catch_up(self, source: Contact) -> None:
         tried = None
+        unpinned: list[ChainLink] = []
         while (head := self._claims[source.peer]) != tried and self._is_news(head):
             tried = head
             with trio.move_on_after(self._timing.follow) as patience:
                 while self._chain.length < head.links:
-                    if not await self._client.fetch_page(source):
+                    if not await self._client.fetch_page(source, head.links, unpinned):
                         return
                     patience.deadline = trio.current_time() + self._timing.follow
                 await self._fetch_documents(source, head)

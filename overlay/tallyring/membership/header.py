@@ -3,6 +3,7 @@
 The authority certifies the first header, and each epoch's root certifies the next. A header is
 the one point at which the swarm switches: until it is certified, the old epoch stands whole.
 If a root is lost for good, the authority certifies a *recovery* header, and the chain goes on.
+The key's holders countersign headers too, and such a link may skip every epoch of their key.
 """
 
 from __future__ import annotations
@@ -11,12 +12,12 @@ from functools import cached_property
 
 from tallyring.cluster.certificate import Certificate
 from tallyring.cluster.roster import Roster
-from tallyring.crypto.identity import KEY_BYTES, Identity
+from tallyring.crypto.identity import KEY_BYTES, Identity, PeerKey
 from tallyring.membership.charter import Charter
 from tallyring.ring.chord import ROOT
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import message, require
-from tallyring.wire.statement import Kind, Statement, fingerprint
+from tallyring.wire.statement import DIGEST_BYTES, Kind, Statement, fingerprint
 from tallyring.wire.v1 import membership_pb2 as pb
 from tallyring.wire.version import OLDEST_PROTOCOL
 
@@ -77,6 +78,31 @@ class DocumentDigests:
         return list(filter(None, (self.key, self.open_questions, self.committee, self.revoked)))
 
 
+@message(pb.Holders)
+class Holders:
+    key: bytes
+    peers: tuple[PeerKey, ...]
+
+    @cached_property
+    def roster(self) -> Roster:
+        return Roster(ROOT, tuple(map(Contact, self.peers)))
+
+    @cached_property
+    def digest(self) -> bytes:
+        return fingerprint(self)
+
+
+@message(pb.Pin)
+class Pin:
+    """A header that a chain must pass through."""
+
+    number: int
+    digest: bytes
+
+    def __post_init__(self) -> None:
+        require(len(self.digest) == DIGEST_BYTES, "a pin names no header")
+
+
 @message(pb.Header)
 class Header:
     number: int
@@ -91,6 +117,7 @@ class Header:
     protocol: int = 0
     stated: int = 0
     recovered: int = 0
+    holders: bytes = b""
 
     def __post_init__(self) -> None:
         require(1 <= self.clusters <= self.peers, "a header has too few or too many clusters")
@@ -98,6 +125,10 @@ class Header:
     @property
     def is_recovery(self) -> bool:
         return 0 < self.recovered == self.number
+
+    @property
+    def pin(self) -> Pin:
+        return Pin(self.number, fingerprint(self))
 
     def statement(self, swarm: bytes) -> Statement:
         """What its certifiers sign. A member has one such slot in an epoch."""
@@ -109,11 +140,23 @@ def header_statement(swarm: bytes, number: int, digest: bytes = b"") -> Statemen
     return Statement(swarm, epoch, ROOT, Kind.HEADER, instance, digest=digest)
 
 
+def countersignature_statement(
+    swarm: bytes, holders: bytes, number: int, digest: bytes
+) -> Statement:
+    return Statement(swarm, number, ROOT, Kind.COUNTERSIGNATURE, holders.hex(), digest=digest)
+
+
+def number_before(number: int, recovered: int) -> int:
+    return number - (RECOVERY_GAP if 0 < recovered == number else 1)
+
+
 @message(pb.ChainLink)
 class ChainLink:
     header: Header
     root: Seating
     certificate: Certificate
+    holders: Holders | None = None
+    """Of a countersigned link: those who certify it. Any other link is a *full* one."""
 
     @classmethod
     def by_authority(
@@ -127,32 +170,52 @@ class ChainLink:
         """Refuse this link unless it follows ``last``, or with no last can begin a chain."""
         header = self.header
         if last is not None:
-            require(_follows(header, last.header), "a header is out of line")
+            require(self._follows(last.header), "a header is out of line")
             require(header.protocol >= last.header.protocol, "a header lowers the protocol version")
         elif not header.is_recovery:
             place = header.number, header.previous, header.recovered
             require(place == (0, charter.swarm, 0), "a header is out of line")
         if header.is_recovery:
-            kept = DocumentDigests(revoked=header.documents.revoked)
-            require(header.documents == kept, "a recovery keeps a key or a question")
-        require(fingerprint(self.root) == header.root, "a link's root is not its header's")
+            kept = DocumentDigests(revoked=header.documents.revoked), b""
+            require((header.documents, header.holders) == kept, "a recovery keeps a key or more")
+            require(header.number >= RECOVERY_GAP, "a recovery follows no header")
+        self.check_root()
+        certifying = None if header.is_recovery else last
+        check_certificate(self.certificate, self.holders, header.pin, charter, certifying)
+
+    def check_root(self) -> None:
+        require(fingerprint(self.root) == self.header.root, "a link's root is not its header's")
         require(self.root.roster.cluster == ROOT, "a link's root is another cluster")
-        said = self.certificate.statement
-        require(said == header.statement(charter.swarm), "a certificate is not for its header")
-        self.certificate.check(certifiers(charter, None if header.is_recovery else last))
+
+    def _follows(self, last: Header) -> bool:
+        header = self.header
+        if not header.is_recovery and header.recovered != last.recovered:
+            return False
+        if self.holders is not None:
+            return header.number > last.number
+        before = number_before(header.number, header.recovered)
+        return (before, header.previous) == (last.number, fingerprint(last))
 
 
-def _follows(header: Header, last: Header) -> bool:
-    if header.previous != fingerprint(last):
-        return False
-    if header.is_recovery:
-        return header.number == last.number + RECOVERY_GAP
-    return (header.number, header.recovered) == (last.number + 1, last.recovered)
-
-
-def certifiers(charter: Charter, last: ChainLink | None) -> Roster:
-    """Of the header after ``last``."""
-    return Roster(ROOT, (Contact(charter.authority),)) if last is None else last.root.roster
+def check_certificate(
+    certificate: Certificate,
+    holders: Holders | None,
+    header: Pin,
+    charter: Charter,
+    last: ChainLink | None,
+) -> None:
+    """By the holders or the root that ``last`` names, or with no last by the authority."""
+    if holders is None:
+        said = header_statement(charter.swarm, header.number, header.digest)
+        signers = Roster(ROOT, (Contact(charter.authority),)) if last is None else last.root.roster
+    else:
+        require(last and holders.digest == last.header.holders, "a link has other holders")
+        said = countersignature_statement(
+            charter.swarm, holders.digest, header.number, header.digest
+        )
+        signers = holders.roster
+    require(certificate.statement == said, "a certificate is not for its header")
+    certificate.check(signers)
 
 
 @message(pb.ChainPage)

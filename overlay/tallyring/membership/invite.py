@@ -9,13 +9,15 @@ from tallyring.crypto.identity import KEY_BYTES, Identity, PeerKey
 from tallyring.errors import InputError
 from tallyring.membership.admission import Admission, Permit
 from tallyring.membership.charter import Charter
-from tallyring.membership.header import Member
+from tallyring.membership.header import Member, Pin
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import decode, encode, message, require
 from tallyring.wire.statement import Signed, digest_of
 from tallyring.wire.v1 import membership_pb2 as pb
 
 PREFIX = "tallyring-invite-1:"
+PINNED_PREFIX = "tallyring-invite-2:"
+"""Of one that names a header. An invite from before the first header has none to name."""
 
 _CHECKSUM_BYTES = 4
 _MAX_CHARS = 16_384
@@ -29,6 +31,7 @@ class Invite:
     by_authority: Signed
     contacts: tuple[Member, ...]
     may_ask: bool = False
+    pin: Pin | None = None
 
     def __post_init__(self) -> None:
         require(len(self.ticket) == KEY_BYTES, "an invite has no ticket")
@@ -42,11 +45,12 @@ class Invite:
         contacts: Iterable[Contact],
         ticket: Identity | None = None,
         may_ask: bool = False,
+        pin: Pin | None = None,
     ) -> Self:
         ticket = ticket or Identity.generate()
         signed = Permit(ticket.peer, expires, may_ask).sign(charter, authority)
         members = tuple(Member(contact.peer, contact.addresses) for contact in contacts)
-        return cls(charter, ticket.seed, expires, signed, members, may_ask)
+        return cls(charter, ticket.seed, expires, signed, members, may_ask, pin)
 
     def claim(self, peer: PeerKey) -> Admission:
         ticket = Identity(self.ticket)
@@ -60,23 +64,30 @@ class Invite:
     def text(self) -> str:
         """One word, with a checksum, since people copy it by hand."""
         data = encode(self)
-        return PREFIX + base64.urlsafe_b64encode(data + _checksum(data)).decode().rstrip("=")
+        return self._prefix + base64.urlsafe_b64encode(data + _checksum(data)).decode().rstrip("=")
+
+    @property
+    def _prefix(self) -> str:
+        return PREFIX if self.pin is None else PINNED_PREFIX
 
     @classmethod
     def parse(cls, text: str) -> Self:
         text = "".join(text.split())
-        if not text.startswith(PREFIX):
+        if not text.startswith((PREFIX, PINNED_PREFIX)):
             is_other = text.startswith(PREFIX[:-2])
             cause = (
-                "is from another version of Tallyring" if is_other else f"must begin with {PREFIX}"
+                "is from another version of Tallyring"
+                if is_other
+                else f"must begin with {PREFIX[:-2]}"
             )
             raise InputError(f"an invite {cause}")
         try:
             require(len(text) <= _MAX_CHARS, "too long")
-            raw = base64.b64decode(text.removeprefix(PREFIX) + "==", b"-_")
+            raw = base64.b64decode(text.partition(":")[2] + "==", b"-_")
             data = raw[:-_CHECKSUM_BYTES]
             require(raw == data + _checksum(data), "a wrong checksum")
             invite = decode(cls, data)
+            require(text.startswith(invite._prefix), "a wrong version")
             invite.claim(PeerKey(bytes(KEY_BYTES))).check(invite.charter)
         except ValueError:
             raise InputError("this invite is damaged or cut short: copy it again, whole") from None

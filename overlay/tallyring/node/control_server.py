@@ -96,8 +96,8 @@ class ControlServer:
             "called_off": called_off.in_words if called_off else None,
         }
 
-    async def receipt(self, prefix: str) -> str:
-        return encode(self._peer.receipt(self._find(prefix).id)).hex()
+    async def receipt(self, prefix: str, full_chain: bool = False) -> str:
+        return (await self._peer.receipts.encoded(self._find(prefix).id, full=full_chain)).hex()
 
     async def revoke(self, revocation: str) -> None:
         self._require_formed()

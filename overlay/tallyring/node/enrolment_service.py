@@ -18,6 +18,7 @@ from tallyring.cluster.timeouts import Clock
 from tallyring.crypto.identity import Identity, PeerKey, short_name
 from tallyring.errors import InputError, Malformed, TallyringError
 from tallyring.membership.charter import Charter
+from tallyring.membership.header import Pin
 from tallyring.membership.invite import Invite
 from tallyring.storage.journal import Journal
 from tallyring.transport.addresses import parse_contact, to_multiaddrs
@@ -81,6 +82,7 @@ class EnrolmentService:
         journal: Journal,
         per_hour: int,
         clock: Clock = time.time,
+        pin: Callable[[], Pin | None] = lambda: None,
     ) -> None:
         self._charter = charter
         self._authority = authority
@@ -88,6 +90,7 @@ class EnrolmentService:
         self._journal = journal
         self._per_hour = per_hour
         self._clock = clock
+        self._pin = pin
 
     async def run(self, transport: Transport) -> None:
         while True:
@@ -107,7 +110,8 @@ class EnrolmentService:
             self._journal.put(f"enrolled/{stranger.hex()}", b"%d" % now)
             logger.info("invited %s with the serial %s", short_name(stranger), ticket.peer.hex())
         expires = issued[stranger.hex()] + INVITE_SECONDS
-        invite = Invite.issue(self._charter, self._authority, expires, self._contacts(), ticket)
+        contacts, pin = self._contacts(), self._pin()
+        invite = Invite.issue(self._charter, self._authority, expires, contacts, ticket, pin=pin)
         return Enrolment(invite)
 
     def _issued(self) -> dict[str, int]:

@@ -19,7 +19,7 @@ from tallyring.crypto.identity import KEY_BYTES, Identity, PeerKey
 from tallyring.errors import InputError, Malformed, TallyringError
 from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.charter import Charter
-from tallyring.membership.header import Member
+from tallyring.membership.header import Member, Pin
 from tallyring.membership.invite import Invite
 from tallyring.node.control_client import HomeFolder
 from tallyring.node.network_settings import Reach
@@ -101,6 +101,13 @@ class Home(HomeFolder):
                     f"the peer in {self.path} has a seat already: run "
                     f"`{self.command('start')}`, or give this invite another --home"
                 )
+            if pin := membership.pin:
+                held = ChainStore(membership.charter, journal).link(pin.number)
+                if held is not None and held.header.pin != pin:
+                    raise InputError(
+                        f"this invite and {self.path} have different headers for epoch "
+                        f"{pin.number}, so one has been forged: ask the swarm's authority"
+                    )
             if reach == Reach():
                 reach = setup.reach
             elif not reach.listen and not reach.relays:
@@ -159,6 +166,11 @@ class Home(HomeFolder):
         others = [each for each in (head.root.members if head else ()) if each.peer != own.peer]
         return [own, *SystemRandom().sample(others, min(len(others), 3))]
 
+    def pin(self, journal: Journal) -> Pin | None:
+        """The latest header, which a newcomer's chain must then pass through."""
+        head = ChainStore(self.setup(journal).membership.charter, journal).head
+        return head.header.pin if head else None
+
     def invite(
         self,
         expires_in: float = INVITE_SECONDS,
@@ -171,9 +183,8 @@ class Home(HomeFolder):
         with self.journal() as journal:
             charter = self.setup(journal).membership.charter
             key, expires = self.authority(charter, authority), int(time.time() + expires_in)
-            return Invite.issue(
-                charter, key, expires, contacts or self.contacts(journal), may_ask=may_ask
-            )
+            contacts, pin = contacts or self.contacts(journal), self.pin(journal)
+            return Invite.issue(charter, key, expires, contacts, may_ask=may_ask, pin=pin)
 
     def back_up(self, path: Path) -> None:
         if os.path.lexists(path):
@@ -273,7 +284,7 @@ class Home(HomeFolder):
 
 
 def _membership(invite: Invite, identity: Identity) -> Membership:
-    return Membership(invite.charter, invite.claim(identity.peer), invite.contacts)
+    return Membership(invite.charter, invite.claim(identity.peer), invite.contacts, invite.pin)
 
 
 def _is_seated(setup: Setup, journal: Journal) -> bool:

@@ -71,7 +71,7 @@ class EpochSession:
         channel.on_close(store.changed.connect(channel.wake))
         open_questions = chain.load(OpenQuestions, digests.open_questions) or OpenQuestions()
         store.review(open_questions, epoch.number)
-        self.catch_up = CatchUp(channel.child("recap"), epoch, store, chain)
+        self.catch_up = CatchUp(channel.child("recap"), epoch, store, services.client)
         self._router = router = Router(channel.child("route"), epoch)
         is_present = services.ceremonies.is_present
         self._probe = LivenessProbe(channel.child("roll"), is_present, epoch.rosters[ROOT])

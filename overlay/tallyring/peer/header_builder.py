@@ -8,7 +8,7 @@ import trio
 
 from tallyring.epochs.change_phases import CensusOrder
 from tallyring.epochs.coordinator import EpochCoordinator, RosterSummary
-from tallyring.keys.swarm_key import Committee
+from tallyring.keys.swarm_key import Committee, SwarmKey
 from tallyring.membership.admission import Revoked
 from tallyring.membership.chain_client import ChainClient
 from tallyring.membership.chain_sync import ChainSync
@@ -81,7 +81,9 @@ class HeaderBuilder:
         digests = self.store(lasting, entry.arguments(CommandKind.REVOKE))
         if new_keys := entry.arguments(CommandKind.KEY):
             digests = replace(digests, key=new_keys[0], committee=b"")
-        await self._coordinator.sign(rosters, digests, entry)
+        key = await self.fetch(digests.key)
+        holders = key and decode(SwarmKey, key).commitment.digest
+        await self._coordinator.sign(rosters, digests, entry, holders)
         self._sync.advance()
         await trio.sleep_forever()
 

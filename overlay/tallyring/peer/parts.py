@@ -11,7 +11,7 @@ from tallyring.keys.ceremony.protocol import Ceremony
 from tallyring.keys.ceremony_runner import CeremonyFactory
 from tallyring.membership.admission import Admission
 from tallyring.membership.charter import Charter
-from tallyring.membership.header import Member
+from tallyring.membership.header import Member, Pin
 from tallyring.plugin.process_isolation import Runner, in_place
 from tallyring.questions.plugin_calls import Answerer, abstain
 from tallyring.ring.cuckoo_placement import COIN_BYTES
@@ -42,6 +42,7 @@ class Membership:
     admission: Admission
     contacts: tuple[Member, ...]
     """Peers through which to join. One honest one is enough, and none is trusted."""
+    pin: Pin | None = None
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,9 @@ from tallyring.cluster.timeouts import Timing
 from tallyring.epochs.change_triggers import REVOCATION_TOPIC
 from tallyring.errors import InputError, TallyringError
 from tallyring.keys.ceremony_runner import CeremonyRunner
+from tallyring.keys.countersigning import Countersigning
 from tallyring.membership.admission import Revocation
+from tallyring.membership.chain_archive import keep_archive
 from tallyring.membership.chain_client import ChainClient
 from tallyring.membership.chain_server import PUBLIC_TOPIC
 from tallyring.membership.chain_store import ChainStore
@@ -31,6 +33,7 @@ from tallyring.questions.asker import ASK_AGREEMENTS, Asker, Draft
 from tallyring.questions.call_off import CalledOff
 from tallyring.questions.plugin_calls import encode_answer
 from tallyring.questions.question_store import QuestionStore
+from tallyring.questions.receipt_builder import ReceiptBuilder
 from tallyring.questions.step_runner import StepRunner
 from tallyring.ring.aggregation_schedule import Shape
 from tallyring.ring.chord import ROOT
@@ -53,14 +56,17 @@ class Peer:
         self._is_leaving = False
 
         # Each part is built from those above it, and reaches those below it by signals alone.
-        self.chain = ChainStore(self.charter, parts.journal, parts.protocol)
+        self.chain = ChainStore(self.charter, parts.journal, parts.protocol, membership.pin)
         client = ChainClient(channel, self.chain)
         self.chain_sync = sync = ChainSync(channel, client)
         self.seat = SeatState(channel, sync)
         self.ceremonies = CeremonyRunner(channel, self.charter.key_bits, parts.ceremony)
+        self.countersigning = Countersigning(channel, client, sync, self.ceremonies.shares)
+        channel.spawn(keep_archive, channel, client, sync)
         self.store = QuestionStore(parts.journal, parts.clock)
         self.store.changed.connect(channel.wake)
         self.steps = StepRunner(channel, self.seat, self.store, parts.answerer, parts.runner)
+        self.receipts = ReceiptBuilder(client, sync, self.steps, parts.compute)
         self._asker = Asker(channel, self.seat, self.store, parts.clock, self.serial)
         services = PeerServices(
             parts.identity, parts.clock, client, sync, self.ceremonies, self.store, self.steps
@@ -137,13 +143,11 @@ class Peer:
         return await self._channel.wait_for(lambda: self.steps.result(question_id))
 
     def receipt(self, question_id: str) -> Receipt:
-        result = self.steps.result(question_id)
-        if result is None or not result.totals or not (proofs := self.steps.proofs(result)):
-            raise TallyringError("only a question with a result has a receipt")
-        last = self.chain.link(result.epoch)
-        assert last is not None
-        links = map(self.chain.link, range(last.header.recovered, result.epoch + 1))
-        return Receipt(self.charter, tuple(filter(None, links)), proofs[0], tuple(proofs[1:]))
+        return self.receipts.at_once(question_id)
+
+    async def fetch_receipt(self, question_id: str, *, full_chain: bool = False) -> Receipt:
+        """As :meth:`receipt`, off the event loop, and with links fetched as they are needed."""
+        return await self.receipts.build(question_id, full=full_chain)
 
     async def revoke(self, revocation: Revocation) -> None:
         """Take the authority's revocation to the root, and return once a header has it."""

@@ -84,7 +84,9 @@ class Recovery:
     async def draft(self) -> RecoveryDraft:
         """As the authority's peer: seat all who consent, after the longest chain that any has."""
         survey, surveyed = Survey(), None
-        while (header := self._sync.header) is not None and header != surveyed:
+        while (head := self._chain.head) and (
+            header := self._sync.header or head.header
+        ) != surveyed:
             if await self._sees_live_root():
                 raise RootIsLive
             await survey.add(self._services.client, header, self._known, self._timing)

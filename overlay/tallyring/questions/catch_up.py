@@ -14,7 +14,7 @@ from tallyring.cluster.channel import Channel
 from tallyring.cluster.fetcher import Fetcher
 from tallyring.cluster.roster import Roster
 from tallyring.crypto.identity import PeerKey
-from tallyring.membership.chain_store import ChainStore
+from tallyring.membership.chain_client import ChainClient
 from tallyring.membership.epoch import Epoch
 from tallyring.messaging.expiring_dict import ExpiringDict
 from tallyring.questions.call_off import CalledOff
@@ -57,13 +57,13 @@ class CatchUpSummary:
 
 class CatchUp:
     def __init__(
-        self, channel: Channel, epoch: Epoch, store: QuestionStore, chain: ChainStore
+        self, channel: Channel, epoch: Epoch, store: QuestionStore, client: ChainClient
     ) -> None:
         self._channel = channel
         self._timing = channel.timing
         self._epoch = epoch
         self._store = store
-        self._chain = chain
+        self._client = client
         self._is_due = False
         self._tree = Schedule(Shape.TREE, epoch.clusters)
         self._asked: tuple[Roster, dict[PeerKey, CatchUpSummary]] | None = None
@@ -143,8 +143,8 @@ class CatchUp:
             if patience.cancelled_caught:
                 return
             proof = decode(ResultProof, data)
-            link = self._chain.link(proof.opened.total.statement.epoch)
             require(proof.opened.question.id == question_id, "a proof for another question")
+            link = await self._client.fetch_link(proof.opened.total.statement.epoch, [source])
             if link is None:
                 return
             charter = self._epoch.charter

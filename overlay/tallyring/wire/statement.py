@@ -57,6 +57,7 @@ class Kind(IntEnum):
     REVOCATION = pb.KIND_REVOCATION
     CALL_OFF = pb.KIND_CALL_OFF
     CALLED_OFF = pb.KIND_CALLED_OFF
+    COUNTERSIGNATURE = pb.KIND_COUNTERSIGNATURE
 
 
 @message(pb.Statement)

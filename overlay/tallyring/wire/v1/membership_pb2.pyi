@@ -26,6 +26,8 @@ class QueryKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     QUERY_KIND_DOCUMENT: _ClassVar[QueryKind]
     QUERY_KIND_INCLUSION: _ClassVar[QueryKind]
     QUERY_KIND_NEAREST: _ClassVar[QueryKind]
+    QUERY_KIND_EARLIER: _ClassVar[QueryKind]
+    QUERY_KIND_COUNTERSIGNED: _ClassVar[QueryKind]
 REFUSAL_REASON_UNSPECIFIED: RefusalReason
 REFUSAL_REASON_EXPIRED: RefusalReason
 REFUSAL_REASON_USED: RefusalReason
@@ -38,6 +40,8 @@ QUERY_KIND_LATEST: QueryKind
 QUERY_KIND_DOCUMENT: QueryKind
 QUERY_KIND_INCLUSION: QueryKind
 QUERY_KIND_NEAREST: QueryKind
+QUERY_KIND_EARLIER: QueryKind
+QUERY_KIND_COUNTERSIGNED: QueryKind
 
 class Charter(_message.Message):
     __slots__ = ("version", "authority", "founders", "cluster_size", "delta_ms", "min_contributors", "key_bits", "key_seconds", "grace_seconds", "rejoin_seconds", "asking_needs_leave", "asks_per_hour")
@@ -108,7 +112,7 @@ class DocumentDigests(_message.Message):
     def __init__(self, key: _Optional[bytes] = ..., open_questions: _Optional[bytes] = ..., committee: _Optional[bytes] = ..., revoked: _Optional[bytes] = ..., census: _Optional[bytes] = ...) -> None: ...
 
 class Header(_message.Message):
-    __slots__ = ("number", "previous", "time", "peers", "clusters", "rosters", "root", "joins", "documents", "protocol", "stated", "recovered")
+    __slots__ = ("number", "previous", "time", "peers", "clusters", "rosters", "root", "joins", "documents", "protocol", "stated", "recovered", "holders")
     NUMBER_FIELD_NUMBER: _ClassVar[int]
     PREVIOUS_FIELD_NUMBER: _ClassVar[int]
     TIME_FIELD_NUMBER: _ClassVar[int]
@@ -121,6 +125,7 @@ class Header(_message.Message):
     PROTOCOL_FIELD_NUMBER: _ClassVar[int]
     STATED_FIELD_NUMBER: _ClassVar[int]
     RECOVERED_FIELD_NUMBER: _ClassVar[int]
+    HOLDERS_FIELD_NUMBER: _ClassVar[int]
     number: int
     previous: bytes
     time: int
@@ -133,17 +138,46 @@ class Header(_message.Message):
     protocol: int
     stated: int
     recovered: int
-    def __init__(self, number: _Optional[int] = ..., previous: _Optional[bytes] = ..., time: _Optional[int] = ..., peers: _Optional[int] = ..., clusters: _Optional[int] = ..., rosters: _Optional[bytes] = ..., root: _Optional[bytes] = ..., joins: _Optional[int] = ..., documents: _Optional[_Union[DocumentDigests, _Mapping]] = ..., protocol: _Optional[int] = ..., stated: _Optional[int] = ..., recovered: _Optional[int] = ...) -> None: ...
+    holders: bytes
+    def __init__(self, number: _Optional[int] = ..., previous: _Optional[bytes] = ..., time: _Optional[int] = ..., peers: _Optional[int] = ..., clusters: _Optional[int] = ..., rosters: _Optional[bytes] = ..., root: _Optional[bytes] = ..., joins: _Optional[int] = ..., documents: _Optional[_Union[DocumentDigests, _Mapping]] = ..., protocol: _Optional[int] = ..., stated: _Optional[int] = ..., recovered: _Optional[int] = ..., holders: _Optional[bytes] = ...) -> None: ...
+
+class Holders(_message.Message):
+    __slots__ = ("key", "peers")
+    KEY_FIELD_NUMBER: _ClassVar[int]
+    PEERS_FIELD_NUMBER: _ClassVar[int]
+    key: bytes
+    peers: _containers.RepeatedScalarFieldContainer[bytes]
+    def __init__(self, key: _Optional[bytes] = ..., peers: _Optional[_Iterable[bytes]] = ...) -> None: ...
+
+class Pin(_message.Message):
+    __slots__ = ("number", "digest")
+    NUMBER_FIELD_NUMBER: _ClassVar[int]
+    DIGEST_FIELD_NUMBER: _ClassVar[int]
+    number: int
+    digest: bytes
+    def __init__(self, number: _Optional[int] = ..., digest: _Optional[bytes] = ...) -> None: ...
+
+class Gap(_message.Message):
+    __slots__ = ("first", "last", "next")
+    FIRST_FIELD_NUMBER: _ClassVar[int]
+    LAST_FIELD_NUMBER: _ClassVar[int]
+    NEXT_FIELD_NUMBER: _ClassVar[int]
+    first: int
+    last: int
+    next: Pin
+    def __init__(self, first: _Optional[int] = ..., last: _Optional[int] = ..., next: _Optional[_Union[Pin, _Mapping]] = ...) -> None: ...
 
 class ChainLink(_message.Message):
-    __slots__ = ("header", "root", "certificate")
+    __slots__ = ("header", "root", "certificate", "holders")
     HEADER_FIELD_NUMBER: _ClassVar[int]
     ROOT_FIELD_NUMBER: _ClassVar[int]
     CERTIFICATE_FIELD_NUMBER: _ClassVar[int]
+    HOLDERS_FIELD_NUMBER: _ClassVar[int]
     header: bytes
     root: bytes
     certificate: _cluster_pb2.Certificate
-    def __init__(self, header: _Optional[bytes] = ..., root: _Optional[bytes] = ..., certificate: _Optional[_Union[_cluster_pb2.Certificate, _Mapping]] = ...) -> None: ...
+    holders: Holders
+    def __init__(self, header: _Optional[bytes] = ..., root: _Optional[bytes] = ..., certificate: _Optional[_Union[_cluster_pb2.Certificate, _Mapping]] = ..., holders: _Optional[_Union[Holders, _Mapping]] = ...) -> None: ...
 
 class ChainPage(_message.Message):
     __slots__ = ("links",)
@@ -222,20 +256,22 @@ class Admission(_message.Message):
     def __init__(self, permit: _Optional[bytes] = ..., by_authority: _Optional[_Union[_statement_pb2.Signed, _Mapping]] = ..., peer: _Optional[bytes] = ..., by_serial: _Optional[_Union[_statement_pb2.Signed, _Mapping]] = ...) -> None: ...
 
 class Invite(_message.Message):
-    __slots__ = ("charter", "ticket", "expires", "by_authority", "contacts", "may_ask")
+    __slots__ = ("charter", "ticket", "expires", "by_authority", "contacts", "may_ask", "pin")
     CHARTER_FIELD_NUMBER: _ClassVar[int]
     TICKET_FIELD_NUMBER: _ClassVar[int]
     EXPIRES_FIELD_NUMBER: _ClassVar[int]
     BY_AUTHORITY_FIELD_NUMBER: _ClassVar[int]
     CONTACTS_FIELD_NUMBER: _ClassVar[int]
     MAY_ASK_FIELD_NUMBER: _ClassVar[int]
+    PIN_FIELD_NUMBER: _ClassVar[int]
     charter: bytes
     ticket: bytes
     expires: int
     by_authority: _statement_pb2.Signed
     contacts: _containers.RepeatedCompositeFieldContainer[Member]
     may_ask: bool
-    def __init__(self, charter: _Optional[bytes] = ..., ticket: _Optional[bytes] = ..., expires: _Optional[int] = ..., by_authority: _Optional[_Union[_statement_pb2.Signed, _Mapping]] = ..., contacts: _Optional[_Iterable[_Union[Member, _Mapping]]] = ..., may_ask: _Optional[bool] = ...) -> None: ...
+    pin: Pin
+    def __init__(self, charter: _Optional[bytes] = ..., ticket: _Optional[bytes] = ..., expires: _Optional[int] = ..., by_authority: _Optional[_Union[_statement_pb2.Signed, _Mapping]] = ..., contacts: _Optional[_Iterable[_Union[Member, _Mapping]]] = ..., may_ask: _Optional[bool] = ..., pin: _Optional[_Union[Pin, _Mapping]] = ...) -> None: ...
 
 class Applicant(_message.Message):
     __slots__ = ("admission", "addresses", "protocol")
@@ -288,14 +324,16 @@ class ChainHead(_message.Message):
     def __init__(self, links: _Optional[int] = ..., seat: _Optional[int] = ...) -> None: ...
 
 class ChainQuery(_message.Message):
-    __slots__ = ("kind", "number", "digest")
+    __slots__ = ("kind", "number", "digest", "until")
     KIND_FIELD_NUMBER: _ClassVar[int]
     NUMBER_FIELD_NUMBER: _ClassVar[int]
     DIGEST_FIELD_NUMBER: _ClassVar[int]
+    UNTIL_FIELD_NUMBER: _ClassVar[int]
     kind: QueryKind
     number: int
     digest: bytes
-    def __init__(self, kind: _Optional[_Union[QueryKind, str]] = ..., number: _Optional[int] = ..., digest: _Optional[bytes] = ...) -> None: ...
+    until: int
+    def __init__(self, kind: _Optional[_Union[QueryKind, str]] = ..., number: _Optional[int] = ..., digest: _Optional[bytes] = ..., until: _Optional[int] = ...) -> None: ...
 
 class ProvenSeating(_message.Message):
     __slots__ = ("inclusion", "seating")

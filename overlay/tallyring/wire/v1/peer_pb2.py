@@ -25,13 +25,13 @@ _sym_db = _symbol_database.Default()
 from tallyring.wire.v1 import membership_pb2 as tallyring_dot_wire_dot_v1_dot_membership__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ctallyring/wire/v1/peer.proto\x12\x0ctallyring.v1\x1a\"tallyring/wire/v1/membership.proto\"q\n\nMembership\x12\x0f\n\x07\x63harter\x18\x01 \x01(\x0c\x12*\n\tadmission\x18\x02 \x01(\x0b\x32\x17.tallyring.v1.Admission\x12&\n\x08\x63ontacts\x18\x03 \x03(\x0b\x32\x14.tallyring.v1.Memberb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ctallyring/wire/v1/peer.proto\x12\x0ctallyring.v1\x1a\"tallyring/wire/v1/membership.proto\"\x91\x01\n\nMembership\x12\x0f\n\x07\x63harter\x18\x01 \x01(\x0c\x12*\n\tadmission\x18\x02 \x01(\x0b\x32\x17.tallyring.v1.Admission\x12&\n\x08\x63ontacts\x18\x03 \x03(\x0b\x32\x14.tallyring.v1.Member\x12\x1e\n\x03pin\x18\x04 \x01(\x0b\x32\x11.tallyring.v1.Pinb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'tallyring.wire.v1.peer_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_MEMBERSHIP']._serialized_start=82
-  _globals['_MEMBERSHIP']._serialized_end=195
+  _globals['_MEMBERSHIP']._serialized_start=83
+  _globals['_MEMBERSHIP']._serialized_end=228
 # @@protoc_insertion_point(module_scope)

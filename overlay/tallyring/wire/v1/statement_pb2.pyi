@@ -39,6 +39,7 @@ class Kind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     KIND_REVOCATION: _ClassVar[Kind]
     KIND_CALL_OFF: _ClassVar[Kind]
     KIND_CALLED_OFF: _ClassVar[Kind]
+    KIND_COUNTERSIGNATURE: _ClassVar[Kind]
 KIND_UNSPECIFIED: Kind
 KIND_PAYLOAD: Kind
 KIND_REPORT: Kind
@@ -69,6 +70,7 @@ KIND_HEADER: Kind
 KIND_REVOCATION: Kind
 KIND_CALL_OFF: Kind
 KIND_CALLED_OFF: Kind
+KIND_COUNTERSIGNATURE: Kind
 
 class Statement(_message.Message):
     __slots__ = ("swarm", "epoch", "cluster", "kind", "instance", "view", "digest", "via", "next", "to")

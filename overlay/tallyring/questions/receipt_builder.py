@@ -1,0 +1,70 @@
+"""Putting a receipt together from a peer's stores."""
+
+from collections.abc import Iterable
+
+import trio
+
+from tallyring.cluster.compute_threads import Compute
+from tallyring.errors import TallyringError
+from tallyring.membership.chain_client import ChainClient
+from tallyring.membership.chain_sync import ChainSync
+from tallyring.membership.header import ChainLink
+from tallyring.membership.short_chain import links_through
+from tallyring.questions.step_runner import StepRunner
+from tallyring.rounds.receipt import Receipt
+from tallyring.rounds.result import ResultProof
+from tallyring.wire.codec import decode, encode
+
+_LINKS_AT_ONCE = 64
+
+
+class ReceiptBuilder:
+    def __init__(
+        self, client: ChainClient, sync: ChainSync, steps: StepRunner, compute: Compute
+    ) -> None:
+        self._client = client
+        self._chain = client.chain
+        self._sync = sync
+        self._steps = steps
+        self._compute = compute
+
+    def at_once(self, question_id: str) -> Receipt:
+        """From what is stored, without yielding."""
+        proofs = self._proofs(question_id)
+        return self._assemble(links_through(self._chain, _epochs(proofs), full=False), proofs)
+
+    async def build(self, question_id: str, *, full: bool = False) -> Receipt:
+        """Fetch what would make it shorter, or ``full``, and keep the event loop running."""
+        chain, proofs = self._chain, self._proofs(question_id)
+        epochs, ours = _epochs(proofs), self._sync.epoch.roster.members if self._sync.epoch else ()
+        if full and (last := chain.link(epochs[-1])):
+            for gap in list(chain.gaps.values()):
+                if last.header.recovered < gap.first <= epochs[-1]:
+                    await self._client.fetch_link(gap.last, ours)
+        elif ours:
+            for epoch in epochs:
+                await self._client.fetch_countersignature(epoch, ours)
+        # The journal belongs to this thread, so it is read here, a little at a time.
+        links: list[bytes] = []
+        for link in links_through(chain, epochs, full=full):
+            links.append(link)
+            if len(links) % _LINKS_AT_ONCE == 0:
+                await trio.lowlevel.checkpoint()
+        return await self._compute(self._assemble, links, proofs)
+
+    async def encoded(self, question_id: str, *, full: bool = False) -> bytes:
+        return await self._compute(encode, await self.build(question_id, full=full))
+
+    def _proofs(self, question_id: str) -> list[ResultProof]:
+        result = self._steps.result(question_id)
+        if result is None or not result.totals or not (proofs := self._steps.proofs(result)):
+            raise TallyringError("only a question with a result has a receipt")
+        return proofs
+
+    def _assemble(self, links: Iterable[bytes], proofs: list[ResultProof]) -> Receipt:
+        chain = tuple(decode(ChainLink, link) for link in links)
+        return Receipt(self._chain.charter, chain, proofs[0], tuple(proofs[1:]))
+
+
+def _epochs(proofs: list[ResultProof]) -> list[int]:
+    return sorted({proof.opened.total.statement.epoch for proof in proofs})
