@@ -12,7 +12,14 @@ from tallyring.membership.admission import Applicant, Application
 from tallyring.membership.admission_registry import Refusal, RefusalReason
 from tallyring.membership.chain_server import PUBLIC_TOPIC, ChainQuery, QueryKind
 from tallyring.membership.chain_sync import ChainHead
-from tallyring.membership.header import ChainLink, ChainPage, Header, Seating
+from tallyring.membership.header import (
+    ChainLink,
+    ChainPage,
+    Header,
+    Holders,
+    Seating,
+    countersignature_statement,
+)
 from tallyring.membership.joining import MEMBERSHIP_TOPIC
 from tallyring.ring.chord import ROOT
 from tallyring.transport.interface import Contact
@@ -123,9 +130,10 @@ class LyingContact(Colluder):
         if isinstance(frame.body, Application):
             self._tell(sender, Refusal(RefusalReason.USED))
         header = self._epoch.header
-        if frame.body == FetchRequest(
-            key := encode(ChainQuery(QueryKind.LINKS, header.number + 1))
-        ):
+        if not isinstance(frame.body, FetchRequest) or frame.topic != PUBLIC_TOPIC:
+            return
+        query = decode(ChainQuery, key := frame.body.key)
+        if (query.kind, query.number) == (QueryKind.LINKS, header.number + 1):
             # Whoever believes in our longer chain is shown one.
             forged = replace(header, number=header.number + 1, previous=fingerprint(header))
             self._tell(sender, FetchReply(key, encode(ChainPage((self._usurp(forged),)))))
@@ -138,7 +146,9 @@ class LyingContact(Colluder):
             case FetchReply(key, data) if self._lies_to(to.peer):
                 if decode(ChainQuery, key).kind in (QueryKind.LINKS, QueryKind.LATEST):
                     *true, last = decode(ChainPage, data).links
-                    return FetchReply(key, encode(ChainPage((*true, self._usurp(last.header)))))
+                    return FetchReply(
+                        key, encode(ChainPage((*true, self._usurp(last.header, last.holders))))
+                    )
                 return FetchReply(key, data[:-1] + bytes([data[-1] ^ 1]) if data else EMPTY_FIELD)
         return frame.body
 
@@ -150,8 +160,12 @@ class LyingContact(Colluder):
         """The founding is trusted, so the lies begin with the first key."""
         return self._key is not None and peer not in self._everyone
 
-    def _usurp(self, header: Header) -> ChainLink:
-        """A link with ourselves for a root."""
+    def _usurp(self, header: Header, holders: Holders | None = None) -> ChainLink:
+        """A link with ourselves for a root, which we certify as the last root or as ``holders``."""
         root = Seating(ROOT, tuple(self._epoch.seating.members[place] for place in self._cell))
         header = replace(header, root=fingerprint(root))
-        return ChainLink(header, root, self._certify(header.statement(self._epoch.charter.swarm)))
+        swarm = self._epoch.charter.swarm
+        said = header.statement(swarm)
+        if holders is not None:
+            said = countersignature_statement(swarm, holders.digest, header.number, said.digest)
+        return ChainLink(header, root, self._certify(said), holders)
