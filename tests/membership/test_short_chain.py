@@ -137,6 +137,7 @@ def test_a_gap_takes_only_the_links_that_lead_to_our_own_header():
         [],
         LINKS[9:],
         FORK[::-1],
+        FORK[9:6:-1],
         [LINKS[9], *FORK[8::-1]],
         [LINKS[9], unsigned, LINKS[7]],
         [by_usurper, usurped],

@@ -133,6 +133,7 @@ async def test_a_total_under_the_old_key_is_never_decrypted(autojump_clock):
         assert totals
         await consent(swarm.holders[1:])
         await recover(swarm, swarm.holders[0])
+        assert not swarm.holders[0].journal.keys("key/share/")
         for node in swarm.holders:
             await node.peer.until(lambda node=node: node.peer.chain.recovered)
         released = swarm.watch(
