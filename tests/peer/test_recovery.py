@@ -106,13 +106,28 @@ async def test_survivors_whose_chains_differ_in_length(autojump_clock):
         await consent([ahead, behind])
         draft = await recover(swarm, founder)
         assert draft.header.previous == fingerprint(second.header)
-        await swarm.settled()
+        await swarm.settled(within=60)
 
         await asleep.start()
         await asleep.peer.recovery.consent()
         await swarm.settled()
         await swarm.check_round()
         assert asleep.peer.chain.link(3) == third
+
+
+async def test_a_seat_is_offered_again_to_a_survivor_that_missed_it(autojump_clock):
+    async with open_swarm(3, 2) as swarm:
+        founder, *others = swarm.clusters[1]
+        await swarm.start(without=swarm.clusters[0])
+        await consent(others)
+        await recover(swarm, founder)
+        await others[0].peer.until(lambda: others[0].peer.chain.offered)
+        swarm.lose(lambda frame: True)
+        await others[0].peer.until(lambda: others[0].peer.chain.recovered)
+        await trio.sleep(1)
+        swarm.lose(lambda frame: False)
+        with trio.fail_after(30):
+            await others[0].peer.until(lambda: others[0].peer.epoch)
 
 
 async def test_a_total_under_the_old_key_is_never_decrypted(autojump_clock):

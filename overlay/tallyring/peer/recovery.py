@@ -27,6 +27,8 @@ logger = logging.getLogger(__name__)
 
 PROBES = 3
 """A root counts as gone once so many probes in a row have found no majority."""
+OFFERS = 8
+"""How often the authority's peer repeats its offer of seats, pausing twice as long each time."""
 RETRY_DELTAS = 60
 
 _CONSENT = "recovery/consent"
@@ -108,6 +110,14 @@ class Recovery:
         if await self._sees_live_root():
             raise RootIsLive
         self._take(link)
+        self._channel.spawn(self._offer_seats, link.header)
+
+    async def _offer_seats(self, header: Header) -> None:
+        """We alone have every roster, and a survivor cannot take its seat until it has probed."""
+        for turn in range(OFFERS):
+            await trio.sleep(self._timing.follow * 2**turn)
+            if self._sync.header == header:
+                self._sync.send_head(self._sync.offered)
 
     def _take(self, link: ChainLink) -> None:
         self._chain.check_recovery(link)
@@ -116,8 +126,9 @@ class Recovery:
         self._chain.recover(link)
         abandon_questions(self._services.store, link.header.number)
         logger.warning("took the authority's recovery, which begins epoch %d", link.header.number)
-        self._sync.advance()
+        # We still give our old length, so that those who are further answer with our seat.
         self._sync.send_head(self._known)
+        self._sync.advance()
         self._channel.wake()
 
     async def _heed_offers(self) -> None:
@@ -151,7 +162,9 @@ class Recovery:
     async def _call(
         self, peers: Collection[Contact], word: bytes, enough: int | None = None
     ) -> set[PeerKey]:
-        return await self._probe.call(peers, word, self._timing.follow, enough or len(peers))
+        # All of a survivor's probes fit in the time that its new cluster allows for a handover.
+        patience = 2 * self._timing.round_trip
+        return await self._probe.call(peers, word, patience, enough or len(peers))
 
     def _word(self, claim: str) -> bytes:
         """It names the last recovery, so whoever has taken a later one counts for no old root."""
