@@ -145,7 +145,7 @@ class EpochCoordinator:
         )
 
     async def sign(
-        self, rosters: RosterSummary, documents: DocumentDigests, entry: LogEntry
+        self, rosters: RosterSummary, documents: DocumentDigests, entry: LogEntry, holders: bytes
     ) -> None:
         """Certify the next header, and put it in our chain."""
         last = self._epoch.header
@@ -169,6 +169,8 @@ class EpochCoordinator:
             vacancies=rosters.vacancies,
             awaited=rosters.awaited,
             awaited_since=since if rosters.awaited else 0,
+            recovered=last.recovered,
+            holders=holders,
         )
         body, root = encode(header), self._epoch.roster.members
         said = await self._headers.certify(self._slot, body, root, lambda: self._certified)

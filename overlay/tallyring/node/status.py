@@ -29,6 +29,10 @@ def describe(peer: Peer, health: Health | None, notes: Iterable[str]) -> dict[st
     ]
     if state is State.JOINING and objection in _WAITING:
         warnings.append(_WAITING[objection])
+    if peer.recovery.has_consent:
+        warnings.append("this peer will take the authority's next recovery")
+    elif peer.chain.offered:
+        warnings.append("the authority has signed a recovery: `tallyring recover` consents to it")
     if waits_for := peer.lifecycle.silence.waits_for:
         warnings.append(
             f"this peer was restored from a backup, and signs nothing: it waits for {waits_for}. "
@@ -44,6 +48,7 @@ def describe(peer: Peer, health: Health | None, notes: Iterable[str]) -> dict[st
         "epoch": header.number if header else None,
         "header": fingerprint(header).hex() if header else None,
         "protocol": max(header.protocol, 1) if header else None,
+        "recovered": peer.chain.recovered or None,
         "peers": header.peers if header else 0,
         "founders": peer.charter.founders,
         "clusters": header.clusters if header else 0,
