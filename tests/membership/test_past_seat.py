@@ -7,11 +7,9 @@ import trio
 
 from tallyring.epochs.census import CensusReport
 from tallyring.errors import Malformed
-from tallyring.membership import past_headers
 from tallyring.membership.admission_registry import Registry, registrar
-from tallyring.membership.chain_store import ChainStore
+from tallyring.membership.chain_store import ChainStore, Gap
 from tallyring.membership.header import Member
-from tallyring.membership.past_headers import HeaderPage
 from tallyring.membership.past_seat import LastSeat, LastSeatStore, PastSeat, Reapplication
 from tallyring.wire.codec import encode
 from tallyring.wire.statement import fingerprint
@@ -110,28 +108,23 @@ async def test_a_past_seat_takes_an_honest_witness_and_answers_only_expiry(autoj
         assert joiners(replace(lost, revoked=frozenset({serial(node)})), 5) == []
 
 
-async def test_an_old_header_is_traced_back_from_a_later_one(autojump_clock, monkeypatch):
-    monkeypatch.setattr(past_headers, "PAGE_HEADERS", 2)
+async def test_a_header_that_the_verifier_has_skipped_is_fetched(autojump_clock):
     async with open_swarm(3, 1) as swarm:
         await swarm.start()
         for _ in range(2):
             await swarm.change(joins=1)
-        verifier, *others = swarm.running
-        headers = [verifier.peer.chain.link(number).header for number in range(4)]
-        forged = replace(headers[0], time=1)
-        for number in range(3):
+        verifier = swarm.running[0]
+        chain, past = verifier.peer.chain, verifier.peer.seat.current.membership._past
+        headers = [chain.link(number).header for number in range(4)]
+        for number in 1, 2:
             verifier.journal.erase(f"chain/{number}")
-        lie = HeaderPage((headers[3], replace(headers[2], previous=fingerprint(forged))))
-        for liar in others[1:]:
-            liar.peer.seat.current.membership._past._fetcher._lookup = lambda key: encode(lie)
+        chain.gaps[2] = Gap(1, 2, headers[2].pin)
 
-        past = verifier.peer.seat.current.membership._past
-        assert not past.confirms(headers[0])
-        await trio.sleep(20)
+        assert not past.confirms(headers[1])
+        await trio.sleep(1)
         assert all(map(past.confirms, headers))
-        assert not past.confirms(forged)
-        with pytest.raises(Malformed):
-            past.confirms(replace(forged, number=4))
+        assert not past.confirms(replace(headers[1], time=1))
+        assert not past.confirms(replace(headers[3], number=4))
 
 
 async def test_a_seat_under_a_header_that_is_not_of_the_chain_is_no_proof(autojump_clock):

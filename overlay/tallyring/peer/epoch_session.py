@@ -84,7 +84,7 @@ class EpochSession:
         )
         self.watch = ClusterWatch(channel.child("watch"), router)
         known = [member for roster in epoch.rosters.values() for member in roster]
-        past = PastHeaders(channel.child("headers"), chain, epoch.header, known)
+        past = PastHeaders(channel, services.client, known)
         self.membership = MembershipRequests(
             channel.child(MEMBERSHIP_TOPIC), router, services.sync, services.clock, past
         )

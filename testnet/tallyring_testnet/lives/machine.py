@@ -149,14 +149,15 @@ class Machine:
                 await peer.until(lambda: peer.seat.sessions.keys() - seen)
                 for epoch in sorted(peer.seat.sessions.keys() - seen):
                     seen.add(epoch)
-                    self._note_seat(peer.seat.sessions[epoch])
+                    self._note_seat(peer, peer.seat.sessions[epoch])
         except Refused as refusal:
             if not self._has_twin:
                 self._environment.record.errors.append(f"{name(self.key)} was refused: {refusal}")
             self.stop()
 
-    def _note_seat(self, session: EpochSession) -> None:
+    def _note_seat(self, peer: Peer, session: EpochSession) -> None:
         epoch, members = session.epoch, session.epoch.seating.members
+        key, holds = session.key, peer.ceremonies.shares.holds
         seated = Seated(
             peer=self.key,
             time=trio.current_time(),
@@ -167,6 +168,7 @@ class Machine:
             serials=tuple(each.serial for each in members),
             holders=tuple(each.peer for each in session.key.members) if session.key else (),
             modulus=int(session.key.key.public.n) if session.key else 0,
+            lacks_share=bool(key and self.key in key.holders and not holds(key.digest)),
         )
         self._environment.record.seatings.append(seated)
 

@@ -374,12 +374,6 @@ class LastSeat(_message.Message):
     known: _containers.RepeatedCompositeFieldContainer[Member]
     def __init__(self, proof: _Optional[_Union[PastSeat, _Mapping]] = ..., known: _Optional[_Iterable[_Union[Member, _Mapping]]] = ...) -> None: ...
 
-class HeaderPage(_message.Message):
-    __slots__ = ("headers",)
-    HEADERS_FIELD_NUMBER: _ClassVar[int]
-    headers: _containers.RepeatedScalarFieldContainer[bytes]
-    def __init__(self, headers: _Optional[_Iterable[bytes]] = ...) -> None: ...
-
 class ChainHead(_message.Message):
     __slots__ = ("links", "seat")
     LINKS_FIELD_NUMBER: _ClassVar[int]

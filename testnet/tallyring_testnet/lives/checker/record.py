@@ -18,6 +18,8 @@ class Seated:
     holders: tuple[bytes, ...]
     modulus: int
     """Of the key in force, or 0."""
+    lacks_share: bool = False
+    """A dealer names it as a holder even if it missed the ceremony. A real one would drop it."""
 
 
 @dataclass(frozen=True)

@@ -94,8 +94,11 @@ class Model:
         if not self.is_whole(epoch):
             return False
         reliable = self.members(epoch) - self.unreliable(epoch, start, end, with_leavers=False)
-        groups = [g for each in self.clusters[epoch].values() for g in (each.members, each.holders)]
-        return all(is_majority(reliable, group) for group in groups if group)
+        if self.holders(epoch) and not is_majority(
+            reliable - self._shareless(epoch), self.holders(epoch)
+        ):
+            return False
+        return all(is_majority(reliable, each.members) for each in self.clusters[epoch].values())
 
     def is_owed(self, asking: Asking) -> bool:
         """Whether a question had to be announced, and its round to end with everyone counted."""
@@ -154,6 +157,12 @@ class Model:
             return Standing.CAPTURED if cluster.cluster else Standing.ROOT_CAPTURED
         is_strained = self.is_strained(cluster, *self.span(cluster.epoch))
         return Standing.STRAINED if is_strained else Standing.INSIDE
+
+    def _shareless(self, epoch: int) -> set[bytes]:
+        """Holders that have no share, if cheating or trouble can account for that."""
+        seen = (each for each in self._record.seatings if each.epoch == epoch and each.lacks_share)
+        ever = (self.unreliable(earlier, 0, self._began(epoch)) for earlier in range(epoch))
+        return {each.peer for each in seen} & set().union(*ever)
 
     def _began(self, epoch: int) -> float:
         return min((each.time for each in self.clusters[epoch].values()), default=math.inf)
