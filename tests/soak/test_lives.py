@@ -7,7 +7,7 @@ from tests.testnet.test_behaviours import check_exact
 pytestmark = pytest.mark.soak
 
 
-@pytest.mark.parametrize("first", range(0, 1000, 100))
+@pytest.mark.parametrize("first", range(0, 2000, 100))
 def test_a_hundred_lives(first):
     """`tallyring testnet life --seed S` replays one."""
     lives = list(life_reports(range(first, first + 100)))

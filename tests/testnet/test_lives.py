@@ -12,6 +12,7 @@ from tallyring.cluster.certificate import Attest
 from tallyring.cluster.roster import Roster
 from tallyring.consensus.messages import Vote
 from tallyring.crypto.identity import Identity
+from tallyring.questions.announcements import Announcer
 from tallyring.storage.journal import Journal
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind, Signed, Statement
@@ -19,6 +20,7 @@ from tallyring.wire.v1 import frame_pb2
 from tallyring_testnet.lives.checker import Promise, Standing, judge
 from tallyring_testnet.lives.checker.frame_log import _SIGNED_BODIES, FrameLog
 from tallyring_testnet.lives.checker.record import Conviction, Trouble
+from tallyring_testnet.lives.checker.safety import no_small_key
 from tallyring_testnet.lives.checker.threat_model import RECOVERY, Model
 from tallyring_testnet.lives.life import live
 from tallyring_testnet.lives.scenario import Disruption, Event, Occasion, Scenario
@@ -98,6 +100,10 @@ def sign_again(monkeypatch):
     monkeypatch.setattr(Journal, "first", overwrite)
 
 
+def close_at_once(monkeypatch):
+    monkeypatch.setattr(Announcer, "deadline", lambda announcer, announcement: 0)
+
+
 RESTARTS = tuple(Event(Disruption.RESTART, 100 + 30 * turn, (turn % 3,), 0.1) for turn in range(6))
 
 
@@ -108,6 +114,7 @@ RESTARTS = tuple(Event(Disruption.RESTART, 100 + 30 * turn, (turn % 3,), 0.1) fo
         (accept_a_minority, replace(SMALL, behaviour="decrypt-one"), Promise.PRIVATE),
         (accept_a_minority, replace(SMALL, behaviour="late-equivocate"), Promise.AGREED),
         (sign_again, replace(SMALL, events=RESTARTS), Promise.SOUND),
+        (close_at_once, replace(SMALL, closes_in=20), Promise.PRIVATE),
     ],
 )
 def test_a_rule_that_is_switched_off_is_missed(monkeypatch, sabotage, scenario, promise):
@@ -177,11 +184,30 @@ def once_strained(record):
         ),
         (lambda r: {"seatings": first_changed(r.seatings, serials=(b"one",) * 3)}, Promise.SEATS),
         (lambda r: {"min_contributors": 4}, Promise.PRIVATE),
+        (
+            lambda r: {"askings": first_changed(r.askings, announced=r.askings[0].start + 61)},
+            Promise.FAIR,
+        ),
+        (lambda r: {"askings": first_changed(r.askings, is_unfinished=True)}, Promise.ROBUST),
     ],
 )
 def test_a_doctored_record_is_found_out(record, doctor, promise):
     assert judge(record).violations == ()
     assert promise in broken(judge(replace(record, **doctor(record))).violations)
+
+
+def test_a_ballot_under_a_key_of_too_few_holders_is_found_out(record):
+    def findings(record):
+        return list(no_small_key(record, model := Model(record), FrameLog(record, model)))
+
+    lonely = [replace(each, holders=each.holders[:1]) for each in record.seatings]
+    assert findings(record) == []
+    assert broken(findings(replace(record, seatings=lonely))) == {Promise.PRIVATE}
+
+
+def test_every_step_of_every_repeat_is_taken_apart():
+    judgement = judge(live(replace(SMALL, times=2, has_steps=True)))
+    assert (judgement.violations, judgement.totals) == ((), 2 * 2 * 3)
 
 
 @pytest.mark.parametrize(
