@@ -1,6 +1,8 @@
 """A peer that is restored from an old backup signs nothing where its former self may have."""
 
 import re
+from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 import trio
@@ -10,7 +12,7 @@ from tallyring.consensus.messages import Item
 from tallyring.membership.header import header_statement
 from tallyring.node.status import describe
 from tallyring.peer.seat_state import State
-from tallyring.peer.silence import LATEST_TOPIC
+from tallyring.peer.silence import LATEST_TOPIC, closings_listed_from
 from tallyring.rounds.partial_total import PartialTotal
 from tallyring.storage.journal import Journal
 from tallyring.storage.restoration import Restoration
@@ -18,8 +20,8 @@ from tallyring.storage.signer import Signer
 from tallyring.wire.codec import decode
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind
-from tests.questions.support import announce, answer, start_by_hand
-from tests.swarm import open_swarm
+from tests.questions.support import announce, answer, question_of, start_by_hand
+from tests.swarm import open_swarm, total
 
 SOON = 200
 """In units of Δ."""
@@ -250,3 +252,38 @@ async def test_it_serves_what_is_still_open_and_nothing_that_it_may_have_served(
         others[0].crash()
         result, counted = await swarm.result(served.last)
         assert (result.totals, counted) == ((2,), swarm.running)
+
+
+async def test_it_serves_a_question_that_was_asked_before_and_is_announced_only_now(autojump_clock):
+    async with open_swarm(3, 1, minimum=2) as swarm:
+        await swarm.start()
+        node, asker, other = swarm.nodes
+        await restore(node, back_up(node))
+        await swarm.settled()
+        late = question_of(swarm.charter.swarm, 1, asker.key)
+        late = replace(late, serial=asker.peer.serial, open_seconds=0)
+        # So it needs both the ballot and the share of the restored peer.
+        other.crash()
+        asker.peer.seat.forwarder.submit(late)
+        result, counted = await swarm.result(late)
+        assert (result.totals, counted) == (total(swarm.running), swarm.running)
+
+
+@pytest.mark.parametrize(
+    ("protocols", "listed_from"),
+    [([2] * 3, 0), ([2] * 8, 3), ([0] * 6 + [2] * 2, 5), ([0] * 8, 7), ([None] * 5 + [2] * 3, 4)],
+)
+def test_a_question_whose_closing_a_header_need_not_list_may_have_been_served(
+    protocols, listed_from
+):
+    """Headers of version 1 list none, and one that we lack may be of version 1."""
+
+    def link(number):
+        header = SimpleNamespace(protocol=protocols[number])
+        return None if header.protocol is None else SimpleNamespace(header=header)
+
+    latest, restoration = len(protocols) - 1, Restoration(Journal())
+    restoration.bound_silence(latest - 1)
+    restoration.end_silence({}, [], closings_listed_from(SimpleNamespace(link=link), latest))
+    doubtful = [e for e in range(latest + 1) if restoration.may_have_served(e, "unlisted", 0)]
+    assert doubtful == list(range(listed_from))

@@ -21,7 +21,7 @@ from tallyring.membership.chain_sync import ChainSync
 from tallyring.membership.epoch import Epoch
 from tallyring.membership.header import ChainLink, header_statement
 from tallyring.membership.joining import MEMBERSHIP_TOPIC
-from tallyring.questions.open_questions import OpenQuestions
+from tallyring.questions.open_questions import REQUEST_EPOCHS, OpenQuestions
 from tallyring.storage.restoration import Restoration
 from tallyring.transport.interface import Contact
 from tallyring.wire.frame import Frame
@@ -30,6 +30,17 @@ from tallyring.wire.statement import fingerprint
 logger = logging.getLogger(__name__)
 
 LATEST_TOPIC = "latest"
+
+
+def closings_listed_from(chain: ChainStore, number: int) -> int:
+    """The first epoch whose closed questions this header lists. Version 1 handed none on."""
+    first = number
+    while first > max(number - REQUEST_EPOCHS, 0):
+        link = chain.link(first)
+        if link is None or not link.header.protocol:
+            break
+        first -= 1
+    return first
 
 
 class Silence:
@@ -73,9 +84,13 @@ class Silence:
             last_epoch = await self._find_latest_epoch()
             self._restoration.bound_silence(last_epoch)
         epoch = await self._seat_after(last_epoch)
-        listed = self._chain.load(OpenQuestions, epoch.header.documents.open_questions)
-        still_open = listed.questions if listed else []
-        self._restoration.end_silence({each.series: each.occurrence for each in still_open})
+        digest = epoch.header.documents.open_questions
+        listed = self._chain.load(OpenQuestions, digest) or OpenQuestions()
+        self._restoration.end_silence(
+            {each.series: each.occurrence for each in listed.questions},
+            (series for each in listed.earlier for series in each.ids),
+            closings_listed_from(self._chain, epoch.number),
+        )
         self.is_kept = False
         return epoch
 

@@ -4,13 +4,15 @@ The peer is *silent* from the restore until it has a seat in an epoch that its f
 have reached. :mod:`tallyring.peer.silence` finds that epoch.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from tallyring.storage.journal import Journal
 
 _SILENT = "restored/silent"
 _LAST_EPOCH = "restored/last-epoch"
 _STILL_OPEN = "restored/open/"
+_CLOSED = "restored/closed"
+_LISTED_FROM = "restored/listed-from"
 
 
 class Restoration:
@@ -33,13 +35,20 @@ class Restoration:
     def bound_silence(self, last_epoch: int) -> None:
         self._journal.put(_SILENT, b"%d" % last_epoch)
 
-    def end_silence(self, still_open: Mapping[str, int]) -> None:
-        """Given, for each series, the occurrence that a header after our silence lists as open."""
+    def end_silence(
+        self, still_open: Mapping[str, int], closed: Iterable[str], listed_from: int
+    ) -> None:
+        """Given what a header after our silence lists.
+
+        That is the open occurrence of each series, and each series whose first occurrence has
+        closed in the epoch ``listed_from`` or later.
+        """
         assert self.silent_through is not None
         numbers = {_STILL_OPEN + series: occurrence for series, occurrence in still_open.items()}
-        numbers[_LAST_EPOCH] = self.silent_through
+        numbers |= {_LAST_EPOCH: self.silent_through, _LISTED_FROM: listed_from}
+        values = {key: b"%d" % number for key, number in numbers.items()}
         self._journal.erase(_STILL_OPEN)
-        self._journal.put_all({key: b"%d" % number for key, number in numbers.items()})
+        self._journal.put_all(values | {_CLOSED: " ".join(closed).encode()})
         self._journal.erase(_SILENT)
 
     def overrule(self) -> None:
@@ -56,5 +65,8 @@ class Restoration:
         last_epoch = self._journal.get(_LAST_EPOCH)
         if last_epoch is None or asked_in > int(last_epoch):
             return False
-        first_unserved = self._journal.get(_STILL_OPEN + series)
-        return first_unserved is None or occurrence < int(first_unserved)
+        if first_unserved := self._journal.get(_STILL_OPEN + series):
+            return occurrence < int(first_unserved)
+        # A request outlives its epoch, so this one may have been on its way to the root.
+        listed_from, closed = self._journal.get(_LISTED_FROM), self._journal.get(_CLOSED) or b""
+        return not listed_from or asked_in < int(listed_from) or series.encode() in closed.split()
