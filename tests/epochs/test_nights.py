@@ -194,6 +194,36 @@ async def test_past_a_third_the_swarm_waits_and_says_so(autojump_clock, end):
         await swarm.check_round()
 
 
+async def test_a_revoked_member_that_keeps_its_seat_meanwhile_brings_no_new_keys(autojump_clock):
+    """It would be on each committee, and so hold a share of each."""
+    async with open_swarm(3, 2, key_seconds=100, **RULES) as swarm:
+        await swarm.start(without=swarm.clusters[1])
+        await until(
+            lambda: header(swarm).awaited and header(swarm).documents.key != swarm.key.digest
+        )
+        key, revoked = header(swarm).documents.key, swarm.nodes[2]
+        revocation = Revocation.issue(swarm.charter, swarm.authority, revoked.peer.serial)
+        await swarm.nodes[0].peer.revoke(revocation)
+        await trio.sleep(20)
+        assert header(swarm).documents.key == key
+
+        await swarm.start(without=swarm.running)
+        await until(lambda: revoked.peer.seat.refusal)
+        await trio.sleep(20)
+        assert revoked.key not in swarm.nodes[0].peer.seat.current.key.holders
+
+
+async def test_new_keys_do_not_put_off_the_next_try_for_ever(autojump_clock):
+    async with open_swarm(2, 2, key_seconds=150) as swarm:
+        await swarm.start(without=swarm.clusters[1])
+        await swarm.ask()
+        await until(lambda: header(swarm).awaited)
+        # No probe tells of the return, as none would of an allowance that has grown.
+        swarm.lose(lambda frame: frame.topic == "watch")
+        await swarm.start(without=swarm.running)
+        await until(lambda: not header(swarm).awaited, within=200)
+
+
 async def test_a_leave_says_that_the_swarm_waits_and_takes_effect_afterwards(autojump_clock):
     async with open_swarm(2, 2) as swarm:
         await swarm.start(without=swarm.clusters[1])

@@ -58,8 +58,9 @@ class ClusterWatch:
     async def _try_again(self) -> None:
         """The allowance may have grown. Each try in vain costs a header, so they get rarer."""
         header = self._epoch.header
-        waited = header.time - header.awaited_since
-        await trio.sleep(min(max(waited, self._epoch.charter.grace_seconds), HOUR))
+        if header.awaited_since:
+            waited = header.time - header.awaited_since
+            await trio.sleep(min(max(waited, self._epoch.charter.grace_seconds), HOUR))
         self._request_change()
 
     async def _answers(self, child: int) -> bool:

@@ -43,7 +43,7 @@ from tallyring.membership.vacancies import DAY, VacancyCount, lapse_time, recoun
 from tallyring.ring.chord import ROOT
 from tallyring.ring.cluster_sets import ClusterRange, gaps
 from tallyring.ring.cuckoo_placement import cluster_count, redraw_is_due, sizes_are_fine
-from tallyring.root_log.commands import UPGRADE, CommandKind, LogEntry
+from tallyring.root_log.commands import CHANGE_EPOCH, UPGRADE, CommandKind, LogEntry
 from tallyring.routing.router import Router
 from tallyring.wire.codec import decode, encode, require
 from tallyring.wire.statement import Kind, Statement, fingerprint
@@ -152,8 +152,9 @@ class EpochCoordinator:
         # Only what the seats both state now, and stated when the holders were probed.
         raised = min(last.stated, rosters.stated) if UPGRADE in entry.commands else 0
         time = max(entry.time, last.time)
-        # A revocation may end the wait, so the next try comes soon.
-        since = time if entry.arguments(CommandKind.REVOKE) else last.awaited_since or time
+        # Any other header would only put off the next try, and a revocation may end the wait.
+        is_tried = CHANGE_EPOCH in entry.commands and not entry.arguments(CommandKind.REVOKE)
+        since = (last.awaited_since or max(time, 1)) if is_tried else 0
         header = Header(
             number=last.number + 1,
             previous=fingerprint(last),

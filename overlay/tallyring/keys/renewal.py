@@ -97,7 +97,9 @@ class KeyRenewal:
         key, charter = self._key, self._epoch.charter
         if key is None or (age := self._root_log.time - key.time) >= charter.key_seconds:
             return True
-        if any(holder.serial in self._epoch.revoked for holder in key.members):
+        # One that still sits in the root would be on the committee, and hold the next key too.
+        revoked = (holder for holder in key.members if holder.serial in self._epoch.revoked)
+        if any(holder.peer not in self._epoch.roster for holder in revoked):
             return True
         # Holders that play dead could otherwise keep the root making keys without a pause.
         if age < charter.grace_seconds:
