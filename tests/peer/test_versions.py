@@ -11,6 +11,7 @@ from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.header import header_statement
 from tallyring.membership.joining import Refused
 from tallyring.node.status import describe
+from tallyring.storage.signer import Signer
 from tallyring.wire.codec import encode, to_proto
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import digest_of, fingerprint
@@ -95,3 +96,14 @@ async def test_a_peer_of_version_1_is_named_and_not_counted(autojump_clock, monk
         [warning] = describe(others[0].peer, None, [])["warnings"]
         assert "must upgrade" in warning
         assert (await old.peer.health()).is_stalled
+
+
+async def test_a_member_that_signed_version_1s_next_header_follows_the_others(autojump_clock):
+    async with open_swarm(3, 1) as swarm:
+        node = swarm.nodes[0]
+        Signer(node.identity, node.journal).sign(
+            header_statement(swarm.charter.swarm, 2, bytes(32))
+        )
+        await swarm.start()
+        assert (await swarm.change(joins=1)).number == 2
+        await swarm.check_round()

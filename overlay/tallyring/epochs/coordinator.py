@@ -45,6 +45,7 @@ from tallyring.ring.cluster_sets import ClusterRange, gaps
 from tallyring.ring.cuckoo_placement import cluster_count, redraw_is_due, sizes_are_fine
 from tallyring.root_log.commands import CHANGE_EPOCH, UPGRADE, CommandKind, LogEntry
 from tallyring.routing.router import Router
+from tallyring.storage.signer import AlreadySigned
 from tallyring.wire.codec import decode, encode, require
 from tallyring.wire.statement import Kind, Statement, fingerprint
 from tallyring.wire.version import OLDEST_PROTOCOL
@@ -172,7 +173,15 @@ class EpochCoordinator:
             awaited_since=since if rosters.awaited else 0,
         )
         body, root = encode(header), self._epoch.roster.members
-        said = await self._headers.certify(self._slot, body, root, lambda: self._certified)
+        try:
+            said = await self._headers.certify(self._slot, body, root, lambda: self._certified)
+        except AlreadySigned:
+            logger.warning(
+                "this peer signed another header %d before its upgrade, so that epoch needs a "
+                "majority of the root's other members",
+                header.number,
+            )
+            await trio.sleep_forever()
         self._client.chain.extend(ChainLink(header, rosters.root, said.certificate))
 
     def _count_dissolved(self, count: CensusCount) -> int:
