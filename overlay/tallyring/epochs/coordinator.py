@@ -43,8 +43,9 @@ from tallyring.membership.vacancies import DAY, VacancyCount, lapse_time, recoun
 from tallyring.ring.chord import ROOT
 from tallyring.ring.cluster_sets import ClusterRange, gaps
 from tallyring.ring.cuckoo_placement import cluster_count, redraw_is_due, sizes_are_fine
-from tallyring.root_log.commands import UPGRADE, CommandKind, LogEntry
+from tallyring.root_log.commands import CHANGE_EPOCH, UPGRADE, CommandKind, LogEntry
 from tallyring.routing.router import Router
+from tallyring.storage.signer import AlreadySigned
 from tallyring.wire.codec import decode, encode, require
 from tallyring.wire.statement import Kind, Statement, fingerprint
 from tallyring.wire.version import OLDEST_PROTOCOL
@@ -152,8 +153,9 @@ class EpochCoordinator:
         # Only what the seats both state now, and stated when the holders were probed.
         raised = min(last.stated, rosters.stated) if UPGRADE in entry.commands else 0
         time = max(entry.time, last.time)
-        # A revocation may end the wait, so the next try comes soon.
-        since = time if entry.arguments(CommandKind.REVOKE) else last.awaited_since or time
+        # Any other header would only put off the next try, and a revocation may end the wait.
+        is_tried = CHANGE_EPOCH in entry.commands and not entry.arguments(CommandKind.REVOKE)
+        since = (last.awaited_since or max(time, 1)) if is_tried else 0
         header = Header(
             number=last.number + 1,
             previous=fingerprint(last),
@@ -173,7 +175,15 @@ class EpochCoordinator:
             holders=holders,
         )
         body, root = encode(header), self._epoch.roster.members
-        said = await self._headers.certify(self._slot, body, root, lambda: self._certified)
+        try:
+            said = await self._headers.certify(self._slot, body, root, lambda: self._certified)
+        except AlreadySigned:
+            logger.warning(
+                "this peer signed another header %d before its upgrade, so that epoch needs a "
+                "majority of the root's other members",
+                header.number,
+            )
+            await trio.sleep_forever()
         self._client.chain.extend(ChainLink(header, rosters.root, said.certificate))
 
     def _count_dissolved(self, count: CensusCount) -> int:
