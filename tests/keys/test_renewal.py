@@ -9,6 +9,8 @@ from tallyring.keys.ceremony.protocol import Ceremony
 from tallyring.keys.renewal import healthy_holders
 from tallyring.node.status import describe
 from tallyring.ring.chord import ROOT
+from tallyring.root_log.commands import CHANGE_EPOCH
+from tallyring.root_log.log import RootLog
 from tallyring.storage.journal import JournalError
 from tallyring.wire.statement import Kind
 from tests.membership.support import invite_for
@@ -165,7 +167,9 @@ async def test_a_committee_that_dies_is_replaced(autojump_clock):
         await swarm.check_round()
 
 
-async def test_a_new_key_does_not_end_an_epoch_whose_coin_is_still_unused(autojump_clock):
+async def test_a_new_key_does_not_end_an_epoch_whose_coin_is_still_unused(
+    autojump_clock, monkeypatch
+):
     """Or a spoiled change would buy a new draw."""
     async with open_swarm(3, 2, key_seconds=1000) as swarm:
         ceremony = Held(swarm)
@@ -174,6 +178,11 @@ async def test_a_new_key_does_not_end_an_epoch_whose_coin_is_still_unused(autoju
         swarm.lose(lambda frame: says(frame, Kind.MOVES))
         joiner = await swarm.add(invite_for(swarm, 1))
         await swarm.sent(lambda frame: says(frame, Kind.ORDER, "/1"))
+        # Even if nobody lists the change any more, as after a restart.
+        in_turn = RootLog._in_turn
+        monkeypatch.setattr(
+            RootLog, "_in_turn", lambda *a: [c for c in in_turn(*a) if c != CHANGE_EPOCH]
+        )
         ceremony.released.set()
         await trio.sleep(300)
         swarm.network.meddle = None

@@ -55,7 +55,7 @@ class RootStateMachine:
     async def restore(self, documents: DocumentDigests) -> None:
         self._state = state = await self._headers.read(documents)
         self.executed = frozenset(state.executed.names)
-        if len(self.executed) >= COMMANDS_PER_EPOCH:
+        if state.census or len(self.executed) >= COMMANDS_PER_EPOCH:
             self._log.support(CHANGE_EPOCH)
         if self._questions is not None:
             self._questions.review(state.open_questions)
@@ -72,7 +72,7 @@ class RootStateMachine:
         if self._questions is not None:
             still_open = await self._questions.execute(entry, state.open_questions)
             state = replace(state, open_questions=still_open)
-        if CHANGE_EPOCH in entry.commands:
+        if CHANGE_EPOCH in entry.commands or (entry.ends_epoch and state.census):
             # If it fails, all else that needs a header waits too: a new epoch has a new coin.
             state = await self._headers.reshuffle(state, entry)
         elif entry.ends_epoch:
