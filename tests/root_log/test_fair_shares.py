@@ -1,15 +1,20 @@
 """No lawful request, and no churn, keeps an honest question waiting or closes one early."""
 
+from dataclasses import replace
+
 import pytest
 import trio
 
 from tallyring.epochs.membership_requests import AddressChange
 from tallyring.questions.open_questions import REQUEST_EPOCHS
 from tallyring.ring.aggregation_schedule import Shape
+from tallyring.root_log.commands import CHANGE_EPOCH, Command, CommandKind
+from tallyring.root_log.log import RootLog
 from tallyring.root_log.pacing import FULL_EPOCH_EVERY
 from tallyring.wire.codec import encode
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind
+from tests.questions.support import question_of, root_log_of
 from tests.swarm import open_swarm, says, total
 
 
@@ -139,6 +144,51 @@ async def test_the_log_does_not_wait_for_a_ring_when_the_epoch_is_to_end(autojum
         assert (result.totals, joiner.peer.epoch) == (total(founders), None)
         assert (await swarm.result(slow, founders))[0].epoch == 1
         await swarm.settled()
+
+
+async def test_members_that_differ_on_whose_turn_it_is_do_not_wait_for_ever(
+    autojump_clock, monkeypatch
+):
+    """One came of age before a ring's round was certified, and the other after."""
+    monkeypatch.setattr("tallyring.root_log.pacing.FULL_EPOCH_EVERY", 2)
+    async with open_swarm(2, 3) as swarm:
+        late = swarm.nodes[1]
+        await swarm.start(without=[late])
+        await trio.sleep(100)
+        await late.start()
+        for node in swarm.clusters[0]:
+            root_log_of(node).support(CHANGE_EPOCH)
+        await trio.sleep(5)
+        with trio.fail_after(600):
+            result, _ = await swarm.result(await swarm.ask(shape=Shape.RING))
+        assert (result.epoch, result.totals) == (2, total(swarm.nodes))
+
+
+async def test_a_full_epoch_owes_a_turn_to_earlier_commands_alone(autojump_clock, monkeypatch):
+    async def run(_, machine):
+        machines.append(machine)
+
+    machines = []
+    monkeypatch.setattr(RootLog, "run", run)
+    monkeypatch.setattr("tallyring.root_log.pacing.FULL_EPOCH_EVERY", 2)
+    async with open_swarm(2, 3) as swarm:
+        await swarm.nodes[0].start()
+        await trio.sleep(1)
+        [machine], question = machines, question_of(swarm.charter.swarm, 1, bytes(32))
+        early, late = (
+            Command(CommandKind.CLOSE, encode(replace(question, shape=Shape.RING, title=title)))
+            for title in ("early", "late")
+        )
+
+        def ready(*certified):
+            return list(filter(machine.ready(certified), certified))
+
+        assert ready(CHANGE_EPOCH, early) == [early]
+        await trio.sleep(100)
+        assert ready(CHANGE_EPOCH, early) == [early]
+        assert ready(CHANGE_EPOCH, early, late) == [early]
+        assert ready(CHANGE_EPOCH, late) == [CHANGE_EPOCH]
+        assert ready(late) == [late]
 
 
 async def test_a_round_whose_start_was_lost_with_the_whole_root_still_runs(autojump_clock):

@@ -42,13 +42,15 @@ class RootStateMachine:
         return self._questions.ended(self._state.open_questions) if self._questions else []
 
     def ready(self, certified: Collection[Command]) -> Callable[[Command], bool]:
-        may_end, questions = self._pacer.may_end(certified), self._questions
-        is_ending = may_end and any(each.needs_header for each in certified)
+        may_end = self._pacer.may_end(certified, self._can_run)
+        is_ending = any(each.needs_header for each in certified)
 
         def is_ready(command: Command) -> bool:
-            if command.needs_header and not may_end:
-                return False
-            return questions is None or questions.is_ready(command, is_ending)
+            if command.needs_header:
+                return may_end and self._can_run(command)
+            if is_ending and self._starts_deep_round(command):
+                return self._pacer.owes_turn(command) and self._can_run(command)
+            return self._can_run(command)
 
         return is_ready
 
@@ -82,6 +84,12 @@ class RootStateMachine:
     def _executable(self, entry: LogEntry) -> LogEntry:
         """Less what has been executed, and what the epoch's end would have to wait long for."""
         commands = (each for each in entry.commands if each.name not in self.executed)
-        if entry.ends_epoch and (questions := self._questions) is not None:
-            commands = (each for each in commands if not questions.starts_deep_round(each))
+        if entry.ends_epoch:
+            commands = (each for each in commands if not self._starts_deep_round(each))
         return replace(entry, commands=tuple(commands))
+
+    def _can_run(self, command: Command) -> bool:
+        return self._questions is None or self._questions.can_run(command)
+
+    def _starts_deep_round(self, command: Command) -> bool:
+        return self._questions is not None and self._questions.starts_deep_round(command)

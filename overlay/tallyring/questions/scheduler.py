@@ -79,8 +79,8 @@ class QuestionScheduler:
     def ended(self, state: OpenQuestions) -> list[str]:
         return [each.id for each in state.counting if each.id in self._ended]
 
-    def is_ready(self, command: Command, is_epoch_ending: bool) -> bool:
-        """A deep round takes turns with the end of the epoch, so the log never waits for one."""
+    def can_run(self, command: Command) -> bool:
+        """Beside the rounds that are under way. The log never waits for a deep one."""
         deep = [each for each in self._running if self._is_deep(each)]
         if command.needs_header:
             return not deep
@@ -91,7 +91,7 @@ class QuestionScheduler:
         if any(each.first.series == series for each in self._running):
             return False
         if self.starts_deep_round(command):
-            return not deep and not is_epoch_ending
+            return not deep
         return isinstance(subject, CallOff) or len(self._running) - len(deep) < MAX_ROUNDS
 
     def starts_deep_round(self, command: Command) -> bool:

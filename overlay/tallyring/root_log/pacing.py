@@ -5,12 +5,14 @@ epoch lasts long enough. Holding every epoch for that long would slow each join.
 may end as soon as there is a reason, and every fourth is a *full* one.
 """
 
-from collections.abc import Collection
+import math
+from collections.abc import Callable, Collection
 
 import trio
 
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.timeouts import Timing
+from tallyring.consensus.replicated_log import MAX_BACKOFF_DELTAS
 from tallyring.ring.chord import max_hops
 from tallyring.root_log.commands import Command
 from tallyring.root_log.log import RootLog
@@ -33,19 +35,36 @@ class EpochPacer:
     """One root member's view. A command that needs a header is listed only while it allows."""
 
     def __init__(self, channel: Channel, log: RootLog) -> None:
+        timing = channel.timing
         self._is_young = is_full(log.epoch.number)
         self._backlog: set[Command] | None = None if self._is_young else set()
         """What was certified when the epoch came of age, and has yet to be executed."""
+        self._patience = 2 * (timing.agreement + MAX_BACKOFF_DELTAS * timing.delta)
+        """For the entry that is under way, and for the next."""
+        self._gives_up_at = math.inf
         if self._is_young:
-            channel.spawn(self._come_of_age, least_length(channel.timing, log.epoch.clusters), log)
+            channel.spawn(self._come_of_age, least_length(timing, log.epoch.clusters), log)
 
-    def may_end(self, certified: Collection[Command]) -> bool:
+    def may_end(self, certified: Collection[Command], can_run: Callable[[Command], bool]) -> bool:
+        """Members come of age at different times, so the others may owe our backlog no turn.
+
+        We give it up if some of it can run, and yet none is executed.
+        """
         if self._is_young:
             return False
         if self._backlog is None:
             self._backlog = {each for each in certified if not each.needs_header}
-        self._backlog.intersection_update(certified)
+        left, now = self._backlog.intersection(certified), trio.current_time()
+        if not any(map(can_run, left)):
+            self._gives_up_at = math.inf
+        elif left != self._backlog or self._gives_up_at == math.inf:
+            self._gives_up_at = now + self._patience
+        self._backlog = left if now < self._gives_up_at else set()
         return not self._backlog
+
+    def owes_turn(self, command: Command) -> bool:
+        """Whether it goes before the end of the epoch."""
+        return self._backlog is None or command in self._backlog
 
     async def _come_of_age(self, seconds: float, log: RootLog) -> None:
         await trio.sleep(seconds)
