@@ -13,6 +13,7 @@ from tallyring.questions.quotas import HOUR, MAX_OPEN_PER_ASKER, RESERVE_BYTES, 
 from tallyring.questions.request_forwarding import MAX_QUEUED_REQUESTS, MAX_UNANSWERED
 from tallyring.ring.aggregation_schedule import Shape
 from tallyring.rounds.question import MAX_OPEN_SECONDS, Announcement
+from tallyring.rounds.step import Step, StepService
 from tallyring.transport.limits import MAX_FRAME_BYTES
 from tallyring.wire.codec import encode
 from tallyring.wire.statement import Kind
@@ -59,19 +60,36 @@ def test_a_ring_counts_by_how_much_deeper_than_the_tree_it_is():
     assert "counts as 16" in quotas(15, clusters=128).objection(OpenQuestions(), ring, 0)
 
 
-@pytest.mark.parametrize("peers", [4, 24, 40])
-def test_all_the_others_together_cannot_take_a_members_part(peers):
+@pytest.mark.parametrize(("peers", "repeats"), [(4, 0), (24, 0), (40, 0), (24, 1)])
+def test_all_the_others_together_cannot_take_a_members_part(peers, repeats):
+    """Nor while their rounds run beside their next repeats."""
     rules, state = quotas(peers=peers), OpenQuestions()
     sizes = 190_000, 190_000, *(1 << bits for bits in range(17, 9, -1))
     for asker in range(1, peers):
         for number, size in enumerate(sizes):
             question = question_of(b"", 1, asker.to_bytes(32), number)
             question = replace(question, parameters=" " * size)
+            question = replace(question, repeats=repeats, repeat_seconds=repeats * HOUR)
             if rules.lack_of_room(state, question) is None:
                 state = state.opening(Announcement(question, 0))
+    for question in state.questions * repeats:
+        state = state.closing(question).stepping(question, 0, 0)
+        state = state.opening(Announcement(question.successor, 0))
     ours = replace(SINGLE, parameters=" " * (min(RESERVE_BYTES // peers, 190_000) - 200))
     assert rules.objection(state, ours, 0) is None
     assert len(encode(state.opening(Announcement(ours, 0)))) < MAX_FRAME_BYTES
+
+
+def test_a_step_takes_the_room_of_the_round_before_it():
+    """Cheaters can have it executed before a majority has listed that round as ended."""
+    rules, first = quotas(peers=1536), replace(SINGLE, later_steps=1)
+    others = (
+        replace(SINGLE, asker=bytes([n]) * 32, parameters=" " * 190_000) for n in range(1, 10)
+    )
+    state = OpenQuestions(tuple(Announcement(each, 0) for each in others), counting=(first,))
+    step = replace(first, step=Step(1, StepService.TOSS, b"", bytes(32)))
+    assert rules.lack_of_room(state, step) is None
+    assert "room for only 1 KiB" in rules.lack_of_room(state, SINGLE)
 
 
 async def test_padded_questions_refuse_nobody_else_also_after_their_asker_has_left(autojump_clock):

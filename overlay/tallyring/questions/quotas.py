@@ -5,7 +5,8 @@ equal part of a reserve, and may take more from a common pool for as long as tha
 """
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 
 from tallyring.crypto.identity import PeerKey
@@ -54,11 +55,10 @@ class Quotas:
 
     def lack_of_room(self, state: OpenQuestions, question: Question) -> str | None:
         """For a new question, or for a step."""
-        used: Counter[PeerKey] = Counter()
-        for each in *state.questions, *state.counting, question:
-            used[each.asker] += max(each.size, LEAST_BYTES)
+        used = _room_by_asker((*state.questions, *state.counting, question))
         if used[question.asker] > MAX_BYTES_PER_ASKER:
-            return f"a member's open questions may take {MAX_BYTES_PER_ASKER >> 10} KiB"
+            limit = f"a member's open questions may take {MAX_BYTES_PER_ASKER >> 10} KiB"
+            return f"{limit}, and a recurring one counts twice"
         pooled = sum(max(size - self._part, 0) for size in used.values())
         if used[question.asker] > self._part and pooled > POOL_BYTES:
             return f"the swarm has room for only {self._part >> 10} KiB of each member's questions"
@@ -87,6 +87,18 @@ class Quotas:
         """The most rounds that a question brings about in an hour, by weight."""
         rounds = math.ceil(HOUR / question.repeat_seconds) if question.repeats else 1
         return self.weight(question) * min(question.repeats + 1, rounds)
+
+
+def _room_by_asker(questions: Iterable[Question]) -> Counter[PeerKey]:
+    """A series has one place, with room for a round beside the next repeat if it recurs."""
+    places: defaultdict[tuple[PeerKey, str], int] = defaultdict(lambda: LEAST_BYTES)
+    for each in questions:
+        place = each.asker, each.first.series
+        places[place] = max(places[place], each.size * (2 if each.repeats else 1))
+    used: Counter[PeerKey] = Counter()
+    for (asker, _), size in places.items():
+        used[asker] += size
+    return used
 
 
 def _recent(state: OpenQuestions, time: float) -> list[AskRecord]:
