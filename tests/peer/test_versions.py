@@ -80,6 +80,28 @@ async def test_only_the_certified_next_header_stops_a_peer(autojump_clock, signe
         assert (chain.needed_protocol, chain.length) == (needed, 2)
 
 
+async def test_a_peer_that_is_downgraded_below_its_header_takes_no_seat(autojump_clock):
+    async with open_swarm(3, 1) as swarm:
+        node = swarm.nodes[0]
+        chain = ChainStore(swarm.charter, node.journal, NEXT)
+        chain.extend(next_link(swarm, chain.head, NEXT))
+        with pytest.raises(Malformed, match="lowers the protocol"):
+            chain.extend(next_link(swarm, chain.head, PROTOCOL))
+        await node.start()
+        await trio.sleep(1)
+        assert node.peer.seat.sessions == {}
+        with pytest.raises(Refused, match=f"version {NEXT}.*upgrade Tallyring"):
+            await node.peer.ready()
+
+
+def next_link(swarm, last, protocol):
+    number, previous = last.header.number + 1, fingerprint(last.header)
+    header = replace(last.header, number=number, previous=previous, protocol=protocol)
+    said = header.statement(swarm.charter.swarm)
+    signatures = {i: node.identity.sign(said.signed_bytes) for i, node in enumerate(swarm.nodes)}
+    return replace(last, header=header, certificate=Certificate.of(said, signatures))
+
+
 async def test_a_peer_of_version_1_is_named_and_not_counted(autojump_clock, monkeypatch, caplog):
     def unversioned(self, to, data):
         self.transport.send(to, replace(Frame.decode(data), protocol=0).encode())

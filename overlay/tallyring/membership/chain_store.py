@@ -29,10 +29,15 @@ class ChainStore:
         self.charter = charter
         self.protocol = protocol
         """The highest version that this peer speaks."""
-        self.needed_protocol: int | None = None
-        """A higher one, which a certified header has put in force."""
+        self._refused_protocol: int | None = None
         self._journal = journal
         self.head = self.link(int(journal.get("chain/length") or 0) - 1)
+
+    @property
+    def needed_protocol(self) -> int | None:
+        """A higher version than ours, if one is in force. A later Tallyring may have stored it."""
+        in_force = self.head.header.protocol if self.head else 0
+        return in_force if in_force > self.protocol else self._refused_protocol
 
     @property
     def length(self) -> int:
@@ -63,7 +68,7 @@ class ChainStore:
         said = header_statement(self.charter.swarm, self.length, digest_of(link.header))
         require(certificate.statement == said, "a certificate is not for the next header")
         certificate.check(certifiers(self.charter, self.head))
-        self.needed_protocol = header.protocol
+        self._refused_protocol = header.protocol
         raise Malformed("a header is of a later protocol version")
 
     def keep_document(self, epoch: int, data: bytes) -> bytes:

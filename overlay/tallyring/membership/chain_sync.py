@@ -80,7 +80,7 @@ class ChainSync:
     def advance(self) -> None:
         """Act on what is now in the store: take our seat, and tell those who wait for us."""
         chain, last = self._chain, self.epoch
-        if chain.head is None:
+        if chain.head is None or chain.head.header.protocol > chain.protocol:
             return
         header, is_new = chain.head.header, chain.head.header != self.header
         documents = [chain.document(digest) for digest in header.documents.digests]
