@@ -118,6 +118,21 @@ async def test_a_minority_cannot_move_a_member_on(autojump_clock):
         assert ours.journal.keys("epoch/0/signed/") == []
 
 
+async def test_a_signature_counts_only_as_its_senders_and_for_its_checkpoint(autojump_clock):
+    """Or a member would move on with a certificate that nobody who lags accepts."""
+    async with open_rig(3) as rig:
+        ours, honest, cheater = rig.members
+        [appender], later = await appending([ours]), Checkpoint(3, b"true")
+        honest.send([ours], signature(honest, later))
+        misplaced = Note(cheater.sign(Kind.NOTE, encode(later), instance="test/0"), encode(later))
+        for lie in signature(honest, later), misplaced:
+            cheater.send([ours], lie)
+        await trio.sleep(50)
+        assert appender.log.checkpoint.number == 0
+        cheater.send([ours], signature(cheater, later))
+        await until(lambda: appender.log.checkpoint == later)
+
+
 async def test_a_cluster_that_version_1_left_half_in_one_entry_goes_on(autojump_clock):
     async with open_rig(4) as rig:
         left_at = [Checkpoint(1, b"a")] * 2 + [Checkpoint(2, b"ab")] * 2

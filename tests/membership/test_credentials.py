@@ -3,8 +3,9 @@
 import trio
 
 from tallyring.crypto.identity import Identity
+from tallyring.membership.admission import Revocation
 from tallyring.membership.chain_server import PUBLIC_TOPIC
-from tallyring.messaging.budgets import STRANGER, Allowance, Rate
+from tallyring.messaging.budgets import CREDENTIAL_SECONDS, STRANGER, Allowance, Rate
 from tallyring.wire.frame import Frame
 from tests.swarm import open_swarm
 
@@ -56,3 +57,19 @@ async def test_one_invite_gives_one_budget_and_a_false_one_none(autojump_clock, 
         budgets_of(node).of_stranger(owner.peer, 0).frames.spend(2 * STRANGER.frames.burst)
         assert not await show(swarm, twin, invite.claim(twin.peer))
         assert not may_send(node, owner)
+
+
+async def test_a_revoked_invite_gives_no_budget_and_a_key_has_few_tries(
+    autojump_clock, monkeypatch
+):
+    async with open_swarm(3, 1) as swarm:
+        await swarm.start()
+        revoked, owner = swarm.invite([]), Identity.generate()
+        revocation = Revocation.issue(swarm.charter, swarm.authority, revoked.permit.serial)
+        await swarm.nodes[0].peer.revoke(revocation)
+        use_up(swarm, monkeypatch)
+        assert not await show(swarm, owner, revoked.claim(owner.peer))
+        valid = swarm.invite([]).claim(owner.peer)
+        assert not await show(swarm, owner, valid)
+        await trio.sleep(CREDENTIAL_SECONDS / 2)
+        assert await show(swarm, owner, valid)

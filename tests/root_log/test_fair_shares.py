@@ -5,10 +5,11 @@ from dataclasses import replace
 import pytest
 import trio
 
+from tallyring.consensus.messages import Item
 from tallyring.epochs.membership_requests import AddressChange
-from tallyring.questions.open_questions import REQUEST_EPOCHS
+from tallyring.questions.open_questions import REQUEST_EPOCHS, OpenQuestions
 from tallyring.ring.aggregation_schedule import Shape
-from tallyring.root_log.commands import CHANGE_EPOCH, Command, CommandKind
+from tallyring.root_log.commands import CHANGE_EPOCH, Command, CommandKind, CommandList
 from tallyring.root_log.log import RootLog
 from tallyring.root_log.pacing import FULL_EPOCH_EVERY
 from tallyring.wire.codec import encode
@@ -89,6 +90,33 @@ async def test_no_later_epoch_runs_a_question_again(autojump_clock):
                 node.peer.seat.current._router.send(0, Kind.REQUEST, question.id, encode(question))
             await trio.sleep(30)
             assert heard == []
+
+
+def test_a_question_is_new_only_while_the_root_would_remember_it():
+    question, state = question_of(b"", 10, bytes(32)), OpenQuestions()
+    assert [n for n in range(20) if state.is_new(question, n)] == [10, 11, 12, 13, 14]
+    assert not state.is_new(replace(question, repeats=1, repeat_seconds=1, occurrence=1), 10)
+
+
+async def test_a_question_from_an_epoch_to_come_costs_the_root_no_entry(autojump_clock):
+    async with open_swarm(3, 1) as swarm:
+        await swarm.start()
+        await trio.sleep(1)
+        commands = swarm.watch(lambda frame: says(frame, Kind.COMMAND))
+        asker = swarm.nodes[0].peer
+        question = question_of(swarm.charter.swarm, 2, asker.key)
+        asker.seat.current.forwarder.submit(replace(question, serial=asker.serial))
+        await trio.sleep(10)
+        assert commands == []
+
+
+async def test_a_round_is_over_only_once_a_majority_has_seen_it_end(autojump_clock):
+    async with open_swarm(3, 1) as swarm:
+        await swarm.nodes[0].start()
+        await trio.sleep(1)
+        lists = (CommandList(0, (), ended) for ended in (("a", "a", "b"), ("b",), ()))
+        items = [Item(index, encode(each), b"") for index, each in enumerate(lists)]
+        assert root_log_of(swarm.nodes[0])._count(0, items).ended == {"b"}
 
 
 @pytest.mark.parametrize("open_seconds", [0, 5])
