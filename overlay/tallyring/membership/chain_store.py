@@ -50,8 +50,7 @@ class ChainStore:
         self.charter = charter
         self.protocol = protocol
         """The highest version that this peer speaks."""
-        self.needed_protocol: int | None = None
-        """A higher one, which a certified header has put in force."""
+        self._refused_protocol: int | None = None
         self.offered: ChainLink | None = None
         """A recovery that the authority has signed, and that this peer has not taken."""
         self.gaps = {gap.last: gap for gap in journal.load_all(Gap, "chain/gap/")}
@@ -60,6 +59,12 @@ class ChainStore:
         self._pin = pin
         self._journal = journal
         self.head = self.link(int(journal.get("chain/length") or 0) - 1)
+
+    @property
+    def needed_protocol(self) -> int | None:
+        """A higher version than ours, if one is in force. A later Tallyring may have stored it."""
+        in_force = self.head.header.protocol if self.head else 0
+        return in_force if in_force > self.protocol else self._refused_protocol
 
     @property
     def length(self) -> int:
@@ -134,7 +139,7 @@ class ChainStore:
         certificate = decode(Certificate, link.certificate.SerializeToString())
         pin = Pin(number, digest_of(link.header))
         check_certificate(certificate, holders, pin, self.charter, last)
-        self.needed_protocol = header.protocol
+        self._refused_protocol = header.protocol
         raise Malformed("a header is of a later protocol version")
 
     def check_recovery(self, link: ChainLink) -> None:
