@@ -82,8 +82,7 @@ async def test_it_is_silent_through_every_epoch_that_it_reached_and_then_counts(
         await restore(node, backup)
 
         others = [each for each in swarm.running if each is not node]
-        # That epoch is a full one, which lasts as long as a rejoin.
-        with trio.fail_after(SOON + swarm.charter.rejoin_seconds):
+        with trio.fail_after(SOON):
             _, counted = await swarm.result(await swarm.ask(asker=others[0]), others)
             assert counted == others
             assert (status(node)["state"], status(node)["silent"]) == ("joining", True)

@@ -6,12 +6,12 @@ import pytest
 import trio
 
 from tallyring.consensus.messages import Item
-from tallyring.epochs.membership_requests import AddressChange
-from tallyring.questions.open_questions import REQUEST_EPOCHS, OpenQuestions
+from tallyring.epochs.change_quota import MAX_CHANGES
+from tallyring.epochs.membership_requests import AddressChange, LeaveRequest
+from tallyring.questions.open_questions import OpenQuestions
 from tallyring.ring.aggregation_schedule import Shape
 from tallyring.root_log.commands import CHANGE_EPOCH, Command, CommandKind, CommandList
 from tallyring.root_log.log import RootLog
-from tallyring.root_log.pacing import FULL_EPOCH_EVERY
 from tallyring.wire.codec import encode
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind
@@ -38,8 +38,25 @@ async def test_a_member_that_moves_in_every_epoch_stops_no_question(autojump_clo
         await trio.sleep(1)
         with trio.fail_after(60):
             await swarm.check_round()
-        await trio.sleep(swarm.charter.rejoin_seconds + 100)
-        assert FULL_EPOCH_EVERY <= last.epoch.number < 2 * FULL_EPOCH_EVERY
+        await trio.sleep(swarm.charter.rejoin_seconds - 100)
+        quiet = last.epoch.number
+        # It may have been moved among members that had not heard from it yet.
+        assert MAX_CHANGES < quiet <= 1 + 3 * MAX_CHANGES
+        swarm.nodes[0].peer.seat.current.membership._channel.send_all(AddressChange())
+        await trio.sleep(100)
+        assert last.epoch.number > quiet
+
+
+async def test_a_feigned_leave_buys_few_changes_of_epoch(autojump_clock):
+    async with open_swarm(3, 1) as swarm:
+        await swarm.start()
+        cheater, told, _ = swarm.nodes
+        for _ in range(MAX_CHANGES + 2):
+            requests = cheater.peer.seat.current.membership
+            requests._channel.send([told.contact], LeaveRequest())
+            requests._request_change()
+            await trio.sleep(20)
+        assert (told.peer.epoch.number, told.peer.epoch.peers) == (1 + MAX_CHANGES, 3)
 
 
 async def test_a_join_and_a_leave_every_six_deltas_stop_no_question(autojump_clock):
@@ -77,13 +94,15 @@ async def test_a_question_that_misses_its_epoch_is_announced_as_it_was_made(auto
         assert (question.epoch, result.epoch, result.totals) == (1, 2, total(swarm.nodes))
 
 
-async def test_no_later_epoch_runs_a_question_again(autojump_clock):
+async def test_no_later_epoch_runs_a_question_again(autojump_clock, monkeypatch):
+    for module in "open_questions", "scheduler":
+        monkeypatch.setattr(f"tallyring.questions.{module}.REQUEST_EPOCHS", 2)
     async with open_swarm(3, 1) as swarm:
         await swarm.start()
         question = await swarm.ask(closes_in=5)
         await swarm.nodes[-1].peer.call_off(question.id)
         heard = swarm.watch(lambda frame: says(frame, Kind.START))
-        for _ in range(REQUEST_EPOCHS + 1):
+        for _ in range(3):
             visitors = swarm.running[3:]
             await swarm.change(joins=not visitors, leavers=visitors)
             for node in swarm.running:

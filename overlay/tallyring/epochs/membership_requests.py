@@ -13,6 +13,7 @@ from tallyring.cluster.timeouts import Clock
 from tallyring.consensus.broadcast import Broadcast, Delivered
 from tallyring.crypto.identity import PeerKey
 from tallyring.epochs.census import CensusReport, CensusResult, check_application, count_census
+from tallyring.epochs.change_quota import ChangeQuota
 from tallyring.epochs.eviction import gone_members, may_unseat, silent_members
 from tallyring.membership.admission import Admission, Application
 from tallyring.membership.admission_registry import Refusal, RefusalReason
@@ -22,7 +23,6 @@ from tallyring.membership.past_headers import PastHeaders
 from tallyring.membership.past_seat import Reapplication
 from tallyring.ring.chord import ROOT
 from tallyring.root_log.log import least_time
-from tallyring.root_log.pacing import is_full
 from tallyring.routing.router import Router
 from tallyring.wire.bitmap import to_bitmap
 from tallyring.wire.codec import encode, message, require
@@ -47,7 +47,13 @@ class AddressChange:
 
 class MembershipRequests:
     def __init__(
-        self, channel: Channel, router: Router, sync: ChainSync, clock: Clock, past: PastHeaders
+        self,
+        channel: Channel,
+        router: Router,
+        sync: ChainSync,
+        clock: Clock,
+        past: PastHeaders,
+        quota: ChangeQuota,
     ) -> None:
         self.has_let_us_go = False
         self._channel = channel
@@ -61,7 +67,8 @@ class MembershipRequests:
         self._leaving: set[PeerKey] = set()
         self._addresses: tuple[str, ...] = ()
         self._protocol = 0
-        self._has_mover = self._has_requested = False
+        self._quota = quota
+        self._has_put_off = self._has_requested = False
         self._broadcast = Broadcast(channel.child("census"))
         self._agreed: Delivered | None = None
         self._agreeing = trio.Lock()
@@ -162,19 +169,21 @@ class MembershipRequests:
     def _on_leave_request(self, sender: PeerKey, _: LeaveRequest) -> None:
         require(sender in self._epoch.roster, "only a member can leave")
         self._leaving.add(sender)
-        self._request_change()
+        self._request_for(sender)
 
     def _on_address_change(self, sender: PeerKey, _: AddressChange) -> None:
         require(sender in self._epoch.roster, "only a member can move")
-        if not self._has_mover:
-            self._has_mover = True
-            self._channel.spawn(self._request_for_mover)
+        self._request_for(sender)
 
-    async def _request_for_mover(self) -> None:
-        """Anyone can claim to move. So for that alone, a full epoch lasts as long as a rejoin."""
-        if is_full(self._epoch.number):
-            taken_at = self._channel.context.taken_at
-            await trio.sleep_until(taken_at + self._epoch.charter.rejoin_seconds)
+    def _request_for(self, member: PeerKey) -> None:
+        if self._quota.spend(member, self._epoch.number):
+            self._request_change()
+        elif not self._has_put_off:
+            self._has_put_off = True
+            self._channel.spawn(self._request_later)
+
+    async def _request_later(self) -> None:
+        await trio.sleep(self._quota.pause)
         self._request_change()
 
     async def _watch_for_silence(self) -> None:

@@ -11,6 +11,7 @@ from tallyring.cluster.timeouts import Clock
 from tallyring.consensus.coin_toss import Coin
 from tallyring.crypto.identity import Identity
 from tallyring.epochs.change_phases import obey_orders
+from tallyring.epochs.change_quota import ChangeQuota
 from tallyring.epochs.change_triggers import watch_for_changes
 from tallyring.epochs.cluster_watch import ClusterWatch
 from tallyring.epochs.coordinator import EpochCoordinator
@@ -56,6 +57,7 @@ class PeerServices:
     ceremonies: CeremonyRunner
     store: QuestionStore
     steps: StepRunner
+    change_quota: ChangeQuota
 
 
 class EpochSession:
@@ -86,7 +88,12 @@ class EpochSession:
         known = [member for roster in epoch.rosters.values() for member in roster]
         past = PastHeaders(channel, services.client, known)
         self.membership = MembershipRequests(
-            channel.child(MEMBERSHIP_TOPIC), router, services.sync, services.clock, past
+            channel.child(MEMBERSHIP_TOPIC),
+            router,
+            services.sync,
+            services.clock,
+            past,
+            services.change_quota,
         )
         if self.key is not None:
             self._serve_questions(self.key)

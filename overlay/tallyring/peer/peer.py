@@ -10,6 +10,7 @@ from tallyring.cluster.channel import Channel, ClusterContext
 from tallyring.cluster.faults import FaultLog
 from tallyring.cluster.roster import Roster
 from tallyring.cluster.timeouts import Timing
+from tallyring.epochs.change_quota import ChangeQuota
 from tallyring.epochs.change_triggers import REVOCATION_TOPIC
 from tallyring.errors import InputError, TallyringError
 from tallyring.keys.ceremony_runner import CeremonyRunner
@@ -71,7 +72,14 @@ class Peer:
         self.receipts = ReceiptBuilder(client, sync, self.steps, parts.compute)
         self._asker = Asker(channel, self.seat, self.store, parts.clock, self.serial)
         services = PeerServices(
-            parts.identity, parts.clock, client, sync, self.ceremonies, self.store, self.steps
+            parts.identity,
+            parts.clock,
+            client,
+            sync,
+            self.ceremonies,
+            self.store,
+            self.steps,
+            ChangeQuota(self.charter.rejoin_seconds),
         )
         self.lifecycle = SeatLifecycle(channel, membership, parts.transport, self.seat, services)
         self.recovery = Recovery(channel, services, membership.contacts)

@@ -1,8 +1,8 @@
 """When an epoch may end. Changes of epoch must leave time for all else that the root does.
 
 Whatever starts anew with each epoch, such as a question on its way to the root, gets through if an
-epoch lasts long enough. Holding every epoch for that long would slow each join. So three in a row
-may end as soon as there is a reason, and every fourth is a *full* one.
+epoch lasts long enough. Holding every epoch for that long would slow each join. So seven in a row
+may end as soon as there is a reason, and every eighth is a *full* one.
 """
 
 import math
@@ -17,10 +17,10 @@ from tallyring.ring.chord import max_hops
 from tallyring.root_log.commands import Command
 from tallyring.root_log.log import RootLog
 
-FULL_EPOCH_EVERY = 4
+FULL_EPOCH_EVERY = 8
 
 
-def is_full(epoch: int) -> bool:
+def _is_full(epoch: int) -> bool:
     return epoch % FULL_EPOCH_EVERY == FULL_EPOCH_EVERY - 1
 
 
@@ -36,7 +36,7 @@ class EpochPacer:
 
     def __init__(self, channel: Channel, log: RootLog) -> None:
         timing = channel.timing
-        self._is_young = is_full(log.epoch.number)
+        self._is_young = _is_full(log.epoch.number)
         self._backlog: set[Command] | None = None if self._is_young else set()
         """What was certified when the epoch came of age, and has yet to be executed."""
         self._patience = 2 * (timing.agreement + MAX_BACKOFF_DELTAS * timing.delta)
