@@ -221,6 +221,14 @@ async def test_no_ballot_is_made_under_a_key_with_too_few_holders(autojump_clock
         assert len(swarm.nodes[0].peer.seat.current.key.holders) == 4
 
 
+async def test_a_holder_that_is_known_to_have_left_is_not_waited_for(autojump_clock):
+    async with open_swarm(4, 1, holders=[0, 1]) as swarm:
+        await swarm.start()
+        await swarm.change(leavers=swarm.nodes[:1])
+        with trio.fail_after(10):
+            await swarm.check_round()
+
+
 class Dropping:
     """Ceremonies that drop one member, for as long as `victim` is set."""
 

@@ -117,6 +117,10 @@ class KeyRenewal:
         return await self._count_alive(Roster(ROOT, key.dropped), b"", 1) > 0
 
     async def _count_alive(self, roster: Roster, digest: bytes, enough: int) -> int:
-        lag = self._channel.context.lag(self._epoch.clusters.bit_length() + 1)
+        """Only a member answers. If we know every roster, we wait for nobody who is in none."""
+        epoch, peers = self._epoch, list(roster)
+        if len(epoch.rosters) == epoch.clusters:
+            peers = [p for p in peers if any(p.peer in each for each in epoch.rosters.values())]
+        lag = self._channel.context.lag(epoch.clusters.bit_length() + 1)
         patience = 2 * self._channel.timing.round_trip + lag
-        return len(await self._probe.call(roster, digest, patience, enough))
+        return len(await self._probe.call(peers, digest, patience, enough))
