@@ -194,8 +194,12 @@ async def test_past_a_third_the_swarm_waits_and_says_so(autojump_clock, end):
         await swarm.check_round()
 
 
-async def test_a_revoked_member_that_keeps_its_seat_meanwhile_brings_no_new_keys(autojump_clock):
+async def test_a_revoked_member_that_keeps_its_seat_meanwhile_brings_no_new_keys(
+    autojump_clock, monkeypatch
+):
     """It would be on each committee, and so hold a share of each."""
+    # So that the revocation comes before the next try, in which the key would grow old.
+    monkeypatch.setattr("tallyring.root_log.pacing.FULL_EPOCH_EVERY", 4)
     async with open_swarm(3, 2, key_seconds=100, **RULES) as swarm:
         await swarm.start(without=swarm.clusters[1])
         await until(

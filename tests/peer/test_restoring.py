@@ -52,7 +52,8 @@ def signed(monkeypatch):
     seen, sign = set(), Signer.sign
 
     def noting(signer, statement):
-        if statement.kind is not Kind.APPLICATION:
+        # Neither can conflict: an application's slot is its digest, and an epoch has one header.
+        if statement.kind not in (Kind.APPLICATION, Kind.COUNTERSIGNATURE):
             seen.add((signer.peer, statement.epoch))
         return sign(signer, statement)
 
@@ -237,7 +238,10 @@ async def test_it_serves_what_is_still_open_and_nothing_that_it_may_have_served(
         await swarm.settled()
         assert node.peer.store.result(served.id) is None
         assert await node.peer.steps.input_for(served) is None
-        shares = swarm.watch(lambda f: isinstance(f.body, Item) and f.topic.endswith("/shares"))
+        # Those of the first epoch may still be sent again.
+        shares = swarm.watch(
+            lambda f: isinstance(f.body, Item) and f.topic.endswith("/shares") and f.epoch > 1
+        )
         total = others[0].peer.store.results.proof(served.id).opened.total.body
         for each in others:
             totals = each.peer.seat.current._rounds[0]._totals
@@ -270,7 +274,7 @@ async def test_it_serves_a_question_that_was_asked_before_and_is_announced_only_
 
 @pytest.mark.parametrize(
     ("protocols", "listed_from"),
-    [([2] * 3, 0), ([2] * 8, 3), ([0] * 6 + [2] * 2, 5), ([0] * 8, 7), ([None] * 5 + [2] * 3, 4)],
+    [([2] * 3, 0), ([2] * 12, 3), ([0] * 6 + [2] * 2, 5), ([0] * 8, 7), ([None] * 5 + [2] * 3, 4)],
 )
 def test_a_question_whose_closing_a_header_need_not_list_may_have_been_served(
     protocols, listed_from

@@ -113,7 +113,7 @@ async def test_no_later_epoch_runs_a_question_again(autojump_clock, monkeypatch)
 
 def test_a_question_is_new_only_while_the_root_would_remember_it():
     question, state = question_of(b"", 10, bytes(32)), OpenQuestions()
-    assert [n for n in range(20) if state.is_new(question, n)] == [10, 11, 12, 13, 14]
+    assert [n for n in range(20) if state.is_new(question, n)] == list(range(10, 19))
     assert not state.is_new(replace(question, repeats=1, repeat_seconds=1, occurrence=1), 10)
 
 

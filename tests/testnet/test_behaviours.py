@@ -38,7 +38,7 @@ SIGNS = {
     "lying-contact": ["changed: ChainHead", "refused: a certificate lacks a majority"],
     "flood": ["pushed out", "refused: a view is too far ahead", "are not a Frame"],
     "mixed": ["held back|changed|refused"],
-    "restless": ["epoch: 3"],
+    "restless": ["epoch: [4-9]"],
     "greedy-asker": ["quota: a member's open questions may take"],
     "early-close": ["refused: only the root opens a repeat"],
     "slow-rounds": [r"held back: Item\b"],

@@ -186,11 +186,14 @@ class SeatLifecycle:
             self._make_known(session)
             await self._channel.until(partial(self._is_over, session))
             session.supersede()
-            if not await self._channel.until(lambda: self._seat.current, timing.handover):
-                context.dispatcher.credential = self._credential
+            self._channel.spawn(self._show_credential_unless_seated, timing.handover)
             await self._channel.until(partial(self._is_abandoned, session), timing.agreement)
         del self._seat.sessions[epoch.number]
         self._review()
+
+    async def _show_credential_unless_seated(self, within: float) -> None:
+        if not await self._channel.until(lambda: self._seat.current, within):
+            self._channel.context.dispatcher.credential = self._credential
 
     def _make_known(self, session: EpochSession) -> None:
         """Tell those who would dial us at an old address, and ask what we may have missed."""

@@ -66,7 +66,10 @@ class Environment:
             asks_per_hour=20,
         )
         self.record = Record(
-            self.charter.min_contributors, ANSWERS, 2 * scenario.skew, scenario.is_slow
+            self.charter.min_contributors,
+            ANSWERS,
+            clock_error=2 * scenario.skew,
+            is_slow=scenario.is_slow,
         )
         self.frames = 0
         self._alarms: dict[int, trio.Event] = {}

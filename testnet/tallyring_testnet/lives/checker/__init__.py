@@ -22,7 +22,7 @@ class Judgement:
     """How many certified totals were taken apart."""
     rounds_owed: int
     """How many rounds were inside the model, and so had to end and count everyone."""
-    longest_wait: float
+    longest_wait: float = 0
     """Of an honest question, inside the model, for its announcement."""
 
 

@@ -75,11 +75,6 @@ class Trouble:
 class Record:
     min_contributors: int
     valid_answers: range
-    clock_error: float = 0
-    """The most by which one clock is ahead of another, or has leapt."""
-
-    is_slow: bool = False
-    """Whether frames were held back for up to Δ."""
 
     # What was done to the swarm.
     answers: dict[tuple[str, bytes], int] = field(default_factory=dict)
@@ -91,8 +86,6 @@ class Record:
     # What it did.
     frames: dict[tuple[bytes, bytes], float] = field(default_factory=dict)
     """When each sender first sent each frame, in that order."""
-    bodies: set[bytes] = field(default_factory=set)
-    """Of what members attested. A frame has only the digest of a long one."""
     seatings: list[Seated] = field(default_factory=list)
     results: list[Published] = field(default_factory=list)
     convictions: set[Conviction] = field(default_factory=set)
@@ -102,6 +95,14 @@ class Record:
     """Exceptions that a peer raised or contained."""
     unsettled: list[float] = field(default_factory=list)
     """When we gave up waiting for all running peers to be seated under one header, with a key."""
+
+    # What else the checker must allow for.
+    clock_error: float = 0
+    """The most by which one clock is ahead of another, or has leapt."""
+    is_slow: bool = False
+    """Whether frames were held back for up to Δ."""
+    bodies: set[bytes] = field(default_factory=set)
+    """Of what members attested. A frame has only the digest of a long one."""
 
     def cheats(self, peer: bytes, epoch: int) -> bool:
         return peer in self.cheaters.get(epoch, ())
