@@ -10,7 +10,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 demo: .venv/run-ready
 	$(BIN)/tallyring testnet run election --input examples/lunch.csv --column vote
 
+# Tests start many processes, each of which would compile the source if it may write no bytecode.
 test: .venv/dev-ready
+	$(BIN)/python -m compileall -q overlay plugins testnet
 	$(BIN)/pytest -q --numprocesses auto --maxprocesses 8 --dist worksteal
 
 lint: .venv/dev-ready

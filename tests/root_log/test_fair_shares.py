@@ -1,6 +1,7 @@
 """No lawful request, and no churn, keeps an honest question waiting or closes one early."""
 
 from dataclasses import replace
+from functools import partial
 
 import pytest
 import trio
@@ -109,6 +110,22 @@ async def test_no_later_epoch_runs_a_question_again(autojump_clock, monkeypatch)
                 node.peer.seat.current._router.send(0, Kind.REQUEST, question.id, encode(question))
             await trio.sleep(30)
             assert heard == []
+
+
+@pytest.mark.parametrize("is_waiting", [False, True])
+async def test_a_full_epoch_is_held_open_only_while_somebody_waits(
+    autojump_clock, monkeypatch, is_waiting
+):
+    monkeypatch.setattr("tallyring.root_log.pacing.FULL_EPOCH_EVERY", 3)
+    async with open_swarm(3, 1) as swarm:
+        await swarm.start()
+        swarm.lose(lambda frame: says(frame, Kind.REQUEST))
+        if is_waiting:
+            swarm.nursery.start_soon(partial(swarm.ask, asker=swarm.nodes[0]))
+        assert (await swarm.change(joins=1)).number == 2
+        began = trio.current_time()
+        await swarm.change(joins=1)
+        assert (trio.current_time() - began > 25) == is_waiting
 
 
 def test_a_question_is_new_only_while_the_root_would_remember_it():

@@ -1,7 +1,7 @@
 """Everything that a peer runs for one epoch, put together."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import trio
 
@@ -33,12 +33,12 @@ from tallyring.questions.announcements import Announcer
 from tallyring.questions.catch_up import CatchUp
 from tallyring.questions.open_questions import OpenQuestions
 from tallyring.questions.question_store import QuestionStore
-from tallyring.questions.request_forwarding import RequestForwarder
+from tallyring.questions.request_forwarding import Request, RequestForwarder
 from tallyring.questions.scheduler import QuestionScheduler
 from tallyring.questions.step_runner import StepRunner
 from tallyring.ring.chord import ROOT
 from tallyring.root_log.log import RootLog
-from tallyring.root_log.pacing import EpochPacer
+from tallyring.root_log.pacing import IDLE, EpochPacer
 from tallyring.rounds.round_service import RoundService
 from tallyring.rounds.share_release import CertifiedTotals
 from tallyring.routing.router import Router
@@ -58,6 +58,7 @@ class PeerServices:
     store: QuestionStore
     steps: StepRunner
     change_quota: ChangeQuota
+    unanswered: list[Request] = field(default_factory=list)
 
 
 class EpochSession:
@@ -78,12 +79,7 @@ class EpochSession:
         store.review(open_questions, epoch.number)
         self.catch_up = CatchUp(channel.child("recap"), epoch, store, services.client)
         self._router = router = Router(channel.child("route"), epoch)
-        is_present = services.ceremonies.is_present
-        self._probe = LivenessProbe(
-            channel.child("roll"),
-            lambda digest: not digest or is_present(digest),
-            epoch.rosters[ROOT],
-        )
+        self._probe = LivenessProbe(channel.child("roll"), self._affirms, epoch.rosters[ROOT])
         self.watch = ClusterWatch(channel.child("watch"), router)
         known = [member for roster in epoch.rosters.values() for member in roster]
         past = PastHeaders(channel, services.client, known)
@@ -119,6 +115,14 @@ class EpochSession:
         self.membership.close()
         self.watch.close()
 
+    def _affirms(self, digest: bytes) -> bool:
+        services = self._services
+        if digest == IDLE:
+            still_open = (each for each in services.store.pending.values() if not each.is_closed)
+            is_due = any(each.deadline <= services.clock() for each in still_open)
+            return not services.unanswered and not is_due
+        return not digest or services.ceremonies.is_present(digest)
+
     def _serve_questions(self, key: SwarmKey) -> None:
         channel, router, services = self.channel, self._router, self._services
         share, store = services.ceremonies.shares.share(key.digest), services.store
@@ -126,7 +130,9 @@ class EpochSession:
         source = services.steps.input_for
         rounds = RoundService(channel, router, totals, store, source, services.identity)
         self._rounds = rounds, Announcer(channel, router, rounds, store)
-        self.forwarder = RequestForwarder(channel.child("bulletin"), router, rounds, store)
+        self.forwarder = RequestForwarder(
+            channel.child("bulletin"), router, rounds, store, services.unanswered
+        )
 
     def _serve_in_root(self) -> None:
         channel, router, services = self.channel, self._router, self._services
@@ -141,7 +147,9 @@ class EpochSession:
         watch_for_changes(channel, router, log)
         if self.epoch.header.stated > max(self.epoch.header.protocol, OLDEST_PROTOCOL):
             channel.spawn(support_upgrade, log, renewal)
-        machine = RootStateMachine(log, EpochPacer(channel, log), keys, questions, headers)
+        machine = RootStateMachine(
+            log, EpochPacer(channel, log, self._probe), keys, questions, headers
+        )
         channel.spawn(self._run_log, log, machine)
 
     async def _run_log(self, log: RootLog, machine: RootStateMachine) -> None:

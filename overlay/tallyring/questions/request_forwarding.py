@@ -37,16 +37,22 @@ Request = Question | CallOff
 
 
 class RequestForwarder:
-    """For one epoch."""
+    """For one epoch. ``unanswered`` is what this peer has sent on in any, and still waits for."""
 
     def __init__(
-        self, channel: Channel, router: Router, rounds: RoundService, store: QuestionStore
+        self,
+        channel: Channel,
+        router: Router,
+        rounds: RoundService,
+        store: QuestionStore,
+        unanswered: list[Request],
     ) -> None:
         self.epoch = router.epoch
         self.read = rounds.read
         self._channel = channel
         self._router = router
         self._store = store
+        self._unanswered = unanswered
         self._queues: dict[PeerKey, list[Request]] = {}
         """Each member's requests. The first few have been sent on, and are unanswered."""
         channel.on(QuestionRequest, self._on_question)
@@ -94,9 +100,13 @@ class RequestForwarder:
         else:
             # It has one slot, so the root hears it once in an epoch however often it is sent.
             self._router.send(ROOT, Kind.CALL_OFF, request.series, body, view=request.cause)
-        with trio.move_on_after(self._channel.timing.memory):
-            while not self._is_answered(request):
-                await self._store.changed.wait()
+        self._unanswered.append(request)
+        try:
+            with trio.move_on_after(self._channel.timing.memory):
+                while not self._is_answered(request):
+                    await self._store.changed.wait()
+        finally:
+            self._unanswered.remove(request)
         queue.remove(request)
         if len(queue) >= MAX_UNANSWERED:
             self._channel.spawn(self._forward, queue[MAX_UNANSWERED - 1])

@@ -11,6 +11,7 @@ from collections.abc import Callable, Collection
 import trio
 
 from tallyring.cluster.channel import Channel
+from tallyring.cluster.liveness_probe import LivenessProbe
 from tallyring.cluster.timeouts import Timing
 from tallyring.consensus.replicated_log import MAX_BACKOFF_DELTAS
 from tallyring.ring.chord import max_hops
@@ -18,6 +19,9 @@ from tallyring.root_log.commands import Command
 from tallyring.root_log.log import RootLog
 
 FULL_EPOCH_EVERY = 8
+
+IDLE = b"idle"
+"""A peer affirms this if it waits for no request to be answered, and no question to close."""
 
 
 def _is_full(epoch: int) -> bool:
@@ -34,7 +38,7 @@ def least_length(timing: Timing, clusters: int) -> float:
 class EpochPacer:
     """One root member's view. A command that needs a header is listed only while it allows."""
 
-    def __init__(self, channel: Channel, log: RootLog) -> None:
+    def __init__(self, channel: Channel, log: RootLog, probe: LivenessProbe) -> None:
         timing = channel.timing
         self._is_young = _is_full(log.epoch.number)
         self._backlog: set[Command] | None = None if self._is_young else set()
@@ -43,7 +47,7 @@ class EpochPacer:
         """For the entry that is under way, and for the next."""
         self._gives_up_at = math.inf
         if self._is_young:
-            channel.spawn(self._come_of_age, least_length(timing, log.epoch.clusters), log)
+            channel.spawn(self._come_of_age, least_length(timing, log.epoch.clusters), log, probe)
 
     def may_end(self, certified: Collection[Command], can_run: Callable[[Command], bool]) -> bool:
         """Members come of age at different times, so the others may owe our backlog no turn.
@@ -66,7 +70,12 @@ class EpochPacer:
         """Whether it goes before the end of the epoch."""
         return self._backlog is None or command in self._backlog
 
-    async def _come_of_age(self, seconds: float, log: RootLog) -> None:
-        await trio.sleep(seconds)
+    async def _come_of_age(self, seconds: float, log: RootLog, probe: LivenessProbe) -> None:
+        """At once if we know every peer, and all say that they wait for nothing."""
+        known = [member for roster in log.epoch.rosters.values() for member in roster]
+        if len(known) == log.epoch.peers:
+            await probe.call(known, IDLE, seconds)
+        else:
+            await trio.sleep(seconds)
         self._is_young = False
         log.wake()
