@@ -346,7 +346,9 @@ async def test_a_minority_of_each_cluster_is_silent_and_messages_take_all_of_del
     def silenced(node):
         def rewrite(to, frame):
             if frame.topic == "lobby" and isinstance(frame.body, FetchReply):
-                return None if is_silent(node, node.peer.chain_sync.links - 1) else frame.body
+                # Whoever was honest in the last epoch hands over, or a new roster could be lost.
+                epochs = node.peer.seat.sessions
+                return None if epochs and all(is_silent(node, e) for e in epochs) else frame.body
             return None if is_silent(node, frame.epoch) else frame.body
 
         return rewriting(rewrite)
