@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
+from functools import partial
 
 import trio
 
@@ -59,7 +60,10 @@ class Workload:
             return
         announced = trio.current_time()
         if question is not None:
-            await poll(lambda: all(_knows(each, question) for each in self._seated))
+            is_withdrawn = partial(self._is_withdrawn, question)
+            await poll(lambda: is_withdrawn() or all(_knows(e, question) for e in self._seated))
+            if is_withdrawn():
+                return
         informed = frozenset(each.key for each in self._machines if _knows(each, question))
         question_id = question.id if question else None
         asking = Asking(asker.key, start, trio.current_time(), question_id, informed, announced)
@@ -73,6 +77,12 @@ class Workload:
     @property
     def _seated(self) -> list[Machine]:
         return [each for each in self._machines if each.peer and each.peer.epoch]
+
+    def _is_withdrawn(self, question: Question) -> bool:
+        """An asker that leaves calls off what needs it, and then no round is owed."""
+        stores = (each.peer.store for each in self._machines if each.peer)
+        has_left = question.asker in self._environment.record.leavers
+        return has_left and any(each.call_offs.of_question(question.id) for each in stores)
 
     def _askers(self) -> list[Machine]:
         ready = (each for each in self._machines if each.peer and each.peer.state is State.READY)
