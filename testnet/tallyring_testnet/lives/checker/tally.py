@@ -1,5 +1,6 @@
 """The checker's own sums. It finds the ballots in a total from the ciphertexts alone."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -62,7 +63,7 @@ class Tally:
         """Meet in the middle: the total over some ballots of one half is a product of the other."""
         cast = defaultdict(list)
         for ciphertext, (asked, peer) in self._frame_log.ballots.items():
-            if asked == question:
+            if asked == question and math.gcd(ciphertext, modulus) == 1:
                 cast[peer].append(((peer, ciphertext), ciphertext))
         voters = list(cast.values())
         inverses = [[(b, pow(c, -1, modulus)) for b, c in each] for each in voters[::2]]
