@@ -258,8 +258,14 @@ def test_a_backup_that_is_restored_as_in_the_release_comes_to_count_by_itself(ho
         assert (await swarm.command("status", "--home", restored.path))["silent"]
         await peer.ready()
         assert peer.epoch.number == EXPECTED["epoch"] + 1
-        assert name in answers("open")
-        assert peer.key in (await peer.result(QUESTIONS["open"]["id"])).counted
+        # The release's open questions may have closed while it was silent.
+        question = await peer.ask(Sum(max=9), "Counted again?", closes_in=30)
+        await trio.sleep(10)
+        for each in swarm.peers.values():
+            each.answer(question.id, "1")
+        result = await peer.result(question.id)
+        assert peer.key in result.counted
+        assert result.totals == (len(MEMBERS),)
 
     resume(story)
 
