@@ -258,7 +258,11 @@ async def test_no_epoch_waits_for_holders_and_a_gap_is_fetched_when_asked_for(au
         invite = replace(swarm.invite([first]), pin=old.chain.link(3).header.pin)
         second = await swarm.add(invite)
         await swarm.settled()
-        assert first.peer.chain.link(3) == second.peer.chain.link(3) == old.chain.link(3)
+        # Members of one root may have gathered different majorities for a header.
+        for each in first, second:
+            link = each.peer.chain.link(3)
+            assert replace(link, certificate=old.chain.link(3).certificate) == old.chain.link(3)
+            link.check(swarm.charter, old.chain.link(2))
 
 
 def way_of(peer, epoch):
