@@ -6,7 +6,7 @@ import pytest
 import trio
 
 from tallyring.consensus.agreement import Agreement
-from tallyring.consensus.messages import Blame, Certified, Commit, Proposal, Status, Vote
+from tallyring.consensus.messages import Blame, Certified, Commit, Decided, Proposal, Status, Vote
 from tallyring.wire.codec import require
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind, digest_of
@@ -75,16 +75,17 @@ def record(rig, kind):
 @pytest.mark.parametrize("size", [1, 2, 3, 4, 9])
 async def test_no_timer_runs_when_everyone_answers(autojump_clock, size):
     async with open_rig(size) as rig:
-        certificates = record(rig, Certified)
+        certificates = record(rig, Certified | Decided)
         assert await decide(rig.members) == {rig.leaders()[0].peer}
         assert trio.current_time() < DELTA / 2
         await trio.sleep(100)
         assert certificates == []
 
 
-async def test_a_bare_majority_of_votes_waits_two_deltas(autojump_clock):
-    async with open_rig(5) as rig:
-        assert await decide(rig.leaders()[:4]) == {rig.leaders()[0].peer}
+@pytest.mark.parametrize(("size", "voters"), [(3, 2), (5, 3), (8, 5), (9, 6)])
+async def test_fewer_than_a_supermajority_of_votes_wait_two_deltas(autojump_clock, size, voters):
+    async with open_rig(size) as rig:
+        assert await decide(rig.leaders()[:voters]) == {rig.leaders()[0].peer}
         assert 2 * DELTA < trio.current_time() < 3 * DELTA
 
 
@@ -258,4 +259,4 @@ async def test_a_restarted_member_keeps_its_view_and_its_lock(autojump_clock):
         statuses = record(rig, Status)
         member.restart(agreeing({}))
         await trio.sleep(1)
-        assert {status for _, status in statuses} == {Status(view=3, rank=2)}
+        assert {status for _, status in statuses} == {Status(view=3, rank=3)}

@@ -21,6 +21,7 @@ from tests.soak_cases import keeping
 
 NEED_A_CHANGE = {"withhold-coin", "double-join", "false-crash", "lying-contact"}
 LOCAL = {"censor", "stall", "late-equivocate", "copy-ballot", "second-total", "rejoin", "flood"}
+LOCAL |= {"rival-lock", "false-no-commit"}
 LOCAL |= {each.name for each in ABUSIVE}
 COSTLY = {"feigned-leave", "many-steps", "fresh-keys"}
 SLOW = {"mixed", "restless", "slow-rounds", "greedy-asker"}
@@ -30,6 +31,8 @@ SIGNS = {
     "censor": ["refused: a union|refused: a signature is not"],
     "stall": [r"held back: Item\b", "held back: Proposal", "held back: Commit"],
     "late-equivocate": ["held back: Proposal", "fault: equivocate"],
+    "rival-lock": ["held back: Proposal", "fault: equivocate"],
+    "false-no-commit": ["held back: Proposal", "held back: Commit"],
     "selective": [r"held back: Item\b", "held back: Vote", "held back: Attest"],
     "copy-ballot": ["fault: invalid-ballot"],
     "replay-ballot": ["fault: invalid-ballot", "refused: an item is not its sender's"],

@@ -7,26 +7,32 @@ from tallyring.boxes.seat_voter import SeatVoter
 from tallyring.boxes.service import BoxService
 from tallyring.boxes.tally import tally_table
 from tallyring.cluster.channel import Channel
+from tallyring.crypto.identity import PeerKey
 from tallyring.crypto.packing import Packing
-from tallyring.membership.epoch import Epoch
+from tallyring.membership.admission_registry import registrar
 from tallyring.questions.open_questions import LostBoxes
 from tallyring.ring.aggregation_schedule import Schedule
 from tallyring.ring.chord import ROOT
 from tallyring.ring.spans import union
 from tallyring.rounds.cluster_tally import ClusterTally
 from tallyring.rounds.question import Question
+from tallyring.routing.router import Router
+from tallyring.wire.statement import Kind
 
 ENTRY_AGREEMENTS = 3
 """For a seat's last entry: the batch under way, one to enrol, and one to cast."""
+MAX_REPORTED = 8
+"""Of a cluster's silent seats, since each is a message between clusters. More are waited for."""
 
 
 class BoxCloser:
     """For one epoch. ``lost`` is the header's, which the root adds to each total."""
 
     def __init__(
-        self, epoch: Epoch, service: BoxService, voter: SeatVoter, lost: Iterable[LostBoxes]
+        self, router: Router, service: BoxService, voter: SeatVoter, lost: Iterable[LostBoxes]
     ) -> None:
-        self._epoch = epoch
+        self._router = router
+        self._epoch = epoch = router.epoch
         self._service = service
         self._voter = voter
         self._lost = {each.question: each.spans for each in lost} if epoch.cluster == ROOT else {}
@@ -36,6 +42,13 @@ class BoxCloser:
     ) -> ClusterTally:
         epoch, service = self._epoch, self._service
         channel.spawn(self._voter.send_last_word, question, thinking)
+        channel.spawn(self._report_silent, channel, question)
+        self._router.watch(
+            channel,
+            Kind.SILENT,
+            question.id,
+            lambda said: service.last_words.excuse(question.id, PeerKey(said.body)),
+        )
         for_word = self._start_skew(channel, question) + thinking + 2 * channel.timing.delta
         for_entry = ENTRY_AGREEMENTS * channel.timing.agreement
         await service.last_words.wait(epoch, question.id, for_word, for_entry)
@@ -46,6 +59,14 @@ class BoxCloser:
             service.rows, table, epoch.cluster, epoch.revoked, question.key, packing
         )
         return ClusterTally(total, (), box.absent)
+
+    async def _report_silent(self, channel: Channel, question: Question) -> None:
+        """A seat's box may have no address for it, so it is the seat's cluster that pings it."""
+        silent = await channel.context.dispatcher.detector.find_silent(channel.roster.members)
+        seats = [(i, m) for i, m in enumerate(self._epoch.seating.members) if m.peer in silent]
+        for index, seat in seats[:MAX_REPORTED]:
+            box = registrar(seat.serial, self._epoch.clusters)
+            self._router.send(box, Kind.SILENT, question.id, seat.peer, view=index)
 
     def _start_skew(self, channel: Channel, question: Question) -> float:
         """Until a seat in the last cluster to be called has heard the start, and has found us."""

@@ -40,6 +40,12 @@ class LastWords:
         await self._channel.until(lambda: len(words()) == len(seats), for_word)
         await self._channel.until(lambda: not any(each.is_casting for each in words()), for_entry)
 
+    def excuse(self, question: str, seat: PeerKey) -> None:
+        """Its own cluster has found it silent. Should it speak after all, it is heard."""
+        if self._words.get((question, seat)) is None:
+            self._on_word(seat, LastWord(question))
+            self._channel.wake()
+
     def _on_word(self, sender: PeerKey, word: LastWord) -> None:
         epoch = self._sync.epoch
         if epoch and sender in _seats(epoch) and word.question in self._store.pending:

@@ -29,6 +29,9 @@ class Certificate:
     def members(self, roster: Roster) -> list[Contact]:
         return [roster[index] for index in from_bitmap(self.signers, len(roster))]
 
+    def is_by_supermajority(self, roster: Roster) -> bool:
+        return len(self.signatures) >= roster.supermajority * SIGNATURE_BYTES
+
     def check(self, roster: Roster, checked: CheckedSignatures | None = None) -> None:
         """``checked`` spares the work of signatures that other certificates have had too."""
         members, size = self.members(roster), SIGNATURE_BYTES
@@ -55,8 +58,13 @@ class QuorumCollector:
         self._faults = faults
 
     @property
-    def unanimous(self) -> bool:
-        return len(self.signed) == len(self.roster) and len(self._counts) == 1
+    def has_supermajority(self) -> bool:
+        return max(self._counts.values(), default=0) >= self.roster.supermajority
+
+    def certify_by_supermajority(self) -> Certificate | None:
+        if self.certificate is None or not self.has_supermajority:
+            return None
+        return self._certify(self.certificate.statement)
 
     def add(self, signer: PeerKey, signed: Signed) -> None:
         statement, first = signed.statement, self.signed.get(signer)
@@ -71,12 +79,15 @@ class QuorumCollector:
         self.signed[signer] = signed
         self._counts[statement.digest] += 1
         if self._counts[statement.digest] == self.roster.quorum:
-            signatures = {
-                self.roster.index(peer): other.signature
-                for peer, other in self.signed.items()
-                if other.statement == statement
-            }
-            self.certificate = Certificate.of(statement, signatures)
+            self.certificate = self._certify(statement)
+
+    def _certify(self, statement: Statement) -> Certificate:
+        signatures = {
+            self.roster.index(peer): each.signature
+            for peer, each in self.signed.items()
+            if each.statement == statement
+        }
+        return Certificate.of(statement, signatures)
 
 
 @message(pb.Note)

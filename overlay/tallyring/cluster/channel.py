@@ -153,6 +153,12 @@ class Channel:
             if not met.is_set() and condition():
                 met.set()
 
+    def is_silent(self, peer: PeerKey) -> bool:
+        return self.context.dispatcher.detector.is_silent(peer)
+
+    def ping(self, peers: Iterable[Contact]) -> None:
+        self.context.dispatcher.detector.ping(peers)
+
     def note(self, body: bytes, view: int = 0) -> Note:
         return Note(self.sign(Kind.NOTE, digest_of(body), view), body)
 

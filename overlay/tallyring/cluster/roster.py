@@ -28,6 +28,11 @@ class Roster:
         """Among any more members than this, one is honest."""
         return len(self) - self.quorum
 
+    @property
+    def supermajority(self) -> int:
+        """About three quarters. Two such sets share more members than there can be cheaters."""
+        return (len(self) + self.most_cheaters) // 2 + 1
+
     def index(self, peer: PeerKey) -> int:
         require(peer in self, "the sender is not a member")
         return self._indices[peer]

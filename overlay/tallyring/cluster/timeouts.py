@@ -1,7 +1,7 @@
 """Every deadline within a cluster, derived from Δ, the swarm's bound on message delay.
 
 Δ covers a message's way from one peer's logic to another's, queues and light work included.
-None of these times is waited for when every member answers.
+None of these times is waited for when every member answers, and few when one does not.
 """
 
 import math
@@ -31,6 +31,11 @@ class Timing:
     @property
     def round_trip(self) -> float:
         return 2 * self.delta
+
+    @property
+    def pause(self) -> float:
+        """Before a message that is needless if everyone is quick, as is usual."""
+        return self.delta / 4
 
     @property
     def has_relays(self) -> bool:

@@ -1,8 +1,9 @@
 """Agreement on one value, while fewer than half of a cluster cheat.
 
 Source: Sync HotStuff (Abraham, Malkhi, Nayak, Ren and Yin, IEEE S&P 2020), in its variant for
-sluggish members, cut down to a single decision. ``docs/design/agreement.md`` lists the departures
-and gives the argument.
+sluggish members, cut down to a single decision. The commit on a supermajority's votes is OptSync's
+(Shrestha, Abraham, Ren and Nayak, CCS 2020). ``docs/design/agreement.md`` lists the departures and
+gives the argument.
 
 Assumption and guarantee: while cheaters and late members together are a minority, all honest
 members decide the same value, which an honest member found valid. Without cheaters no two
@@ -12,6 +13,7 @@ members decide differently, however late their messages are.
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Protocol
 
 import trio
@@ -19,13 +21,22 @@ import trio
 from tallyring.cluster.certificate import Certificate
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.fetcher import Fetcher
-from tallyring.consensus.messages import Blame, Certified, Commit, Decided, Proposal, Status, Vote
+from tallyring.consensus.messages import (
+    Blame,
+    Certified,
+    Commit,
+    Decided,
+    NoCommit,
+    Proposal,
+    Status,
+    Vote,
+)
 from tallyring.consensus.views import View, Views, rank
 from tallyring.crypto.identity import PeerKey
 from tallyring.errors import Malformed
 from tallyring.storage.signer import AlreadySigned
 from tallyring.transport.interface import Contact
-from tallyring.wire.statement import Kind, digest_of
+from tallyring.wire.statement import Kind, Statement, digest_of
 
 Suspicion = Callable[[PeerKey], bool]
 """Whether a member seems to be away, so that it is not worth waiting for as a leader."""
@@ -56,6 +67,7 @@ class Agreement:
         self._roster, self._timing = channel.roster, channel.timing
         self._views = Views(channel)
         self._values = Fetcher(channel, self._held)
+        self._committed: Statement | None = None
 
     @property
     def is_decided(self) -> bool:
@@ -65,8 +77,8 @@ class Agreement:
         while self._views.decision is None:
             await self._run(self._views.current)
         decision = self._views.decision
-        self._channel.send_all(Decided())
-        self._channel.spawn(self._pass_on, decision, lambda peer: peer in self._views.decided)
+        self._send_commit(decision.statement)
+        self._channel.spawn(self._spread, decision)
         value = await self._values.fetch_preimage(decision.statement.digest, self._roster.members)
         self._keep(value)
         return value
@@ -85,16 +97,37 @@ class Agreement:
     def _enter(self, view: View) -> None:
         """Report our lock. Members with a higher one answer with its certificate."""
         if self._views.blame is not None:
-            self._channel.send_all(Status(view.number, rank(self._views.lock)))
-            self._channel.spawn(self._pass_on, self._views.blame, lambda p: self._reached(p, view))
+            self._channel.send_all(Status(view.number, self._views.rank))
+            self._channel.spawn(self._bring_along, view, self._views.blame)
         self._source.inform_leader(view.leader)
 
+    async def _bring_along(self, view: View, blame: Certificate) -> None:
+        """Within Δ, send the blames to whoever has not left the earlier views.
+
+        If no proposal has reached us by then, they leave before any wait for a commit can end.
+        """
+
+        def lagging() -> list[Contact]:
+            return [member for member in self._roster if not self._reached(member.peer, view)]
+
+        await self._channel.until(
+            lambda: all(self._seems_away(each.peer) for each in lagging()), self._timing.delta
+        )
+        self._channel.send(lagging(), Certified(blame))
+        if self._views.saw_nothing_before(view):
+            signed = self._channel.sign(Kind.NO_COMMIT, view=view.number)
+            self._channel.send([view.leader], NoCommit(signed))
+
     async def _propose(self, view: View) -> None:
-        """Propose the highest lock that a majority reports, or else a new value."""
-        if view.number > 0:
-            await trio.sleep(self._timing.lead)
-            await self._channel.until(lambda: self._knows_locks(view))
-        lock, value = self._views.lock, b""
+        """Propose the highest lock that a majority reports, or a new value if none can matter."""
+
+        def is_free() -> bool:
+            return view.number == 0 or view.no_commits.has_supermajority
+
+        await self._channel.until(is_free, self._timing.lead)
+        await self._channel.until(lambda: is_free() or self._knows_locks(view))
+        no_commit = view.no_commits.certify_by_supermajority()
+        lock, value = None if no_commit else self._views.lock, b""
         if lock is None:
             value = await self._source.propose()
             value = self._channel.journal.first(self._channel.key(f"proposal/{view.number}"), value)
@@ -102,19 +135,21 @@ class Agreement:
         with suppress(AlreadySigned):
             signed = self._channel.sign(Kind.PROPOSAL, digest, view.number)
             relays = self._relays(view)
-            self._channel.send(dict.fromkeys(relays), Proposal(signed, value, lock))
+            self._channel.send(dict.fromkeys(relays), Proposal(signed, value, lock, no_commit))
             others = [m for m, relay in zip(self._roster, relays, strict=True) if m != relay]
-            self._channel.send(others, Proposal(signed, b"", lock))
+            self._channel.send(others, Proposal(signed, b"", lock, no_commit))
 
     async def _vote(self, view: View) -> None:
         """Vote for the leader's proposal if it is valid and respects our lock."""
-        floor = 0
-        if view.number > 0:
-            await trio.sleep(self._timing.settle)
-            # Frozen here, or a cheater could foil each honest leader with a lock that it kept back.
-            floor = rank(self._views.lock)
+
+        def is_free() -> bool:
+            return view.number == 0 or bool(view.proposal and view.proposal.no_commit)
+
+        await self._channel.until(is_free, self._timing.settle)
+        # Frozen here, or a cheater could foil each honest leader with a lock that it kept back.
+        floor = self._views.rank
         proposal = await self._channel.wait_for(lambda: view.proposal)
-        if rank(proposal.lock) < floor:
+        if not is_free() and rank(proposal.lock, self._roster) < floor:
             return
         if proposal.lock is None:
             value = await self._value_of(proposal, view)
@@ -143,18 +178,22 @@ class Agreement:
         return await self._values.fetch_preimage(digest, [view.leader])
 
     async def _commit(self, view: View) -> None:
-        """Commit once everyone has voted, or 2Δ after a majority has, with no rival in sight."""
+        """Commit on a supermajority's votes, or 2Δ after a majority's, with no rival in sight."""
         votes = await self._channel.wait_for(lambda: view.votes.certificate)
-        await self._channel.until(lambda: view.votes.unanimous, self._timing.commit)
+        await self._channel.until(lambda: view.votes.has_supermajority, self._timing.commit)
         if self._may_sign(view):
+            self._send_commit(replace(votes.statement, kind=Kind.COMMIT))
+
+    def _send_commit(self, statement: Statement) -> None:
+        if statement != self._committed:
+            self._committed = statement
             with suppress(AlreadySigned):
-                signed = self._channel.sign(Kind.COMMIT, votes.statement.digest, view.number)
-                self._channel.send_all(Commit(signed))
+                self._channel.send_all(Commit(self._channel.context.signer.sign(statement)))
 
     async def _blame(self, view: View) -> None:
         """Ask for the next leader if this one equivocates, seems away, or takes too long."""
         # Suspicion lapses after one turn each, or mistaken members could skip leaders for ever.
-        if view.number >= len(self._roster) or not self._suspect(view.leader.peer):
+        if view.number >= len(self._roster) or not self._seems_away(view.leader.peer):
             within = max(self.timed_from - trio.current_time(), 0) + self._timing.view(view.number)
             await self._channel.until(lambda: view.equivocated, within)
         self._send_blame(view)
@@ -163,11 +202,19 @@ class Agreement:
         evidence = tuple(view.proposed.values()) if view.equivocated else ()
         self._channel.send_all(Blame(self._channel.sign(Kind.BLAME, view=view.number), evidence))
 
-    async def _pass_on(self, certificate: Certificate, has_it: Callable[[PeerKey], bool]) -> None:
-        """After Δ, send a certificate to the members that have not shown that they hold it."""
-        await trio.sleep(self._timing.delta)
-        lacking = [member for member in self._roster if not has_it(member.peer)]
-        self._channel.send(lacking, Certified(certificate))
+    async def _spread(self, decision: Certificate) -> None:
+        """Say that we have decided, and after Δ send the proof to those who have not said so.
+
+        Once everyone has committed, each will decide by itself. Then we speak only if another does.
+        """
+        channel, views, timing = self._channel, self._views, self._timing
+        due = trio.current_time() + timing.delta
+        if await channel.until(lambda: views.all_committed(decision), timing.pause):
+            await channel.until(lambda: views.decided or views.has_blames)
+            due = trio.current_time() + timing.delta
+        channel.send_all(Decided())
+        await trio.sleep_until(due)
+        channel.send([m for m in self._roster if m.peer not in views.decided], Certified(decision))
 
     def _relays(self, view: View) -> list[Contact]:
         """Each member's source of a new value: one of √m in a large cluster, or else itself."""
@@ -175,6 +222,9 @@ class Agreement:
         group = math.isqrt(len(roster)) if self._timing.has_relays else 1
         first = roster.index(view.leader.peer)
         return [roster[i - (i - first) % len(roster) % group] for i in range(len(roster))]
+
+    def _seems_away(self, peer: PeerKey) -> bool:
+        return self._suspect(peer) or self._channel.is_silent(peer)
 
     def _may_sign(self, view: View) -> bool:
         return self._views.is_open(view) and not view.equivocated
@@ -185,7 +235,7 @@ class Agreement:
 
     def _knows_locks(self, view: View) -> bool:
         """Whether a majority has left the earlier views, and none with a lock above ours."""
-        ours, statuses = rank(self._views.lock), self._views.statuses.values()
+        ours, statuses = self._views.rank, self._views.statuses.values()
         known = sum(status.view >= view.number and status.rank <= ours for status in statuses)
         return known >= self._roster.quorum
 

@@ -13,12 +13,14 @@ from typing import Self, TypeVar
 
 import trio
 
+from tallyring.background import open_background
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.faults import Offence
 from tallyring.consensus.common_subset import CommonSubset
 from tallyring.consensus.item_pool import Room, signed_pool
 from tallyring.consensus.messages import Item
 from tallyring.crypto.identity import PeerKey
+from tallyring.transport.interface import Contact
 from tallyring.wire.codec import encode
 from tallyring.wire.statement import Kind, digest_of
 
@@ -76,11 +78,14 @@ class Broadcast:
         within: float,
         excused: Collection[PeerKey] = (),
         patient: bool = False,
+        *,
+        skips_silent: bool = False,
     ) -> Delivered:
         """Broadcast ``payload``, and deliver everyone's.
 
         ``within`` is the longest that another honest member's payload may still take: its lag
-        behind us, plus Δ. Those ``excused`` are not waited for.
+        behind us, plus Δ. Those ``excused`` are not waited for. A young epoch adds time, but not
+        for the silent. With ``skips_silent`` they do not get ``within`` either.
 
         Cheaters can give one member all payloads while the others wait, and fail view after view
         with it, so that views grow long. Where ``within`` can be longer than an agreement, be
@@ -90,11 +95,12 @@ class Broadcast:
         payload = context.journal.first(self._channel.key("payload"), payload)
         signed = self._channel.sign(Kind.PAYLOAD, digest_of(payload))
         self._channel.send_all(Item(context.index, payload, encode(signed)))
-        within = max(within, 0) + context.lag()
-        timed_from = trio.current_time() + within if patient else -math.inf
+        within, lag = max(within, 0), context.lag()
+        deadline = trio.current_time() + within + lag
         awaited = {slot for slot, member in enumerate(self._roster) if member.peer not in excused}
-        await self._subset.wait(lambda: self._pool.by_slot.keys() >= awaited, within)
-        agreed = await self._subset.agree(timed_from)
+        with trio.move_on_at(deadline):
+            await self._collect(awaited, 0 if skips_silent else within)
+        agreed = await self._subset.agree(deadline if patient else -math.inf)
         items = {}
         for slot, signed_items in agreed.items():
             if len(signed_items) == 1:
@@ -103,3 +109,28 @@ class Broadcast:
                 context.faults.record(self._roster[slot].peer, Offence.EQUIVOCATE, *signed_items)
         absent = (member.peer for slot, member in enumerate(self._roster) if slot not in agreed)
         return Delivered(items, frozenset(absent))
+
+    async def _collect(self, awaited: set[int], at_least: float) -> None:
+        """Wait for these slots' payloads. After ``at_least``, not for a silent minority's."""
+        channel, timing = self._channel, self._channel.timing
+
+        def missing() -> list[Contact]:
+            return [self._roster[slot] for slot in awaited - self._pool.by_slot.keys()]
+
+        def rest_is_silent() -> bool:
+            rest = missing()
+            # If more seem silent, it is likelier that we were cut off ourselves.
+            is_minority = len(rest) <= self._roster.most_cheaters
+            return is_minority and all(channel.is_silent(each.peer) for each in rest)
+
+        async def keep_pinging() -> None:
+            await trio.sleep(max(at_least - timing.round_trip, timing.pause))
+            while True:
+                channel.ping(missing())
+                await trio.sleep(timing.round_trip)
+                channel.wake()
+
+        async with open_background() as nursery:
+            nursery.start_soon(keep_pinging)
+            await self._subset.wait(lambda: self._pool.by_slot.keys() >= awaited, at_least)
+            await self._subset.wait(rest_is_silent, math.inf)

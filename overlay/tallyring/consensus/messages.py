@@ -16,6 +16,7 @@ class Proposal:
     signed: Signed
     value: bytes = b""
     lock: Certificate | None = None
+    no_commit: Certificate | None = None
 
     @cached_property
     def value_digest(self) -> bytes:
@@ -50,6 +51,11 @@ class Blame:
 class Status:
     view: int
     rank: int
+
+
+@message(pb.NoCommit)
+class NoCommit:
+    signed: Signed
 
 
 @message(pb.Decided)

@@ -30,7 +30,10 @@ Transition = Callable[[Checkpoint], Awaitable[bytes | None]]
 It may give up with None once the others have certified that state.
 """
 
-_SIGNED = Kind.PAYLOAD, Kind.REPORT, Kind.PROPOSAL, Kind.VOTE, Kind.COMMIT, Kind.BLAME, Kind.NOTE
+_SIGNED = (
+    *(Kind.PAYLOAD, Kind.REPORT, Kind.NOTE),
+    *(Kind.PROPOSAL, Kind.VOTE, Kind.COMMIT, Kind.BLAME, Kind.NO_COMMIT),
+)
 
 
 class ReplicatedLog:
@@ -89,7 +92,8 @@ class ReplicatedLog:
         excused, self._last = self.unheard if excuses_absent else (), broadcast
         # Others may still be fetching the last decision, and then wait for its signatures.
         lag = max(self._moved_at + timing.decision_skew + timing.delta - trio.current_time(), 0)
-        return await broadcast.exchange(payload(), lag + timing.round_trip + timing.delta, excused)
+        within = lag + timing.round_trip + timing.delta
+        return await broadcast.exchange(payload(), within, excused, skips_silent=True)
 
     async def back_off(self, was_in_vain: bool) -> None:
         """Members agree on what came of an entry, so they wait alike and keep their skew."""

@@ -6,15 +6,37 @@ This is the half of the protocol that listens; :mod:`tallyring.consensus.agreeme
 from tallyring.cluster.certificate import Certificate, QuorumCollector
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.faults import Offence
-from tallyring.consensus.messages import Blame, Certified, Commit, Decided, Proposal, Status, Vote
+from tallyring.cluster.roster import Roster
+from tallyring.consensus.messages import (
+    Blame,
+    Certified,
+    Commit,
+    Decided,
+    NoCommit,
+    Proposal,
+    Status,
+    Vote,
+)
 from tallyring.crypto.identity import PeerKey
 from tallyring.wire.codec import encode, require
-from tallyring.wire.statement import Kind, Signed, digest_of
+from tallyring.wire.statement import Kind, Signed, Statement, digest_of
 
 
-def rank(lock: Certificate | None) -> int:
-    """A lock from a later view outranks one from an earlier view, and any outranks none."""
-    return lock.statement.view + 1 if lock else 0
+def rank(lock: Certificate | None, roster: Roster) -> int:
+    """Any lock outranks none, and a later view's an earlier one's.
+
+    Within a view a supermajority's outranks a majority's, which may be for a rival value.
+    """
+    return 2 * lock.statement.view + 1 + lock.is_by_supermajority(roster) if lock else 0
+
+
+def first_leader(topic: str) -> int:
+    """A place in the roster, modulo its length."""
+    return int.from_bytes(digest_of(topic.encode()))
+
+
+def _view_after(blame: Certificate | None) -> int:
+    return blame.statement.view + 1 if blame else 0
 
 
 class View:
@@ -22,13 +44,12 @@ class View:
 
     def __init__(self, channel: Channel, number: int) -> None:
         context = channel.context
-        first = int.from_bytes(digest_of(channel.topic.encode()))
         self.number = number
-        self.leader = context.roster[(first + number) % len(context.roster)]
+        self.leader = context.roster[(first_leader(channel.topic) + number) % len(context.roster)]
         self.proposal: Proposal | None = None
-        self.votes, self.commits, self.blames = (
+        self.votes, self.commits, self.blames, self.no_commits = (
             QuorumCollector(channel.statement(kind, view=number), context.roster, context.faults)
-            for kind in (Kind.VOTE, Kind.COMMIT, Kind.BLAME)
+            for kind in (Kind.VOTE, Kind.COMMIT, Kind.BLAME, Kind.NO_COMMIT)
         )
         self.proposed: dict[bytes, Signed] = {}
         """The leader's signatures by digest: two at most, which prove that it equivocated."""
@@ -59,6 +80,9 @@ class Views:
         self._helped: dict[PeerKey, int] = {}
         self.statuses: dict[PeerKey, Status] = {}
         self.decided: set[PeerKey] = set()
+        self._commits: dict[PeerKey, Statement] = {}
+        """Each member's last, unchecked: it shows only that an honest sender has sent it to all."""
+        self.has_blames = False
         self.lock = self._recall(Kind.VOTE)
         self.blame = self._recall(Kind.BLAME)
         self.decision = self._recall(Kind.COMMIT)
@@ -68,17 +92,32 @@ class Views:
         channel.on(Commit, self._on_commit)
         channel.on(Blame, self._on_blame)
         channel.on(Status, self._on_status)
+        channel.on(NoCommit, self._on_no_commit)
         channel.on(Decided, self._on_decided)
 
     @property
     def current(self) -> View:
-        return self._view(rank(self.blame))
+        return self._view(_view_after(self.blame))
+
+    @property
+    def rank(self) -> int:
+        return rank(self.lock, self._roster)
+
+    def saw_nothing_before(self, view: View) -> bool:
+        """Whether no earlier leader's proposal has reached us, not even inside a vote."""
+        was_listening = view.number <= len(self._roster)
+        earlier = (each for each in self._views.values() if each.number < view.number)
+        return was_listening and self.lock is None and not any(each.proposed for each in earlier)
+
+    def all_committed(self, decision: Certificate) -> bool:
+        commits = self._commits.values()
+        return len(commits) == len(self._roster) and all(c == decision.statement for c in commits)
 
     def is_open(self, view: View) -> bool:
-        return self.decision is None and view.number == rank(self.blame)
+        return self.decision is None and view.number == _view_after(self.blame)
 
     def _view(self, number: int) -> View:
-        require(number <= rank(self.blame) + len(self._roster), "a view is too far ahead")
+        require(number <= _view_after(self.blame) + len(self._roster), "a view is too far ahead")
         if number not in self._views:
             self._views[number] = View(self._channel, number)
         return self._views[number]
@@ -97,18 +136,27 @@ class Views:
             is_signed = digest_of(proposal.value) == statement.digest
             require(is_relayed or is_signed, "a value is not the signed one")
         else:
-            locked = self._channel.statement(Kind.VOTE, statement.digest, rank(proposal.lock) - 1)
+            locked = self._channel.statement(
+                Kind.VOTE, statement.digest, proposal.lock.statement.view
+            )
             require(proposal.lock.statement == locked, "a proposal's lock is for something else")
             proposal.lock.check(self._roster)
+        if (no_commit := proposal.no_commit) is not None:
+            require(no_commit.statement == view.no_commits.slot, "a no-commit is misplaced")
+            require(no_commit.is_by_supermajority(self._roster), "a no-commit has too few signers")
+            no_commit.check(self._roster)
         view.proposal = proposal
 
     def _on_vote(self, sender: PeerKey, vote: Vote) -> None:
         view = self._view(vote.signed.statement.view)
         view.note_proposed(vote.proposal)
-        view.votes.add(sender, vote.signed)
-        self._adopt(view.votes.certificate)
+        if not view.votes.has_supermajority:
+            view.votes.add(sender, vote.signed)
+            self._adopt(view.votes.certify_by_supermajority() or view.votes.certificate)
 
     def _on_commit(self, sender: PeerKey, commit: Commit) -> None:
+        require(sender in self._roster, "a commit is not from a member")
+        self._commits[sender] = commit.signed.statement
         if self.decision is None:
             view = self._view(commit.signed.statement.view)
             view.commits.add(sender, commit.signed)
@@ -119,7 +167,13 @@ class Views:
         for signed in blame.proposals:
             view.note_proposed(signed)
         view.blames.add(sender, blame.signed)
+        self.has_blames = True
         self._adopt(view.blames.certificate)
+
+    def _on_no_commit(self, sender: PeerKey, no_commit: NoCommit) -> None:
+        statement = no_commit.signed.statement
+        require(not statement.digest, "a no-commit names a value")
+        self._view(statement.view).no_commits.add(sender, no_commit.signed)
 
     def _on_status(self, sender: PeerKey, status: Status) -> None:
         require(sender in self._roster, "a status is not from a member")
@@ -142,9 +196,9 @@ class Views:
     def _is_news(self, certificate: Certificate) -> bool:
         match certificate.statement.kind:
             case Kind.VOTE:
-                return rank(certificate) > rank(self.lock)
+                return rank(certificate, self._roster) > self.rank
             case Kind.BLAME:
-                return rank(certificate) > rank(self.blame)
+                return _view_after(certificate) > _view_after(self.blame)
             case kind:
                 return kind is Kind.COMMIT and self.decision is None
 
@@ -165,8 +219,8 @@ class Views:
     def _share_lock(self, member: PeerKey) -> None:
         """Send our lock to a member that has left a view with a lower one."""
         theirs = max(self.statuses[member].rank, self._helped.get(member, 0))
-        if self.lock and rank(self.lock) > theirs:
-            self._helped[member] = rank(self.lock)
+        if self.lock and self.rank > theirs:
+            self._helped[member] = self.rank
             self._channel.send([self._roster.member(member)], Certified(self.lock))
 
     def _recall(self, kind: Kind) -> Certificate | None:

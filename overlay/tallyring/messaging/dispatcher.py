@@ -25,6 +25,7 @@ from tallyring.messaging.budgets import (
     Budgets,
 )
 from tallyring.messaging.expiring_dict import ExpiringDict
+from tallyring.messaging.failure_detector import FailureDetector
 from tallyring.messaging.retransmitter import MEMORY_DELTAS, Retransmitter
 from tallyring.storage.journal import JournalError
 from tallyring.transport.interface import Contact, Transport
@@ -55,6 +56,7 @@ class Dispatcher:
         self.outdated: set[PeerKey] = set()
         """Those with whom we should work, and who speak only an older protocol."""
         self.budgets = Budgets()
+        self.detector = FailureDetector(self._transmit, delta)
         self.credential: bytes | None = None
         """While we have no seat: the frame by which others give us a budget of our own."""
         self._transport = transport
@@ -79,6 +81,7 @@ class Dispatcher:
         """Name the peers whose frames we read, and the epochs that we still take part in."""
         self._known = {contact.peer: contact for contact in contacts}
         self.outdated.intersection_update(self._known)
+        self.detector.keep(self._known.__contains__)
         self._epoch, oldest = max(epochs, default=-1), min(epochs, default=0)
         self._early.take_if(lambda held: held.sender not in self._known or held.label[0] < oldest)
         for held in self._strangers.take(None):
@@ -215,7 +218,9 @@ class Dispatcher:
         elif not (envelope.is_fetch and address in self._public):
             self._refuse_outdated(sender)
             return
-        if address in self._public:
+        if self.detector.take(self.contact(sender), envelope.kind):
+            pass
+        elif address in self._public:
             self._handlers[address](sender, envelope.open())
         elif sender not in self._known:
             is_early = envelope.epoch > self._epoch

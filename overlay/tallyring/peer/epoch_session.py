@@ -143,7 +143,7 @@ class EpochSession:
             channel.child("totals"), self.epoch, self._keys, shares, store.may_serve
         )
         source = services.steps.input_for
-        closer = BoxCloser(self.epoch, services.boxes, services.voter, open_questions.lost)
+        closer = BoxCloser(router, services.boxes, services.voter, open_questions.lost)
         rounds = RoundService(channel, router, totals, store, source, services.identity, closer)
         self._rounds = rounds, Announcer(channel, router, rounds, store)
         self.forwarder = RequestForwarder(

@@ -62,6 +62,8 @@ class Kind(IntEnum):
     CALLED_OFF = pb.KIND_CALLED_OFF
     COUNTERSIGNATURE = pb.KIND_COUNTERSIGNATURE
     ENTRY = pb.KIND_ENTRY
+    NO_COMMIT = pb.KIND_NO_COMMIT
+    SILENT = pb.KIND_SILENT
 
 
 @message(pb.Statement)

@@ -17,6 +17,7 @@ from tallyring.keys.ceremony.protocol import CeremonyProgress
 from tallyring.keys.ceremony_runner import CeremonyFactory, KeyMaker
 from tallyring.membership.chain_server import PUBLIC_TOPIC
 from tallyring.membership.invite import Invite
+from tallyring.messaging.failure_detector import Pong
 from tallyring.peer.peer import Peer
 from tallyring.transport.interface import Contact, Traffic, Transport
 from tallyring.wire.frame import Frame
@@ -116,7 +117,7 @@ class CorruptiblePeer:
         # Public frames belong to no epoch, and a cheater has every reason to keep its seat.
         if honest.topic == PUBLIC_TOPIC and (colluder := self.colluder):
             body = honest.body if self._hands_over_to(to) else colluder.rewrite_lobby(to, honest)
-        elif honest.topic not in (PUBLIC_TOPIC, "") and (behaviour := self._in_charge(honest)):
+        elif behaviour := self._in_charge(honest):
             body = behaviour.rewrite(to, honest)
         else:
             self._transport.send(to, frame)
@@ -129,10 +130,12 @@ class CorruptiblePeer:
 
     def _in_charge(self, frame: Frame) -> Behaviour | None:
         """On a channel that outlasts epochs, those cheat who are picked in the present one."""
-        if not is_under_public(frame.topic) and not is_of_box_log(frame.topic):
-            return self.behaviour(frame.epoch)
         peer = self._peer()
         epoch = peer.epoch if peer else None
+        if frame.topic in (PUBLIC_TOPIC, ""):
+            return self.behaviour(epoch.number) if epoch and isinstance(frame.body, Pong) else None
+        if not is_under_public(frame.topic) and not is_of_box_log(frame.topic):
+            return self.behaviour(frame.epoch)
         if epoch is None or frame.epoch != epoch_named(frame.topic, epoch.header):
             return None
         return self.behaviour(epoch.number)

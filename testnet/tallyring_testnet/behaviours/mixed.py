@@ -12,6 +12,7 @@ from tallyring_testnet.behaviours import (
     leaders,
     membership,
     non_colluding,
+    supermajorities,
 )
 from tallyring_testnet.behaviours.base import Behaviour
 from tallyring_testnet.behaviours.coalition import Cheater, Coalition, Colluder
@@ -41,6 +42,8 @@ COLLUDING: tuple[type[Colluder], ...] = (
     membership.FalseCrash,
     membership.LyingContact,
     flood.Flood,
+    supermajorities.RivalLock,
+    supermajorities.FalseNoCommit,
 )
 AGAINST_VOTERS: tuple[type[Colluder], ...] = (
     boxes.DropCasts,

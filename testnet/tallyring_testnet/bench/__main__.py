@@ -17,6 +17,7 @@ from tallyring_testnet.bench import (
     chain,
     libp2p_peers,
     mpyc_comparison,
+    silent_member,
     simulated_rounds,
 )
 from tallyring_testnet.bench.measurements import HEADING, Measurements, NotMeasured, TableRow
@@ -31,6 +32,7 @@ ROWS: dict[str, Callable[[Measurements], Iterator[TableRow]]] = {
     "growth": simulated_rounds.growth,
     "tree": partial(simulated_rounds.latency, Shape.TREE, "logarithmic"),
     "ring": partial(simulated_rounds.latency, Shape.RING, "linear"),
+    "silent": silent_member.silent,
     "ballots": ballots.ballots,
     "sizes": ballots.sizes,
     "receipts": chain.receipts,

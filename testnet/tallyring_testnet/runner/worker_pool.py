@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
-from contextlib import AsyncExitStack, asynccontextmanager, nullcontext
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager, nullcontext
 from typing import Any, Generic, TypeVar
 
 import trio
@@ -16,7 +16,7 @@ from tallyring.transport.interface import Transport
 from tallyring_testnet.runner.client_group import ClientGroup
 from tallyring_testnet.runner.peer_group import PeerGroup, ResourceUse, open_peer_group
 from tallyring_testnet.runner.worker_pipe import Pipe
-from tallyring_testnet.simnet import open_simnet
+from tallyring_testnet.simnet import SimNetwork, open_simnet
 
 A = TypeVar("A")
 R = TypeVar("R")
@@ -66,6 +66,12 @@ def process_count(peers: int) -> int:
     return max(1, min(cores or 1, peers // _MIN_PEERS_PER_PROCESS))
 
 
+def simulated_peers(network: SimNetwork) -> AbstractAsyncContextManager[PeerGroup]:
+    return open_peer_group(
+        lambda own: nullcontext(network.attach(own)), inline, trio.current_time, network
+    )
+
+
 @asynccontextmanager
 async def simulated_pools(seed: int) -> AsyncIterator[Pools]:
     """Needs a trio clock that jumps ahead whenever every task waits."""
@@ -77,14 +83,9 @@ async def simulated_pools(seed: int) -> AsyncIterator[Pools]:
         finally:
             network.detach(identity.peer)
 
-    async with (
-        open_simnet(seed) as network,
-        open_peer_group(
-            lambda own: nullcontext(network.attach(own)), inline, trio.current_time, network
-        ) as group,
-    ):
+    async with open_simnet(seed) as network, simulated_peers(network) as group:
         clients = ClientGroup(dialling, inline, trio.current_time)
-        yield WorkerPool([_in_place(group)]), WorkerPool([_in_place(clients)])
+        yield WorkerPool([in_place(group)]), WorkerPool([in_place(clients)])
 
 
 @asynccontextmanager
@@ -102,7 +103,7 @@ async def libp2p_pools(peers: int, clients: int) -> AsyncIterator[Pools]:
         )
 
 
-def _in_place(group: object) -> Caller:
+def in_place(group: object) -> Caller:
     return lambda method, *arguments: getattr(group, method)(*arguments)
 
 

@@ -26,43 +26,45 @@ from tallyring.wire.v1 import cluster_pb2 as tallyring_dot_wire_dot_v1_dot_clust
 from tallyring.wire.v1 import statement_pb2 as tallyring_dot_wire_dot_v1_dot_statement__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!tallyring/wire/v1/consensus.proto\x12\x0ctallyring.v1\x1a\x1ftallyring/wire/v1/cluster.proto\x1a!tallyring/wire/v1/statement.proto\"h\n\x08Proposal\x12$\n\x06signed\x18\x01 \x01(\x0b\x32\x14.tallyring.v1.Signed\x12\r\n\x05value\x18\x02 \x01(\x0c\x12\'\n\x04lock\x18\x03 \x01(\x0b\x32\x19.tallyring.v1.Certificate\"T\n\x04Vote\x12$\n\x06signed\x18\x01 \x01(\x0b\x32\x14.tallyring.v1.Signed\x12&\n\x08proposal\x18\x02 \x01(\x0b\x32\x14.tallyring.v1.Signed\".\n\x06\x43ommit\x12$\n\x06signed\x18\x01 \x01(\x0b\x32\x14.tallyring.v1.Signed\"V\n\x05\x42lame\x12$\n\x06signed\x18\x01 \x01(\x0b\x32\x14.tallyring.v1.Signed\x12\'\n\tproposals\x18\x02 \x03(\x0b\x32\x14.tallyring.v1.Signed\"$\n\x06Status\x12\x0c\n\x04view\x18\x01 \x01(\r\x12\x0c\n\x04rank\x18\x02 \x01(\r\"\t\n\x07\x44\x65\x63ided\";\n\tCertified\x12.\n\x0b\x63\x65rtificate\x18\x01 \x01(\x0b\x32\x19.tallyring.v1.Certificate\"1\n\x04Item\x12\x0c\n\x04slot\x18\x01 \x01(\r\x12\x0c\n\x04\x62ody\x18\x02 \x01(\x0c\x12\r\n\x05proof\x18\x03 \x01(\x0c\")\n\tItemEntry\x12\x0c\n\x04slot\x18\x01 \x01(\r\x12\x0e\n\x06\x64igest\x18\x02 \x01(\x0c\"5\n\tItemTable\x12(\n\x07\x65ntries\x18\x01 \x03(\x0b\x32\x17.tallyring.v1.ItemEntry\"A\n\nItemReport\x12$\n\x06signed\x18\x01 \x01(\x0b\x32\x14.tallyring.v1.Signed\x12\r\n\x05table\x18\x02 \x01(\x0c\"C\n\rCompactReport\x12\x0e\n\x06member\x18\x01 \x01(\r\x12\x0f\n\x07\x65ntries\x18\x02 \x01(\x0c\x12\x11\n\tsignature\x18\x03 \x01(\x0c\"s\n\x0bReportUnion\x12&\n\x05table\x18\x01 \x01(\x0b\x32\x17.tallyring.v1.ItemTable\x12,\n\x07reports\x18\x02 \x03(\x0b\x32\x1b.tallyring.v1.CompactReport\x12\x0e\n\x06\x63hosen\x18\x03 \x01(\x0c\"+\n\nCheckpoint\x12\x0e\n\x06number\x18\x01 \x01(\x04\x12\r\n\x05state\x18\x02 \x01(\x0c\"B\n\x0b\x43oinDealing\x12\x0e\n\x06shares\x18\x01 \x03(\x0c\x12\x11\n\tchallenge\x18\x02 \x01(\x0c\x12\x10\n\x08response\x18\x03 \x03(\x0c\"R\n\nCoinReveal\x12\x10\n\x08\x63ombined\x18\x01 \x01(\x0c\x12\r\n\x05share\x18\x02 \x01(\x0c\x12\x11\n\tchallenge\x18\x03 \x01(\x0c\x12\x10\n\x08response\x18\x04 \x01(\x0c\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!tallyring/wire/v1/consensus.proto\x12\x0ctallyring.v1\x1a\x1ftallyring/wire/v1/cluster.proto\x1a!tallyring/wire/v1/statement.proto\"\x96\x01\n\x08Proposal\x12$\n\x06signed\x18\x01 \x01(\x0b\x32\x14.tallyring.v1.Signed\x12\r\n\x05value\x18\x02 \x01(\x0c\x12\'\n\x04lock\x18\x03 \x01(\x0b\x32\x19.tallyring.v1.Certificate\x12,\n\tno_commit\x18\x04 \x01(\x0b\x32\x19.tallyring.v1.Certificate\"T\n\x04Vote\x12$\n\x06signed\x18\x01 \x01(\x0b\x32\x14.tallyring.v1.Signed\x12&\n\x08proposal\x18\x02 \x01(\x0b\x32\x14.tallyring.v1.Signed\".\n\x06\x43ommit\x12$\n\x06signed\x18\x01 \x01(\x0b\x32\x14.tallyring.v1.Signed\"V\n\x05\x42lame\x12$\n\x06signed\x18\x01 \x01(\x0b\x32\x14.tallyring.v1.Signed\x12\'\n\tproposals\x18\x02 \x03(\x0b\x32\x14.tallyring.v1.Signed\"$\n\x06Status\x12\x0c\n\x04view\x18\x01 \x01(\r\x12\x0c\n\x04rank\x18\x02 \x01(\r\"0\n\x08NoCommit\x12$\n\x06signed\x18\x01 \x01(\x0b\x32\x14.tallyring.v1.Signed\"\t\n\x07\x44\x65\x63ided\";\n\tCertified\x12.\n\x0b\x63\x65rtificate\x18\x01 \x01(\x0b\x32\x19.tallyring.v1.Certificate\"1\n\x04Item\x12\x0c\n\x04slot\x18\x01 \x01(\r\x12\x0c\n\x04\x62ody\x18\x02 \x01(\x0c\x12\r\n\x05proof\x18\x03 \x01(\x0c\")\n\tItemEntry\x12\x0c\n\x04slot\x18\x01 \x01(\r\x12\x0e\n\x06\x64igest\x18\x02 \x01(\x0c\"5\n\tItemTable\x12(\n\x07\x65ntries\x18\x01 \x03(\x0b\x32\x17.tallyring.v1.ItemEntry\"A\n\nItemReport\x12$\n\x06signed\x18\x01 \x01(\x0b\x32\x14.tallyring.v1.Signed\x12\r\n\x05table\x18\x02 \x01(\x0c\"C\n\rCompactReport\x12\x0e\n\x06member\x18\x01 \x01(\r\x12\x0f\n\x07\x65ntries\x18\x02 \x01(\x0c\x12\x11\n\tsignature\x18\x03 \x01(\x0c\"s\n\x0bReportUnion\x12&\n\x05table\x18\x01 \x01(\x0b\x32\x17.tallyring.v1.ItemTable\x12,\n\x07reports\x18\x02 \x03(\x0b\x32\x1b.tallyring.v1.CompactReport\x12\x0e\n\x06\x63hosen\x18\x03 \x01(\x0c\"+\n\nCheckpoint\x12\x0e\n\x06number\x18\x01 \x01(\x04\x12\r\n\x05state\x18\x02 \x01(\x0c\"B\n\x0b\x43oinDealing\x12\x0e\n\x06shares\x18\x01 \x03(\x0c\x12\x11\n\tchallenge\x18\x02 \x01(\x0c\x12\x10\n\x08response\x18\x03 \x03(\x0c\"R\n\nCoinReveal\x12\x10\n\x08\x63ombined\x18\x01 \x01(\x0c\x12\r\n\x05share\x18\x02 \x01(\x0c\x12\x11\n\tchallenge\x18\x03 \x01(\x0c\x12\x10\n\x08response\x18\x04 \x01(\x0c\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'tallyring.wire.v1.consensus_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_PROPOSAL']._serialized_start=119
-  _globals['_PROPOSAL']._serialized_end=223
-  _globals['_VOTE']._serialized_start=225
-  _globals['_VOTE']._serialized_end=309
-  _globals['_COMMIT']._serialized_start=311
-  _globals['_COMMIT']._serialized_end=357
-  _globals['_BLAME']._serialized_start=359
-  _globals['_BLAME']._serialized_end=445
-  _globals['_STATUS']._serialized_start=447
-  _globals['_STATUS']._serialized_end=483
-  _globals['_DECIDED']._serialized_start=485
-  _globals['_DECIDED']._serialized_end=494
-  _globals['_CERTIFIED']._serialized_start=496
-  _globals['_CERTIFIED']._serialized_end=555
-  _globals['_ITEM']._serialized_start=557
-  _globals['_ITEM']._serialized_end=606
-  _globals['_ITEMENTRY']._serialized_start=608
-  _globals['_ITEMENTRY']._serialized_end=649
-  _globals['_ITEMTABLE']._serialized_start=651
-  _globals['_ITEMTABLE']._serialized_end=704
-  _globals['_ITEMREPORT']._serialized_start=706
-  _globals['_ITEMREPORT']._serialized_end=771
-  _globals['_COMPACTREPORT']._serialized_start=773
-  _globals['_COMPACTREPORT']._serialized_end=840
-  _globals['_REPORTUNION']._serialized_start=842
-  _globals['_REPORTUNION']._serialized_end=957
-  _globals['_CHECKPOINT']._serialized_start=959
-  _globals['_CHECKPOINT']._serialized_end=1002
-  _globals['_COINDEALING']._serialized_start=1004
-  _globals['_COINDEALING']._serialized_end=1070
-  _globals['_COINREVEAL']._serialized_start=1072
-  _globals['_COINREVEAL']._serialized_end=1154
+  _globals['_PROPOSAL']._serialized_start=120
+  _globals['_PROPOSAL']._serialized_end=270
+  _globals['_VOTE']._serialized_start=272
+  _globals['_VOTE']._serialized_end=356
+  _globals['_COMMIT']._serialized_start=358
+  _globals['_COMMIT']._serialized_end=404
+  _globals['_BLAME']._serialized_start=406
+  _globals['_BLAME']._serialized_end=492
+  _globals['_STATUS']._serialized_start=494
+  _globals['_STATUS']._serialized_end=530
+  _globals['_NOCOMMIT']._serialized_start=532
+  _globals['_NOCOMMIT']._serialized_end=580
+  _globals['_DECIDED']._serialized_start=582
+  _globals['_DECIDED']._serialized_end=591
+  _globals['_CERTIFIED']._serialized_start=593
+  _globals['_CERTIFIED']._serialized_end=652
+  _globals['_ITEM']._serialized_start=654
+  _globals['_ITEM']._serialized_end=703
+  _globals['_ITEMENTRY']._serialized_start=705
+  _globals['_ITEMENTRY']._serialized_end=746
+  _globals['_ITEMTABLE']._serialized_start=748
+  _globals['_ITEMTABLE']._serialized_end=801
+  _globals['_ITEMREPORT']._serialized_start=803
+  _globals['_ITEMREPORT']._serialized_end=868
+  _globals['_COMPACTREPORT']._serialized_start=870
+  _globals['_COMPACTREPORT']._serialized_end=937
+  _globals['_REPORTUNION']._serialized_start=939
+  _globals['_REPORTUNION']._serialized_end=1054
+  _globals['_CHECKPOINT']._serialized_start=1056
+  _globals['_CHECKPOINT']._serialized_end=1099
+  _globals['_COINDEALING']._serialized_start=1101
+  _globals['_COINDEALING']._serialized_end=1167
+  _globals['_COINREVEAL']._serialized_start=1169
+  _globals['_COINREVEAL']._serialized_end=1251
 # @@protoc_insertion_point(module_scope)

@@ -9,14 +9,16 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Proposal(_message.Message):
-    __slots__ = ("signed", "value", "lock")
+    __slots__ = ("signed", "value", "lock", "no_commit")
     SIGNED_FIELD_NUMBER: _ClassVar[int]
     VALUE_FIELD_NUMBER: _ClassVar[int]
     LOCK_FIELD_NUMBER: _ClassVar[int]
+    NO_COMMIT_FIELD_NUMBER: _ClassVar[int]
     signed: _statement_pb2.Signed
     value: bytes
     lock: _cluster_pb2.Certificate
-    def __init__(self, signed: _Optional[_Union[_statement_pb2.Signed, _Mapping]] = ..., value: _Optional[bytes] = ..., lock: _Optional[_Union[_cluster_pb2.Certificate, _Mapping]] = ...) -> None: ...
+    no_commit: _cluster_pb2.Certificate
+    def __init__(self, signed: _Optional[_Union[_statement_pb2.Signed, _Mapping]] = ..., value: _Optional[bytes] = ..., lock: _Optional[_Union[_cluster_pb2.Certificate, _Mapping]] = ..., no_commit: _Optional[_Union[_cluster_pb2.Certificate, _Mapping]] = ...) -> None: ...
 
 class Vote(_message.Message):
     __slots__ = ("signed", "proposal")
@@ -47,6 +49,12 @@ class Status(_message.Message):
     view: int
     rank: int
     def __init__(self, view: _Optional[int] = ..., rank: _Optional[int] = ...) -> None: ...
+
+class NoCommit(_message.Message):
+    __slots__ = ("signed",)
+    SIGNED_FIELD_NUMBER: _ClassVar[int]
+    signed: _statement_pb2.Signed
+    def __init__(self, signed: _Optional[_Union[_statement_pb2.Signed, _Mapping]] = ...) -> None: ...
 
 class Decided(_message.Message):
     __slots__ = ()

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!tallyring/wire/v1/messaging.proto\x12\x0ctallyring.v1\"\x1a\n\nAckRequest\x12\x0c\n\x04tags\x18\x01 \x03(\x0c\"\'\n\x03\x41\x63k\x12\x10\n\x08received\x18\x01 \x03(\x0c\x12\x0e\n\x06missed\x18\x02 \x03(\x0c\"\x0b\n\tRestartedb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!tallyring/wire/v1/messaging.proto\x12\x0ctallyring.v1\"\x1a\n\nAckRequest\x12\x0c\n\x04tags\x18\x01 \x03(\x0c\"\'\n\x03\x41\x63k\x12\x10\n\x08received\x18\x01 \x03(\x0c\x12\x0e\n\x06missed\x18\x02 \x03(\x0c\"\x0b\n\tRestarted\"\x06\n\x04Ping\"\x06\n\x04Pongb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -37,4 +37,8 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_ACK']._serialized_end=118
   _globals['_RESTARTED']._serialized_start=120
   _globals['_RESTARTED']._serialized_end=131
+  _globals['_PING']._serialized_start=133
+  _globals['_PING']._serialized_end=139
+  _globals['_PONG']._serialized_start=141
+  _globals['_PONG']._serialized_end=147
 # @@protoc_insertion_point(module_scope)

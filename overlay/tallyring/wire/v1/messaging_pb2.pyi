@@ -23,3 +23,11 @@ class Ack(_message.Message):
 class Restarted(_message.Message):
     __slots__ = ()
     def __init__(self) -> None: ...
+
+class Ping(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class Pong(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...

@@ -41,6 +41,8 @@ class Kind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     KIND_CALLED_OFF: _ClassVar[Kind]
     KIND_COUNTERSIGNATURE: _ClassVar[Kind]
     KIND_ENTRY: _ClassVar[Kind]
+    KIND_NO_COMMIT: _ClassVar[Kind]
+    KIND_SILENT: _ClassVar[Kind]
 KIND_UNSPECIFIED: Kind
 KIND_PAYLOAD: Kind
 KIND_REPORT: Kind
@@ -73,6 +75,8 @@ KIND_CALL_OFF: Kind
 KIND_CALLED_OFF: Kind
 KIND_COUNTERSIGNATURE: Kind
 KIND_ENTRY: Kind
+KIND_NO_COMMIT: Kind
+KIND_SILENT: Kind
 
 class Statement(_message.Message):
     __slots__ = ("swarm", "epoch", "cluster", "kind", "instance", "view", "digest", "via", "next", "to")

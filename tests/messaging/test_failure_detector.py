@@ -1,0 +1,109 @@
+"""Who counts as silent, and what a broadcast then waits for."""
+
+from dataclasses import replace
+
+import pytest
+import trio
+
+from tallyring.consensus.broadcast import Broadcast
+from tallyring.consensus.messages import Decided
+from tests.rig import DELTA, open_rig, until
+
+
+async def idle(channel):
+    pass
+
+
+async def test_silence_takes_a_round_trip_and_ends_with_any_frame(autojump_clock):
+    async with open_rig(2) as rig:
+        watcher, other = rig.members
+        watcher.run(idle)
+        detector = watcher.context.dispatcher.detector
+        detector.ping([other.contact])
+        await trio.sleep(1.9 * DELTA)
+        assert not detector.is_silent(other.peer)
+        await trio.sleep(0.2 * DELTA)
+        assert detector.is_silent(other.peer)
+        other.send([watcher], Decided())
+        await trio.sleep(DELTA)
+        assert not detector.is_silent(other.peer)
+        await trio.sleep(2 * DELTA)
+        assert detector.is_silent(other.peer)
+
+
+async def test_a_peer_answers_one_that_it_does_not_know_yet(autojump_clock):
+    async with open_rig(3, delay=(0.99 * DELTA, 0.99 * DELTA)) as rig:
+        watcher, newcomer, gone = rig.members
+        for member in watcher, newcomer:
+            member.run(idle)
+        newcomer.context.dispatcher.admit([])
+        detector = watcher.context.dispatcher.detector
+        assert await detector.find_silent([newcomer.contact, gone.contact]) == {gone.peer}
+        assert not detector.is_silent(newcomer.peer)
+
+
+def exchanging(delivered, within, *, is_young=False, after=0, **options):
+    async def protocol(channel):
+        if is_young:
+            channel.context = replace(channel.context, taken_at=trio.current_time())
+        await trio.sleep(after)
+        agreed = await Broadcast(channel).exchange(b"payload", within, **options)
+        delivered[channel.context.signer.peer] = agreed.absent, trio.current_time()
+
+    return protocol
+
+
+@pytest.mark.parametrize(
+    ("options", "wait"),
+    [({"skips_silent": True}, 2.25), ({}, 8), ({"is_young": True}, 8)],
+    ids=["a log", "ballots", "ballots in a young epoch"],
+)
+async def test_how_long_a_silent_leader_is_waited_for(autojump_clock, options, wait):
+    async with open_rig(8) as rig:
+        gone, *honest = rig.leaders()
+        delivered = {}
+        for member in honest:
+            member.run(exchanging(delivered, 8 * DELTA, **options))
+        await until(lambda: len(delivered) == len(honest))
+        assert {absent for absent, _ in delivered.values()} == {frozenset([gone.peer])}
+        assert all(wait < time / DELTA < wait + 0.75 for _, time in delivered.values())
+
+
+@pytest.mark.parametrize("options", [{"skips_silent": True}, {"is_young": True}])
+async def test_a_slow_member_that_answers_pings_gets_its_whole_time(autojump_clock, options):
+    async with open_rig(5, delay=(0.9 * DELTA, 0.99 * DELTA)) as rig:
+        slow, *others = rig.members
+        delivered, within = {}, 3 * DELTA if "is_young" in options else 20 * DELTA
+        slow.run(exchanging(delivered, within, after=18 * DELTA, **options))
+        for member in others:
+            member.run(exchanging(delivered, within, **options))
+        await until(lambda: len(delivered) == 5)
+        assert {absent for absent, _ in delivered.values()} == {frozenset()}
+
+
+async def test_one_that_was_silent_is_pinged_again_before_its_ballot_is_given_up(autojump_clock):
+    async with open_rig(5) as rig:
+        back, *others = rig.members
+        delivered = {}
+        back.crash()
+        for member in others:
+            member.run(exchanging(delivered, 3 * DELTA, is_young=True, after=4 * DELTA))
+            member.context.dispatcher.detector.ping([back.contact])
+        await trio.sleep(3 * DELTA)
+        back.transport = rig.network.attach(back.identity)
+        back.run(exchanging(delivered, 3 * DELTA, after=10 * DELTA))
+        await until(lambda: len(delivered) == 5)
+        assert {absent for absent, _ in delivered.values()} == {frozenset()}
+
+
+async def test_whoever_finds_most_silent_waits_for_them_all_the_same(autojump_clock):
+    async with open_rig(3) as rig:
+        delivered, cut_off = {}, rig.members[0]
+        rig.network.meddle = lambda sender, receiver, data: 5 * DELTA * (sender != receiver)
+        for member in rig.members:
+            member.run(exchanging(delivered, 8 * DELTA, skips_silent=True))
+        await trio.sleep(3 * DELTA)
+        assert all(cut_off.context.dispatcher.detector.is_silent(m.peer) for m in rig.members[1:])
+        rig.network.meddle = None
+        await until(lambda: len(delivered) == 3)
+        assert {absent for absent, _ in delivered.values()} == {frozenset()}
