@@ -6,7 +6,9 @@ import pytest
 import trio
 
 from tallyring.consensus.broadcast import Broadcast
-from tallyring.consensus.messages import Decided
+from tallyring.consensus.messages import Decided, ItemReport
+from tallyring.messaging.failure_detector import Ping, Pong
+from tests.consensus.test_agreement import record
 from tests.rig import DELTA, open_rig, until
 
 
@@ -27,8 +29,36 @@ async def test_silence_takes_a_round_trip_and_ends_with_any_frame(autojump_clock
         other.send([watcher], Decided())
         await trio.sleep(DELTA)
         assert not detector.is_silent(other.peer)
-        await trio.sleep(2 * DELTA)
+        detector.ping([other.contact])
+        await trio.sleep(DELTA)
+        detector.ping([other.contact])
+        await trio.sleep(1.1 * DELTA)
         assert detector.is_silent(other.peer)
+
+
+async def test_a_quick_restart_that_loses_a_ping_leaves_nobody_silent(autojump_clock):
+    async with open_rig(2) as rig:
+        watcher, other = rig.members
+        for member in rig.members:
+            member.run(idle)
+        await trio.sleep(DELTA)
+        detector = watcher.context.dispatcher.detector
+        detector.ping([other.contact])
+        other.restart(idle)
+        await trio.sleep(100 * DELTA)
+        assert not detector.is_silent(other.peer)
+
+
+async def test_a_stranger_gets_one_pong_for_a_ping_and_nothing_for_a_pong(autojump_clock):
+    async with open_rig(2) as rig:
+        member, stranger = rig.members
+        member.run(idle)
+        member.context.dispatcher.admit([])
+        sent = record(rig, object)
+        for body in Ping(), Pong():
+            stranger.send([member], body)
+        await trio.sleep(100 * DELTA)
+        assert [body for sender, body in sent if sender == member.peer] == [Pong()]
 
 
 async def test_a_peer_answers_one_that_it_does_not_know_yet(autojump_clock):
@@ -98,12 +128,10 @@ async def test_one_that_was_silent_is_pinged_again_before_its_ballot_is_given_up
 
 async def test_whoever_finds_most_silent_waits_for_them_all_the_same(autojump_clock):
     async with open_rig(3) as rig:
-        delivered, cut_off = {}, rig.members[0]
-        rig.network.meddle = lambda sender, receiver, data: 5 * DELTA * (sender != receiver)
-        for member in rig.members:
-            member.run(exchanging(delivered, 8 * DELTA, skips_silent=True))
-        await trio.sleep(3 * DELTA)
-        assert all(cut_off.context.dispatcher.detector.is_silent(m.peer) for m in rig.members[1:])
-        rig.network.meddle = None
-        await until(lambda: len(delivered) == 3)
-        assert {absent for absent, _ in delivered.values()} == {frozenset()}
+        reports, (cut_off, *others) = record(rig, ItemReport), rig.leaders()[::-1]
+        cut_off.run(exchanging({}, 8 * DELTA, skips_silent=True))
+        await trio.sleep(7.9 * DELTA)
+        assert all(cut_off.context.dispatcher.detector.is_silent(each.peer) for each in others)
+        assert reports == []
+        await trio.sleep(0.2 * DELTA)
+        assert len(reports) == 1

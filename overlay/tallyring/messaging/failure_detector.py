@@ -1,4 +1,4 @@
-"""Which peers are silent: they owe the answer to a ping, and have sent nothing since it was due.
+"""Which peers are silent: nothing has come from them since a ping, and its answer is overdue.
 
 Any running peer answers a ping at once, whatever it is busy with and whether or not it has entered
 the sender's epoch. So a silent peer is offline, late or a cheater, and no deadline is owed to it.
@@ -31,8 +31,7 @@ class FailureDetector:
         self._transmit = transmit
         self._round_trip = 2 * delta
         self._unanswered: dict[PeerKey, float] = {}
-        """By peer, when the answer to its oldest open ping is due."""
-        self._calls: dict[object, set[PeerKey]] = {}
+        """By peer, when the answer to the first ping since its last frame is due."""
 
     def is_silent(self, peer: PeerKey) -> bool:
         return peer in self._unanswered and trio.current_time() >= self._unanswered[peer]
@@ -43,26 +42,15 @@ class FailureDetector:
             self._transmit(each, Frame(0, "", Ping()).encode())
 
     async def find_silent(self, peers: Collection[Contact]) -> set[PeerKey]:
-        """Those who do not answer a ping that is sent now."""
-        call = object()
-        self._calls[call] = unanswered = {each.peer for each in peers}
-        try:
-            self.ping(peers)
-            await trio.sleep(self._round_trip)
-        finally:
-            del self._calls[call]
-        return unanswered
+        """Those who are silent once a ping that is sent now has had its time."""
+        self.ping(peers)
+        await trio.sleep(self._round_trip)
+        return {each.peer for each in peers if self.is_silent(each.peer)}
 
     def take(self, sender: Contact, kind: type) -> bool:
         """Note a frame's arrival, and say whether it was for the detector itself."""
-        if kind is Pong:
-            self._unanswered.pop(sender.peer, None)
-            for unanswered in self._calls.values():
-                unanswered.discard(sender.peer)
-        elif self.is_silent(sender.peer):
-            # It may be back, and have missed our ping.
-            del self._unanswered[sender.peer]
-            self.ping([sender])
+        # Any frame will do for an answer: a peer that has restarted never saw our ping.
+        self._unanswered.pop(sender.peer, None)
         if kind is Ping:
             self._transmit(sender, Frame(0, "", Pong()).encode())
         return kind in (Ping, Pong)
