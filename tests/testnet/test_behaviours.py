@@ -2,10 +2,12 @@
 
 import json
 import re
+from functools import partial
 
 import pytest
 
 from tallyring.cli.main import main
+from tallyring.consensus import views
 from tallyring.epochs import membership_requests
 from tallyring.epochs.census import CensusReport
 from tallyring.errors import Malformed
@@ -15,24 +17,28 @@ from tallyring.messaging.budgets import Budgets
 from tallyring.questions.open_questions import OpenQuestions
 from tallyring.questions.quotas import Quotas
 from tallyring.wire.codec import decode
-from tallyring_testnet.behaviours import COLLUDING_BEHAVIOURS
+from tallyring_testnet.behaviours import COLLUDING_BEHAVIOURS, supermajorities
 from tallyring_testnet.behaviours.requests import ABUSIVE
+from tallyring_testnet.runner import worker_pool
+from tallyring_testnet.simnet import open_simnet
 from tests.soak_cases import keeping
 
 NEED_A_CHANGE = {"withhold-coin", "double-join", "false-crash", "lying-contact"}
 LOCAL = {"censor", "stall", "late-equivocate", "copy-ballot", "second-total", "rejoin", "flood"}
-LOCAL |= {"rival-lock", "false-no-commit"}
+NEED_TWO_VIEWS = {"rival-lock", "false-no-commit"}
+LOCAL |= NEED_TWO_VIEWS
 LOCAL |= {each.name for each in ABUSIVE}
 COSTLY = {"feigned-leave", "many-steps", "fresh-keys"}
 SLOW = {"mixed", "restless", "slow-rounds", "greedy-asker"}
 """For the soak. tests/root_log has a quicker case of each abuse."""
 NO_BUDGET = "a stranger has no budget"
+OUTRANKED = "a proposal's lock is outranked by another of the same view"
 SIGNS = {
     "censor": ["refused: a union|refused: a signature is not"],
     "stall": [r"held back: Item\b", "held back: Proposal", "held back: Commit"],
     "late-equivocate": ["held back: Proposal", "fault: equivocate"],
-    "rival-lock": ["held back: Proposal", "fault: equivocate"],
-    "false-no-commit": ["held back: Proposal", "held back: Commit"],
+    "rival-lock": [OUTRANKED, "fault: equivocate"],
+    "false-no-commit": ["held back: Proposal", "refused: a no-commit has too few signers"],
     "selective": [r"held back: Item\b", "held back: Vote", "held back: Attest"],
     "copy-ballot": ["fault: invalid-ballot"],
     "replay-ballot": ["fault: invalid-ballot", "refused: an item is not its sender's"],
@@ -84,6 +90,15 @@ def seen(monkeypatch, behaviour):
     def turn(is_next, state, step, time):
         return f"step: {step.number} {'in' if is_next else 'out of'} turn"
 
+    def outranked(_, known, sender, proposal):
+        ours, theirs, view = known.lock, proposal.lock, proposal.signed.statement.view
+        if ours and theirs and known.decision is None and view == known.current.number:
+            is_rival = ours.statement.slot == theirs.statement.slot
+            is_rival &= ours.statement.digest != theirs.statement.digest
+            return is_rival and known.rank > views.rank(theirs, known._roster) and OUTRANKED
+        return None
+
+    spy(views.Views, "_on_proposal", outranked)
     spy(Malformed, "__init__", lambda _, error, complaint: f"refused: {complaint}")
     spy(Epoch, "objection", lambda reason, *_: reason and f"objection: {reason.name}")
     spy(Quotas, "objection", lambda objection, *_: objection and f"quota: {objection}")
@@ -94,6 +109,15 @@ def seen(monkeypatch, behaviour):
     for name in "rewrite", "rewrite_lobby":
         spy(COLLUDING_BEHAVIOURS[behaviour], name, rewritten)
     return seen
+
+
+@pytest.fixture
+def opportunity(monkeypatch, behaviour):
+    """Cheaters lead the first two views, and no vote overtakes the proposal that it follows."""
+    if behaviour in NEED_TWO_VIEWS:
+        for module in views, supermajorities:
+            monkeypatch.setattr(module, "first_leader", lambda topic: 0)
+        monkeypatch.setattr(worker_pool, "open_simnet", partial(open_simnet, delay=(0.03, 0.05)))
 
 
 def check_exact(tmp_path, capfd, behaviour, peers, *options):
@@ -113,7 +137,7 @@ def check_exact(tmp_path, capfd, behaviour, peers, *options):
     return report
 
 
-@pytest.mark.usefixtures("shared_work")
+@pytest.mark.usefixtures("shared_work", "opportunity")
 @pytest.mark.parametrize(
     "behaviour", keeping(set(COLLUDING_BEHAVIOURS) - SLOW, COLLUDING_BEHAVIOURS)
 )

@@ -1,6 +1,6 @@
 """Cheating on what a supermajority lets an agreement do without waiting."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 
 from tallyring.cluster.certificate import Certificate
@@ -75,13 +75,18 @@ class _TwoViews(Colluder):
         heard = self._attempt(said.instance).signatures.get(said, {})
         return Certificate.of(said, heard | self._signatures(said))
 
-    def _back(self, proposed: Signed, recipients: Iterable[Contact]) -> None:
-        """With the votes and commits of all accomplices."""
-        said, recipients = proposed.statement, list(recipients)
+    def _vote_for(self, proposed: Signed, recipients: Collection[Contact]) -> None:
+        """With all accomplices. Their commits would end the agreement before the next view."""
+        said = replace(proposed.statement, kind=Kind.VOTE)
         for each in self._cell.values():
-            vote, commit = (each.sign(replace(said, kind=k)) for k in (Kind.VOTE, Kind.COMMIT))
-            each.send(recipients, said.instance, Vote(vote, proposed))
-            each.send(recipients, said.instance, Commit(commit))
+            each.send(recipients, said.instance, Vote(each.sign(said), proposed))
+
+    def _back(self, proposed: Signed) -> None:
+        """With the votes and commits of all accomplices."""
+        self._vote_for(proposed, self._honest)
+        said = replace(proposed.statement, kind=Kind.COMMIT)
+        for each in self._cell.values():
+            each.send(self._honest, said.instance, Commit(each.sign(said)))
 
     def _say_all(self, message: type, kind: Kind, slot: Statement, to: Iterable[Contact]) -> None:
         for each in self._cell.values():
@@ -96,7 +101,7 @@ class RivalLock(_TwoViews):
     def _open(self, slot: Statement, value: bytes, victim: Contact) -> None:
         rest, twin = [each for each in self._honest if each != victim], value + EMPTY_FIELD
         self._me.send(rest, slot.instance, Proposal(self._sign(slot, value), value))
-        self._back(self._sign(slot, value), rest[:1])
+        self._vote_for(self._sign(slot, value), rest[:1])
         self._me.send([victim], slot.instance, Proposal(self._sign(slot, twin), twin))
 
     def _note(self, said: Statement) -> None:
@@ -111,7 +116,7 @@ class RivalLock(_TwoViews):
         if lock and (leader := self._leader(slot)):
             proposed = leader.sign(replace(slot, digest=lock.statement.digest))
             leader.send(self._honest, slot.instance, Proposal(proposed, lock=lock))
-            self._back(proposed, self._honest)
+            self._back(proposed)
 
 
 class FalseNoCommit(_TwoViews):
@@ -121,7 +126,7 @@ class FalseNoCommit(_TwoViews):
 
     def _open(self, slot: Statement, value: bytes, victim: Contact) -> None:
         self._me.send([victim], slot.instance, Proposal(self._sign(slot, value), value))
-        self._back(self._sign(slot, value), [victim])
+        self._vote_for(self._sign(slot, value), [victim])
 
     def _follow_up(self, slot: Statement) -> None:
         self._say_all(NoCommit, Kind.NO_COMMIT, slot, self._honest)
@@ -130,4 +135,4 @@ class FalseNoCommit(_TwoViews):
             proposed = leader.sign(replace(slot, digest=digest_of(twin)))
             no_commit = self._gather(replace(slot, kind=Kind.NO_COMMIT))
             leader.send(self._honest, slot.instance, Proposal(proposed, twin, None, no_commit))
-            self._back(proposed, self._honest)
+            self._back(proposed)
