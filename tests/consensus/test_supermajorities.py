@@ -123,11 +123,16 @@ async def test_a_voter_is_taken_out_of_the_view_before_others_sign_a_no_commit(a
     """Cheaters show the blames to two members, and a proposal to the third just afterwards."""
     async with open_rig(5) as rig:
         cheaters, honest, commits = rig.leaders()[:2], rig.leaders()[2:], []
-        *others, victim = honest
+        (*others, victim), warned, signed_unwarned = honest, set(), []
 
         def meddle(sender, receiver, data):
-            if isinstance(body := Frame.decode(data).body, Commit):
-                commits.append(body.signed.statement.view)
+            match Frame.decode(data).body:
+                case Commit(signed):
+                    commits.append(signed.statement.view)
+                case Certified() if receiver == victim.peer:
+                    warned.add(sender)
+                case NoCommit() if sender not in warned:
+                    signed_unwarned.append(sender)
             is_slow = victim.peer in (sender, receiver) and sender != cheaters[0].peer
             return 0.9 * DELTA * (is_slow and sender != cheaters[1].peer)
 
@@ -141,6 +146,7 @@ async def test_a_voter_is_taken_out_of_the_view_before_others_sign_a_no_commit(a
         push(cheaters, b"first", [victim], commit=False)
         signers = {(await cheaters[1].expect(NoCommit))[0] for _ in others}
         assert signers == {each.peer for each in others}
+        assert signed_unwarned == []
         assert trio.current_time() < DELTA / 2
         await trio.sleep(5 * DELTA)
         assert commits == []
@@ -159,6 +165,32 @@ async def test_a_restarted_member_with_a_lock_signs_no_no_commit(autojump_clock)
         assert {body for _, body in sent} == {Status(1, 1)}
 
 
+async def test_a_restarted_member_that_has_voted_signs_no_no_commit(autojump_clock):
+    """A supermajority may have formed on its vote, although it has seen no other."""
+    async with open_rig(3) as rig:
+        first, second, member = rig.leaders()
+        member.run(agreeing({}))
+        first.send([member], Proposal(first.sign(Kind.PROPOSAL, b"voted"), b"voted"))
+        await first.expect(Vote)
+        member.restart(agreeing({}))
+        sent = record(rig, NoCommit | Status)
+        first.send([member], Certified(certify([first, second], Kind.BLAME)))
+        await trio.sleep(3 * DELTA)
+        assert {body for _, body in sent} == {Status(1, 0)}
+
+
+async def test_one_vote_of_another_is_enough_to_sign_no_no_commit(autojump_clock):
+    async with open_rig(3) as rig:
+        first, second, member = rig.leaders()
+        member.run(agreeing({}))
+        sent, proposed = record(rig, NoCommit | Status), first.sign(Kind.PROPOSAL, b"seen")
+        first.send([member], Certified(certify([first, second], Kind.BLAME)))
+        await trio.sleep(DELTA / 2)
+        second.send([member], Vote(second.sign(Kind.VOTE, b"seen"), proposed))
+        await trio.sleep(3 * DELTA)
+        assert {body for _, body in sent} == {Status(1, 0)}
+
+
 async def test_a_member_that_skips_more_views_than_it_listens_to_signs_none(autojump_clock):
     async with open_rig(3) as rig:
         first, second, member = rig.leaders()
@@ -167,6 +199,30 @@ async def test_a_member_that_skips_more_views_than_it_listens_to_signs_none(auto
         first.send([member], Certified(certify([first, second], Kind.BLAME, view=5)))
         await trio.sleep(3 * DELTA)
         assert {body for _, body in sent} == {Status(6, 0)}
+
+
+async def test_a_leader_counts_no_no_commit_that_names_a_value(autojump_clock):
+    async with open_rig(3) as rig:
+        first, leader, _ = rig.leaders()
+        leader.run(agreeing({}))
+        first.send([leader], NoCommit(first.sign(Kind.NO_COMMIT, b"value", view=1)))
+        await trio.sleep(DELTA)
+        assert leader.context.dispatcher.dropped == {"malformed": 1}
+
+
+async def test_a_leader_with_only_a_majoritys_no_commits_waits(autojump_clock):
+    async with open_rig(5) as rig:
+        absent, honest = {each.peer for each in rig.leaders()[::4]}, rig.leaders()[1:4]
+        assert await decide(honest, suspect=absent.__contains__) == {honest[0].peer}
+        assert 8 * DELTA < trio.current_time() < 9 * DELTA
+
+
+async def test_a_lock_is_sent_to_nobody_who_is_still_in_its_view(autojump_clock):
+    async with open_rig(8) as rig:
+        gone, *honest = rig.leaders()
+        sent = record(rig, Certified)
+        assert await decide(honest, suspect=lambda peer: peer == gone.peer) == {honest[0].peer}
+        assert Kind.VOTE not in {body.certificate.statement.kind for _, body in sent}
 
 
 async def test_a_commit_kept_from_one_member_costs_no_certificates(autojump_clock):
@@ -183,6 +239,33 @@ async def test_a_commit_kept_from_one_member_costs_no_certificates(autojump_cloc
         assert await decide(rig.members) == {leader.peer}
         await trio.sleep(5 * DELTA)
         assert {Decided, Certified} & {*map(type, sent)} == {Decided}
+
+
+@pytest.mark.parametrize("last", ["another value", "an outsider"])
+async def test_a_member_that_has_not_committed_is_shown_the_decision(autojump_clock, last):
+    async with open_rig(3, clusters=2) as rig:
+        (member, cheater, other), outsider = rig.leaders(), rig.clusters[1][0]
+        member.run(agreeing({}))
+        cheater.send([member], Commit(cheater.sign(Kind.COMMIT, member.peer)))
+        if last == "an outsider":
+            outsider.send([member], Commit(cheater.sign(Kind.COMMIT, member.peer)))
+        else:
+            other.send([member], Commit(other.sign(Kind.COMMIT, b"another")))
+        cheater.send([member], Certified(certify([member, cheater], Kind.COMMIT, member.peer)))
+        with trio.fail_after(2 * DELTA):
+            await other.expect(Certified)
+
+
+async def test_a_member_that_decides_before_it_commits_adds_its_commit(autojump_clock):
+    """Or the others, who wait for everyone's, would all have to say that they have decided."""
+    async with open_rig(3) as rig:
+        *others, member = rig.leaders()
+        member.run(agreeing({}))
+        decision = certify(others, Kind.COMMIT, b"decided")
+        others[0].send([member], Certified(decision))
+        with trio.fail_after(DELTA):
+            _, commit = await others[0].expect(Commit)
+        assert commit.signed.statement == decision.statement
 
 
 async def test_one_member_can_help_another_that_committed_and_heard_no_more(autojump_clock):

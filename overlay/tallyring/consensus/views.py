@@ -104,10 +104,16 @@ class Views:
         return rank(self.lock, self._roster)
 
     def saw_nothing_before(self, view: View) -> bool:
-        """Whether no earlier leader's proposal has reached us, not even inside a vote."""
+        """Whether no earlier leader's proposal has reached us, not even inside a vote.
+
+        Of those that came before a restart, we know only by our lock and our own votes.
+        """
         was_listening = view.number <= len(self._roster)
-        earlier = (each for each in self._views.values() if each.number < view.number)
-        return was_listening and self.lock is None and not any(each.proposed for each in earlier)
+        if not was_listening or self.lock is not None:
+            return False
+        has_signed = self._channel.context.signer.has_signed
+        earlier = map(self._view, range(view.number))
+        return not any(each.proposed or has_signed(each.votes.slot) for each in earlier)
 
     def all_committed(self, decision: Certificate) -> bool:
         commits = self._commits.values()
@@ -217,9 +223,10 @@ class Views:
                 self._share_lock(member)
 
     def _share_lock(self, member: PeerKey) -> None:
-        """Send our lock to a member that has left a view with a lower one."""
-        theirs = max(self.statuses[member].rank, self._helped.get(member, 0))
-        if self.lock and self.rank > theirs:
+        """Send our lock to a member that has left its view with a lower one."""
+        status = self.statuses[member]
+        theirs = max(status.rank, self._helped.get(member, 0))
+        if self.lock and self.lock.statement.view < status.view and self.rank > theirs:
             self._helped[member] = self.rank
             self._channel.send([self._roster.member(member)], Certified(self.lock))
 
