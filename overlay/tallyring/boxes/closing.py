@@ -6,10 +6,13 @@ from dataclasses import replace
 from tallyring.boxes.seat_voter import SeatVoter
 from tallyring.boxes.service import BoxService
 from tallyring.boxes.tally import tally_table
+from tallyring.cluster.attestation import MAX_OPEN_SLOTS
 from tallyring.cluster.channel import Channel
 from tallyring.crypto.identity import PeerKey
 from tallyring.crypto.packing import Packing
 from tallyring.membership.admission_registry import registrar
+from tallyring.messaging.expiring_dict import ExpiringDict
+from tallyring.messaging.retransmitter import MEMORY_DELTAS
 from tallyring.questions.open_questions import LostBoxes
 from tallyring.ring.aggregation_schedule import Schedule
 from tallyring.ring.chord import ROOT
@@ -23,6 +26,8 @@ ENTRY_AGREEMENTS = 3
 """For a seat's last entry: the batch under way, one to enrol, and one to cast."""
 MAX_REPORTED = 8
 """Of a cluster's silent seats, since each is a message between clusters. More are waited for."""
+MAX_RECENT_REPORTS = MAX_OPEN_SLOTS // 4
+"""Cheaters that are silent to us alone must not use up what our listeners keep open for us."""
 
 
 class BoxCloser:
@@ -36,6 +41,7 @@ class BoxCloser:
         self._service = service
         self._voter = voter
         self._lost = {each.question: each.spans for each in lost} if epoch.cluster == ROOT else {}
+        self._reported = ExpiringDict[tuple[str, int], None](MEMORY_DELTAS * epoch.charter.delta)
 
     async def __call__(
         self, channel: Channel, question: Question, packing: Packing, thinking: float
@@ -64,7 +70,8 @@ class BoxCloser:
         """A seat's box may have no address for it, so it is the seat's cluster that pings it."""
         silent = await channel.context.dispatcher.detector.find_silent(channel.roster.members)
         seats = [(i, m) for i, m in enumerate(self._epoch.seating.members) if m.peer in silent]
-        for index, seat in seats[:MAX_REPORTED]:
+        for index, seat in seats[: min(MAX_REPORTED, MAX_RECENT_REPORTS - len(self._reported))]:
+            self._reported.put((question.id, index), None)
             box = registrar(seat.serial, self._epoch.clusters)
             self._router.send(box, Kind.SILENT, question.id, seat.peer, view=index)
 
