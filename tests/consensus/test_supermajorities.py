@@ -308,6 +308,24 @@ async def test_no_two_values_can_be_decided_whatever_cheaters_sign(autojump_cloc
                 if said.kind is kind and len(heard | ours) >= least:
                     yield Certificate.of(said, heard | ours)
 
+        def split(view):
+            """Just enough members for a majority get one value, and the rest get another."""
+            few = random.sample(honest, roster.quorum - count)
+            in_turn = cheaters[view:] + cheaters[:view]
+            push(in_turn, b"left", [each for each in honest if each not in few], view, commit=False)
+            push(in_turn, b"right", few, view, commit=False)
+
+        def revive(view):
+            """Any lock at all is proposed to everyone."""
+            if locks := [*certificates(Kind.VOTE, roster.quorum)]:
+                lock = random.choice(locks)
+                digest = lock.statement.digest
+                proposed = cheaters[view].sign(Kind.PROPOSAL, view=view, digest=digest)
+                cheaters[view].send(honest, Proposal(proposed, lock=lock))
+                for each in cheaters:
+                    vote = each.sign(Kind.VOTE, view=view, digest=digest)
+                    each.send(honest, Vote(vote, proposed))
+
         def act(view):
             some = random.sample(honest, random.randint(1, len(honest)))
             leader, value = cheaters[view], random.choice([b"left", b"right"])
@@ -336,7 +354,10 @@ async def test_no_two_values_can_be_decided_whatever_cheaters_sign(autojump_cloc
             away = {each.peer for each in leaders if random.random() < 0.3}
             member.run(agreeing(decisions, suspect=away.__contains__))
         for view in range(count):
-            for _ in range(random.randint(1, 12)):
+            if is_planned := random.random() < 0.7:
+                (revive if view % 2 else split)(view)
+                await trio.sleep(random.uniform(0, 2 * DELTA))
+            for _ in range(random.randint(0, 2) if is_planned else random.randint(1, 12)):
                 act(view)
                 await trio.sleep(random.choice([0, 0, 0.01, random.uniform(0, 2 * DELTA)]))
         await until(lambda: len(decisions) == len(honest))
