@@ -20,7 +20,10 @@ from tallyring_testnet.lives.checker.record import Record
 from tallyring_testnet.lives.checker.threat_model import BOX_LOG, Model
 
 DOMAIN = b"tallyring/1 statement\0"
-_SIGNED_BODIES = "proposal", "vote", "commit", "blame", "item_report", "attest", "note"
+_SIGNED_BODIES = (
+    *("proposal", "vote", "commit", "blame", "no_commit"),
+    *("item_report", "attest", "note"),
+)
 _UNDECISIVE = (
     statement_pb2.KIND_PAYLOAD,
     statement_pb2.KIND_REPORT,
