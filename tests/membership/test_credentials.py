@@ -5,7 +5,7 @@ import trio
 from tallyring.crypto.identity import Identity
 from tallyring.membership.admission import Revocation
 from tallyring.membership.chain_server import PUBLIC_TOPIC
-from tallyring.messaging.budgets import CREDENTIAL_SECONDS, STRANGER, Allowance, Rate
+from tallyring.messaging.budgets import CREDENTIAL_SECONDS, STRANGER, Allowance, Budgets, Rate
 from tallyring.wire.frame import Frame
 from tests.swarm import open_swarm
 
@@ -73,3 +73,15 @@ async def test_a_revoked_invite_gives_no_budget_and_a_key_has_few_tries(
         assert not await show(swarm, owner, valid)
         await trio.sleep(CREDENTIAL_SECONDS / 2)
         assert await show(swarm, owner, valid)
+
+
+async def test_a_member_that_does_not_know_us_yet_answers_our_ping(autojump_clock, monkeypatch):
+    async with open_swarm(3, 1) as swarm:
+        await swarm.start()
+        await trio.sleep(CREDENTIAL_SECONDS + 1)
+        ours, theirs = (node.peer._channel.context.dispatcher for node in swarm.nodes[:2])
+        theirs.budgets = Budgets()
+        theirs._approached.discard(swarm.nodes[0].key)
+        use_up(swarm, monkeypatch)
+        theirs.admit([], [1])
+        assert await ours.detector.find_silent([swarm.nodes[1].contact]) == set()

@@ -22,12 +22,11 @@ from tallyring.crypto.identity import PeerKey
 from tallyring.membership.admission import Admission
 from tallyring.membership.admission_registry import registrar
 from tallyring.membership.chain_client import ChainClient
-from tallyring.membership.chain_server import PUBLIC_TOPIC, ProvenSeating
+from tallyring.membership.chain_server import ProvenSeating
 from tallyring.membership.chain_sync import ChainSync
 from tallyring.membership.header import Header, Seating
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import encode
-from tallyring.wire.frame import Frame
 from tallyring.wire.statement import digest_of, fingerprint
 
 ANSWER_DELTAS = 8
@@ -96,11 +95,9 @@ class BoxClient:
         )
 
     def tell(self, members: Iterable[Contact], message: object) -> None:
-        dispatcher = self._channel.context.dispatcher
         for member in members:
-            if dispatcher.credential is None:
-                # We have a seat, but perhaps none that this member knows of.
-                dispatcher.introduce(member, Frame(0, PUBLIC_TOPIC, self._admission).encode())
+            # We may have a seat, and yet none that this member knows of.
+            self._channel.context.dispatcher.introduce(member)
             self._channel.send_once(member, message)
 
     async def request(

@@ -56,9 +56,10 @@ class Dispatcher:
         self.outdated: set[PeerKey] = set()
         """Those with whom we should work, and who speak only an older protocol."""
         self.budgets = Budgets()
-        self.detector = FailureDetector(self._transmit, delta)
+        self.detector = FailureDetector(self._transmit, self.introduce, delta)
         self.credential: bytes | None = None
-        """While we have no seat: the frame by which others give us a budget of our own."""
+        """The frame by which those who do not know us give us a budget of our own."""
+        self.is_seated = False
         self._transport = transport
         self._me = transport.contact.peer
         self._retransmitter = Retransmitter(self._transmit, delta)
@@ -99,15 +100,15 @@ class Dispatcher:
         """Send a frame that is not worth recovering, as its protocol tries again by itself."""
         if to.addresses and self._client is None and to.peer not in self._known:
             self._approached.put(to.peer, True)
-        if self.credential:
-            self.introduce(to, self.credential)
+        if not self.is_seated:
+            self.introduce(to)
         self._transmit(to, frame.encode())
 
-    def introduce(self, to: Contact, credential: bytes) -> None:
-        """Unless we have done so lately."""
-        if to.addresses and not self._shown.get(to.peer):
+    def introduce(self, to: Contact) -> None:
+        """Show our credential, unless we have done so lately."""
+        if self.credential and to.addresses and not self._shown.get(to.peer):
             self._shown.put(to.peer, True)
-            self._transmit(to, credential)
+            self._transmit(to, self.credential)
 
     def announce_restart(self) -> None:
         self._retransmitter.announce_restart(self._known.values())

@@ -27,8 +27,16 @@ class Pong:
 
 
 class FailureDetector:
-    def __init__(self, transmit: Callable[[Contact, bytes], None], delta: float) -> None:
+    """``introduce`` goes before a ping, or one who does not know us yet might have no budget."""
+
+    def __init__(
+        self,
+        transmit: Callable[[Contact, bytes], None],
+        introduce: Callable[[Contact], None],
+        delta: float,
+    ) -> None:
         self._transmit = transmit
+        self._introduce = introduce
         self._round_trip = 2 * delta
         self._unanswered: dict[PeerKey, float] = {}
         """By peer, when the answer to the first ping since its last frame is due."""
@@ -39,6 +47,7 @@ class FailureDetector:
     def ping(self, peers: Iterable[Contact]) -> None:
         for each in peers:
             self._unanswered.setdefault(each.peer, trio.current_time() + self._round_trip)
+            self._introduce(each)
             self._transmit(each, Frame(0, "", Ping()).encode())
 
     async def find_silent(self, peers: Collection[Contact]) -> set[PeerKey]:

@@ -63,13 +63,13 @@ class SeatLifecycle:
             membership.contacts,
             self.silence.is_latest,
         )
-        self._credential = Frame(0, PUBLIC_TOPIC, membership.admission).encode()
+        credential = Frame(0, PUBLIC_TOPIC, membership.admission)
+        channel.context.dispatcher.credential = credential.encode()
         accept_credentials(channel, self._sync, membership.charter)
         self._sync.seated.connect(self._take_seat)
         services.ceremonies.changed.connect(self._review)
 
     def start(self, founding: Founding | None, may_apply: trio.Event | None = None) -> None:
-        self._channel.context.dispatcher.credential = self._credential
         self._sync.advance()
         if self.silence.is_kept:
             self._channel.spawn(self._keep_silence)
@@ -217,7 +217,7 @@ class SeatLifecycle:
         async with context.open("") as channel:
             session = EpochSession(channel, epoch, self._services)
             self._seat.sessions[epoch.number] = session
-            context.dispatcher.credential = None
+            context.dispatcher.is_seated = True
             self._review()
             logger.info("seated in cluster %d of epoch %d", epoch.cluster, epoch.number)
             if context.dispatcher.has_restarted and context.journal.get(channel.key("begun")):
@@ -234,7 +234,7 @@ class SeatLifecycle:
 
     async def _show_credential_unless_seated(self, within: float) -> None:
         if not await self._channel.until(lambda: self._seat.current, within):
-            self._channel.context.dispatcher.credential = self._credential
+            self._channel.context.dispatcher.is_seated = False
 
     def _make_known(self, session: EpochSession) -> None:
         """Tell those who would dial us at an old address, and ask what we may have missed."""
