@@ -9,9 +9,11 @@ from tallyring.cluster.certificate import Certificate
 from tallyring.consensus.messages import Item, ItemTable
 from tallyring.root_log.commands import Command, CommandKind, CommandList
 from tallyring.rounds.partial_total import PartialTotal
+from tallyring.rounds.round import Round
 from tallyring.rounds.share_selection import ShareSelection, ShareSelector
 from tallyring.routing.convergecast import Arrivals
 from tallyring.wire.codec import decode, encode
+from tallyring.wire.crypto import decode_share, encode_share
 from tallyring.wire.statement import Kind, digest_of
 from tallyring_testnet.behaviours import Behaviour
 from tests.swarm import open_swarm, total
@@ -116,3 +118,52 @@ async def test_a_member_cannot_replay_a_childs_reply_to_another_question(
             swarm.nodes[5].answer = str(answer)
             result, _ = await swarm.result(await swarm.ask(), swarm.nodes[1:])
             assert result.totals == total(swarm.nodes)
+
+
+@pytest.mark.parametrize("forgery", [None, "share", "total"])
+async def test_the_root_spares_itself_only_the_shares_that_it_has_verified(
+    autojump_clock, monkeypatch, forgery
+):
+    honest, vouched = Round.decrypt, []
+
+    async def decrypt(self, total, totals):
+        opened = await honest(self, total, totals)
+        first, second = opened.shares
+        share = decode_share(first)
+        skewed = swarm.key.key.public.add([share.values[0], swarm.key.key.public.n + 1])
+        certificate = opened.total.certificate
+        other = replace(certificate, statement=replace(certificate.statement, instance="another"))
+        change = {
+            None: {},
+            "share": {"shares": (encode_share(replace(share, values=(skewed,))), second)},
+            "total": {"total": replace(opened.total, certificate=other)},
+        }[forgery]
+        vouched.append(self.has_verified_shares(replace(opened, **change)))
+        return opened
+
+    monkeypatch.setattr(Round, "decrypt", decrypt)
+    async with open_swarm(3, 1) as swarm:
+        await swarm.start()
+        assert (await swarm.result(await swarm.ask()))[0].totals == (6,)
+    assert set(vouched) == {forgery is None}
+
+
+async def test_a_member_of_the_root_refuses_a_result_with_a_share_that_it_has_not_seen(
+    autojump_clock, monkeypatch, caplog
+):
+    caplog.set_level("DEBUG", "tallyring.messaging.dispatcher")
+    honest = Round.decrypt
+
+    async def decrypt(self, total, totals):
+        opened = await honest(self, total, totals)
+        share = decode_share(opened.shares[0])
+        unproven = replace(share, proof=replace(share.proof, response=share.proof.response + 1))
+        return replace(opened, shares=(encode_share(unproven), *opened.shares[1:]))
+
+    monkeypatch.setattr(Round, "decrypt", decrypt)
+    async with open_swarm(3, 1) as swarm:
+        await swarm.start()
+        question = await swarm.ask()
+        await trio.sleep(60)
+        assert not any(node.peer.store.result(question.id) for node in swarm.nodes)
+    assert caplog.text.count("a result has a bad share") == 3

@@ -61,9 +61,14 @@ def product(factors: Iterable[int], modulus: int) -> int:
 
 def product_of_powers(terms: Iterable[tuple[int, int]], modulus: int) -> int:
     """The product of ``base ** exponent`` over ``(base, exponent)`` terms with public exponents."""
-    m = mpz(modulus)
+    m, result = mpz(modulus), mpz(1)
     powers = [(mpz(base), exponent) for base, exponent in _without_signs(terms, modulus)]
-    return int(_straus(powers, mpz(1), lambda x, y: x * y % m))
+    with holding_gil():
+        for factors in _factors_by_bit(powers, lambda x, y: x * y % m):
+            result = result * result % m
+            for factor in factors:
+                result = result * factor % m
+    return int(result)
 
 
 def product_of_powers_mod_square(terms: Iterable[tuple[int, int]], n: int) -> int:
@@ -72,15 +77,23 @@ def product_of_powers_mod_square(terms: Iterable[tuple[int, int]], n: int) -> in
     The product of the two high digits vanishes, and two divisions by n cost less than one by n².
     From 2048 bits on, that beats GMP's own exponentiation.
     """
-    m = mpz(n)
+    m, high, low = mpz(n), mpz(0), mpz(1)
 
     def times(x: tuple[mpz, mpz], y: tuple[mpz, mpz]) -> tuple[mpz, mpz]:
         carry, low = divmod(x[1] * y[1], m)
-        cross = x[0] * x[1] << 1 if x is y else x[0] * y[1] + x[1] * y[0]
-        return (cross + carry) % m, low
+        return (x[0] * y[1] + x[1] * y[0] + carry) % m, low
 
     powers = [(divmod(mpz(base), m), exponent) for base, exponent in _without_signs(terms, n * n)]
-    high, low = _straus(powers, (mpz(0), mpz(1)), times)
+    with holding_gil():
+        # Written out, to spare each step a call.
+        for factors in _factors_by_bit(powers, times):
+            cross = high * low
+            carry, low = divmod(low * low, m)
+            high = (cross + cross + carry) % m
+            for its_high, its_low in factors:
+                cross = high * its_low + low * its_high
+                carry, low = divmod(low * its_low, m)
+                high = (cross + carry) % m
     return int(high * m + low)
 
 
@@ -97,26 +110,26 @@ def product_of_long_powers(terms: Sequence[tuple[int, int]], n: int) -> int:
 
 def _without_signs(terms: Iterable[tuple[int, int]], modulus: int) -> Iterator[tuple[int, int]]:
     for base, exponent in terms:
-        yield (base if exponent >= 0 else power(base, -1, modulus)), abs(exponent)
+        if exponent:
+            yield (base if exponent >= 0 else power(base, -1, modulus)), abs(exponent)
 
 
-def _straus(terms: Iterable[tuple[T, int]], one: T, times: Callable[[T, T], T]) -> T:
-    """Straus's method with sliding windows: all terms share one chain of squarings."""
+def _factors_by_bit(
+    terms: Iterable[tuple[T, int]], times: Callable[[T, T], T]
+) -> list[Sequence[T]]:
+    """Straus's method with sliding windows, in which all terms share one chain of squarings.
+
+    For each bit from the highest, the caller squares its result and multiplies by these factors.
+    """
     factors_at: defaultdict[int, list[T]] = defaultdict(list)
-    with holding_gil():
-        for base, exponent in terms:
-            width = _window_width(exponent.bit_length())
-            odd_powers, square = [base], times(base, base)
-            while len(odd_powers) < 1 << (width - 1):
-                odd_powers.append(times(odd_powers[-1], square))
-            for position, digit in _odd_digits(exponent, width):
-                factors_at[position].append(odd_powers[digit >> 1])
-        result = one
-        for position in range(max(factors_at, default=-1), -1, -1):
-            result = times(result, result)
-            for factor in factors_at.get(position, ()):
-                result = times(result, factor)
-    return result
+    for base, exponent in terms:
+        width = _window_width(exponent.bit_length())
+        odd_powers, square = [base], times(base, base)
+        while len(odd_powers) < 1 << (width - 1):
+            odd_powers.append(times(odd_powers[-1], square))
+        for position, digit in _odd_digits(exponent, width):
+            factors_at[position].append(odd_powers[digit >> 1])
+    return [factors_at.get(bit, ()) for bit in range(max(factors_at, default=-1), -1, -1)]
 
 
 @lru_cache(maxsize=1024)

@@ -225,9 +225,9 @@ def _weighted_product_holds(
 ) -> bool:
     """Check the product of the claims' first equations to the power α and second to the power β.
 
-    The left sides share their bases, so the long responses are only added up, and Δ is raised once.
+    The left sides share their bases, so the long responses are only added up. They are divided
+    out on the right, so that all terms share one chain of squarings.
     """
-    modulus = key.public.n_squared
     base_exponent, exponents = 0, [0] * len(ciphertexts)
     right: list[tuple[int, int]] = []
     for claim, alpha, beta in weighted:
@@ -239,9 +239,9 @@ def _weighted_product_holds(
         for n, t in enumerate(claim.folding):
             exponents[n] += 2 * beta * t * proof.response
             right.append((share.values[n], beta * t * e))
-    left_terms = [(key.base, base_exponent), *zip(ciphertexts, exponents, strict=True)]
-    left = power(product_of_long_powers(left_terms, key.public.n), key.delta, modulus)
-    return same_square(left, product_of_powers_mod_square(right, key.public.n), modulus)
+    left = (key.base, base_exponent), *zip(ciphertexts, exponents, strict=True)
+    right += [(base, -key.delta * exponent) for base, exponent in left]
+    return same_square(1, product_of_long_powers(right, key.public.n), key.public.n_squared)
 
 
 def combine(

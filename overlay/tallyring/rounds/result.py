@@ -94,10 +94,17 @@ def _packing(question: Question, key: ThresholdKey, contributors: int) -> Packin
         raise Malformed(str(error)) from None
 
 
-def check_result(proof: ResultProof, charter: Charter, header: Header, root: Roster) -> Result:
+def check_result(
+    proof: ResultProof,
+    charter: Charter,
+    header: Header,
+    root: Roster,
+    has_verified_shares: bool = False,
+) -> Result:
     """Check the root's certificate and the holders' proofs, and decrypt. Takes no one's word.
 
-    The caller has checked ``header``, and that ``root`` is its root's roster.
+    The caller has checked ``header``, and that ``root`` is its root's roster. A member of
+    the root may have verified these very shares for this very total, while it was selecting them.
     """
     opened, key = proof.opened, proof.key.key
     question, said = opened.question, opened.total.statement
@@ -138,8 +145,9 @@ def check_result(proof: ResultProof, charter: Charter, header: Header, root: Ros
         shares = [decode_share(share) for share in opened.shares]
         require(len(shares) == key.threshold, "a result has the wrong number of shares")
         require(all(a.index < b.index for a, b in pairwise(shares)), "the shares are out of order")
-        valid = verify_shares(key, total.values, shares, encode(said))
-        require(all(valid), "a result has a bad share")
+        if not has_verified_shares:
+            valid = verify_shares(key, total.values, shares, encode(said))
+            require(all(valid), "a result has a bad share")
         totals = packing.unpack(combine(key, total.values, shares), total.contributors)
     counts = total.contributors, total.absent
     result = Result(question, header.number, totals, failure, *counts, missing)

@@ -115,6 +115,10 @@ class Round:
         absent = self.local.absent if self.local else frozenset()
         return OpenedTotal(self.question, *await self._selector.agree(absent.__contains__))
 
+    def has_verified_shares(self, opened: OpenedTotal) -> bool:
+        selector = self._selector
+        return selector is not None and selector.has_verified(opened.total, opened.shares)
+
     async def audit(self) -> None:
         if self._selector is not None:
             await self._selector.audit()

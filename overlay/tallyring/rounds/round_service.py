@@ -139,7 +139,9 @@ class RoundService:
             epoch, opened = self._epoch, decode(OpenedTotal, data)
             proof = ResultProof(opened, self._totals.key_for(opened.question.key))
             setting = epoch.charter, epoch.header, epoch.rosters[ROOT]
-            result = await self._channel.context.compute(check_result, proof, *setting)
+            running = self._rounds.get(opened.question.id)
+            is_verified = running is not None and running[0].has_verified_shares(opened)
+            result = await self._channel.context.compute(check_result, proof, *setting, is_verified)
             if running := self._rounds.get(result.question.id):
                 round_, channel = running
                 await round_.audit()

@@ -43,6 +43,7 @@ class ShareSelector:
         self._pool = signed_pool(channel, key.holders, Kind.SHARE)
         self._patience = trio.current_time() + self._channel.timing.agreement
         self._verdicts: dict[ItemEntry, bool] = {}
+        self._good_shares: set[bytes] = set()
 
     async def agree(self, suspect: Suspicion) -> tuple[Attested, tuple[bytes, ...]]:
         """The total with one certificate, and the shares for it, or none if too few came."""
@@ -58,6 +59,10 @@ class ShareSelector:
     async def audit(self) -> None:
         """Check the shares that were not needed, only to name those who sent bad ones."""
         await self._valid(self._received())
+
+    def has_verified(self, total: Attested, shares: Iterable[bytes]) -> bool:
+        """Whether we have found each of these shares good, for that total."""
+        return total.statement == self._total.statement and self._good_shares.issuperset(shares)
 
     def inform_leader(self, leader: Contact) -> None:
         """The holders send to every member, so a leader needs nothing from us."""
@@ -104,7 +109,9 @@ class ShareSelector:
             good = await self._channel.context.compute(self._good_entries, unchecked)
             for item in unchecked:
                 self._verdicts[item.entry] = item.entry in good
-                if item.entry not in good:
+                if item.entry in good:
+                    self._good_shares.add(item.body)
+                else:
                     faults, holder = self._channel.context.faults, self._key.holders[item.slot]
                     faults.record(holder.peer, Offence.BAD_SHARE, item, self._total)
         return all(self._verdicts[item.entry] for item in items)
