@@ -153,11 +153,10 @@ async def _serve(home: Home, options: argparse.Namespace) -> None:
     from tallyring.background import open_background
     from tallyring.cli.logs_and_signals import start_logging
     from tallyring.node.peer_log import narrate
-    from tallyring.node.run import run_peer
-    from tallyring.process_limits import raise_file_limit
+    from tallyring.node.run import prepare_process, run_peer
 
     start_logging(options.log_format, options.log_level)
-    raise_file_limit()
+    prepare_process()
     async with (
         run_peer(home, seat_anyway=options.seat_anyway) as peer,
         open_background() as nursery,

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import gc
+import importlib
 import logging
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager, closing, suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -13,6 +15,8 @@ import trio
 from tallyring.background import open_background, ungrouped
 from tallyring.crypto.identity import PeerKey
 from tallyring.errors import Malformed
+from tallyring.keys.ceremony.protocol import Ceremony
+from tallyring.keys.ceremony_runner import CeremonyFactory
 from tallyring.membership.admission import Admission
 from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.header import Member
@@ -22,6 +26,7 @@ from tallyring.node.reach_watch import ReachWatch
 from tallyring.peer.parts import Founding, Membership, Parts
 from tallyring.peer.peer import Peer, open_peer
 from tallyring.plugin.process_isolation import Isolated, Runner
+from tallyring.process_limits import raise_file_limit
 from tallyring.questions.plugin_calls import Answerer, abstain
 from tallyring.storage.journal import Journal
 from tallyring.storage.restoration import Restoration
@@ -35,6 +40,14 @@ logger = logging.getLogger(__name__)
 _LOSS_WARNING_SECONDS = 600
 
 
+def prepare_process() -> None:
+    """For a program that does nothing but run a peer."""
+    raise_file_limit()
+    # Or every full collection would walk all the modules, which costs as much as several proofs.
+    importlib.import_module("tallyring.transport.libp2p")
+    gc.freeze()
+
+
 @asynccontextmanager
 async def run_peer(
     home: Home,
@@ -42,17 +55,22 @@ async def run_peer(
     runner: Runner | None = None,
     *,
     seat_anyway: bool = False,
+    ceremony: CeremonyFactory = Ceremony,
 ) -> AsyncIterator[Peer]:
     """Run the peer of a home for the length of the block.
 
     ``answerer`` is asked when a question closes, unless its owner has answered already.
     Plugins run in processes of their own, unless ``runner`` is ``in_place``.
     A peer that nobody can dial raises before it takes its first seat, unless ``seat_anyway``.
+    ``ceremony`` is for benchmarks, which deal their keys.
     """
     home.require_state()
     home.require_seat()
-    with ungrouped(), home.lock(), home.journal() as journal:
+    isolated = Isolated(preload=("tallyring.questions.plugin_calls",))
+    with ungrouped(), home.lock(), home.journal() as journal, closing(isolated):
         journal.check()
+        if runner is None and answerer is not abstain:
+            isolated.prepare()
         setup = home.setup(journal)
         identity, membership = setup.identity, setup.membership
         is_founder = [each.peer for each in membership.contacts] == [identity.peer]
@@ -66,9 +84,14 @@ async def run_peer(
             if watch is None or seat_anyway or journal.get("seated") is not None:
                 may_apply.set()
             _store_contact(transport, journal)
-            runner = runner or Isolated()
             parts = Parts(
-                identity, transport, journal, answerer, runner=runner, may_apply=may_apply
+                identity,
+                transport,
+                journal,
+                answerer,
+                ceremony=ceremony,
+                runner=runner or isolated,
+                may_apply=may_apply,
             )
             async with open_peer(parts, membership, founding) as peer, open_background() as nursery:
                 notes: list[str] = []

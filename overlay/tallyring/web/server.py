@@ -137,7 +137,7 @@ async def serve(owner: Owner, port: int, ready: Callable[[str], None]) -> None:
 
     async with listen(port) as listener, open_background() as nursery:
         port, token = listener.socket.getsockname()[1], secrets.token_urlsafe(24)
-        view = HomeView(nursery, owner, call, Isolated())
+        view = HomeView(nursery, owner, call, Isolated(preload=("tallyring.web.plugin_jobs",)))
         ready(with_token(f"http://{LOOPBACK}:{port}/", token))
         await view.questions.get(patience=0)
         await serve_connections(listener, build_app(view, port, token))
