@@ -17,6 +17,7 @@ from tallyring_testnet.bench import (
     chain,
     libp2p_peers,
     mpyc_comparison,
+    nodes,
     silent_member,
     simulated_rounds,
 )
@@ -42,6 +43,7 @@ ROWS: dict[str, Callable[[Measurements], Iterator[TableRow]]] = {
     "voters": boxes.voters,
     "cpu": libp2p_peers.cpu,
     "memory": libp2p_peers.memory,
+    "nodes": nodes.nodes,
     "idle": libp2p_peers.idle,
     "start": libp2p_peers.start,
     "mpyc": mpyc_comparison.mpyc,

@@ -22,16 +22,18 @@ from tallyring_testnet.bench.support import (
 from tallyring_testnet.runner.settings import Settings
 from tallyring_testnet.runner.worker_pool import process_count
 
-_TALLYRING = sys.executable, "-m", "tallyring"
-_DELTA = 60.0
+CLUSTER_SIZE = 8
+DELTA = 60.0
 """So generous that a busy machine sets off no time-out. No honest round waits for it."""
+
+_TALLYRING = sys.executable, "-m", "tallyring"
 _SETTLE_SECONDS = 5
 _CPU_TURNS = 5
 
 
 def libp2p_round(peers: int, bits: int) -> Figures:
     """The memory is a bound: our own peak, and the largest worker's for every worker."""
-    settings = Settings("libp2p", 8, key_bits=bits, dealer=True, delta=_DELTA)
+    settings = Settings("libp2p", CLUSTER_SIZE, key_bits=bits, dealer=True, delta=DELTA)
     timer = ReferenceTimer()
     figures = exact_round(one_of_four(peers), settings, timer.on_progress)
     ours, worker = peak_memory(), peak_memory(resource.RUSAGE_CHILDREN)
@@ -88,7 +90,7 @@ def cpu(measurements: Measurements) -> Iterator[TableRow]:
     seconds, middle = median(run["cpu_seconds"] for run in runs), median(powers)
     measured = f"{middle:,.0f} powers ({powers[0]:,.0f} to {powers[-1]:,.0f}); {seconds:.1f} CPU s"
     work = "64 libp2p peers, clusters of 8, 1 of 4: a round on open connections"
-    yield TableRow(work, measured, "at most 1,000 r^N mod N²", middle <= 1000)
+    yield TableRow(work, measured, "at most 600 r^N mod N²", middle <= 600)
 
 
 def memory(measurements: Measurements) -> Iterator[TableRow]:

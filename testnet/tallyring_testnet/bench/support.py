@@ -21,6 +21,7 @@ from tallyring_testnet.runner.single_question import ROUND_PHASE, run_testnet
 from tallyring_testnet.runner.workload import Workload, plain_tally, random_workload
 
 KEY_BITS = 2048
+FOUR_CANDIDATES = {"candidates": "A,B,C,D"}
 
 
 def optional(module: str) -> Any:
@@ -68,7 +69,7 @@ def yes_or_no(peers: int) -> Workload:
 
 
 def one_of_four(peers: int) -> Workload:
-    return random_workload(Election, {"candidates": "A,B,C,D"}, peers, seed=0)
+    return random_workload(Election, FOUR_CANDIDATES, peers, seed=0)
 
 
 def exact_round(
