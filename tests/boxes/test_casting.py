@@ -107,7 +107,7 @@ async def test_a_ballot_that_the_box_could_still_take_is_not_called_refused(
         sent = swarm.watch(lambda frame: isinstance(frame.body, CastRequest))
         async with client.dial() as light:
             await light.open_question(question.id)
-            relist, light.patience = unlist(monkeypatch), 20
+            relist, light.dialler.patience = unlist(monkeypatch), 20
             with pytest.raises(Unreachable, match="not acknowledged, so give it again"):
                 await light.cast(question, [5])
         relist()

@@ -20,7 +20,10 @@ async def test_a_box_without_a_majority_is_named_long_before_the_deadline(autoju
 
         swarm.nodes[1].crash()
         async with client.dial(said.append) as light:
-            with trio.fail_after(light.patience / 3), pytest.raises(Stalled, match="only 1 of"):
+            with (
+                trio.fail_after(light.dialler.patience / 3),
+                pytest.raises(Stalled, match="only 1 of"),
+            ):
                 await light.questions()
         assert "1 of its 3 members answer, and it needs 2" in said[-3]
         assert set(said[-2:]) == {

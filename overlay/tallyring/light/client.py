@@ -10,7 +10,6 @@ from contextlib import asynccontextmanager, suppress
 
 import trio
 
-from tallyring.background import open_background, ungrouped
 from tallyring.boxes.batch import Listed, Listing
 from tallyring.boxes.client import BoxClient
 from tallyring.boxes.queries import fetch_document
@@ -21,8 +20,9 @@ from tallyring.cluster.fetcher import Fetcher
 from tallyring.cluster.liveness_probe import LivenessProbe
 from tallyring.cluster.timeouts import FETCH_WIDENING
 from tallyring.errors import InputError, TallyringError
+from tallyring.light.dialling import Dialler
 from tallyring.light.results import LearntResults
-from tallyring.light.stall_watch import REACH_SECONDS, Notify, Stalled, StallWatch, Unreachable
+from tallyring.light.stall_watch import Notify, StallWatch, Unreachable
 from tallyring.membership.chain_client import ChainClient
 from tallyring.membership.chain_server import PUBLIC_TOPIC
 from tallyring.membership.chain_store import ChainStore
@@ -33,7 +33,7 @@ from tallyring.peer.quorum_margins import CLUSTER_MEMBERS, MarginMeter
 from tallyring.peer.root_probe import RootIsLive, RootProbe
 from tallyring.plugin.python_values import AnswerValue
 from tallyring.questions.call_off import CalledOff
-from tallyring.questions.endings import MIN_PREFIX_CHARS
+from tallyring.questions.endings import MIN_SEARCH_CHARS
 from tallyring.questions.participants import Participants
 from tallyring.questions.plugin_calls import encode_by
 from tallyring.questions.receipt_builder import ReceiptBuilder
@@ -44,10 +44,6 @@ from tallyring.wire.codec import decode, encode
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import digest_of
 
-PATIENCE_AGREEMENTS = 3
-"""For an acknowledgement, in units of the longest agreement."""
-WATCHED_PATIENCE_DELTAS, LEAST_PATIENCE_SECONDS = 90, 60
-"""For an owner who is waiting, and would rather try again."""
 MAX_POLL_SECONDS = 60
 
 
@@ -62,8 +58,6 @@ class LightClient:
         self.clock = parts.clock
         self.journal = parts.journal
         self.serial = membership.admission.permit.serial
-        self.patience = PATIENCE_AGREEMENTS * channel.timing.agreement
-        """In seconds, for one call."""
         self.last_listed: frozenset[str] = frozenset()
         """The IDs of the questions that were open when we last asked."""
         self._channel = channel
@@ -83,21 +77,19 @@ class LightClient:
         contacts = *membership.contacts, *self.box.sources
         self._probe = RootProbe(channel, self.chain, self.chain_sync, contacts)
         self.meter = MarginMeter(LivenessProbe(channel, lambda digest: False), self.charter.delta)
-        self._watch: StallWatch | None = None
+        watch = None
         if notify is not None:
-            delta = self.charter.delta
-            self._watch = StallWatch(parts.transport, self.box, self._probe, delta, notify)
-            brief = max(WATCHED_PATIENCE_DELTAS * delta, LEAST_PATIENCE_SECONDS)
-            self.patience = min(self.patience, brief)
+            watch = StallWatch(parts.transport, self.box, self._probe, self.charter.delta, notify)
+        self.dialler = Dialler(channel.timing, self.chain, self.chain_sync, self.box, watch)
 
     async def enrol(self) -> None:
         """Bind our invite to our key, for good. Raises ``BoxRefusal`` if the swarm will not."""
-        async with self._dialling():
+        async with self.dialler.call():
             await self.voter.enrol()
 
     async def catch_up(self) -> None:
         """Ask members for later headers. Unlike a listing, it needs no majority anywhere."""
-        async with self._dialling():
+        async with self.dialler.call():
             roster = (await self.box.locate()).roster
             self.chain_sync.send_head(self.box.sources[:FETCH_WIDENING])
             # Whoever is further answers before it answers the probe.
@@ -106,7 +98,7 @@ class LightClient:
 
     async def questions(self) -> list[Announcement]:
         """Those that are open now, as a majority of our box's cluster has just certified."""
-        async with self._dialling():
+        async with self.dialler.call():
             listed = await self._listing()
             return [Announcement(await self._question(each), each.closes_at) for each in listed]
 
@@ -121,10 +113,10 @@ class LightClient:
             return []
         if known := self._known(prefix):
             return known
-        async with self._dialling():
+        async with self.dialler.call():
             listed = [each for each in await self._listing() if each.id.startswith(prefix)]
             found = {(await self._question(each)).id for each in listed}
-            if not found and len(prefix) >= MIN_PREFIX_CHARS:
+            if not found and len(prefix) >= MIN_SEARCH_CHARS:
                 # Given a whole ID, a member would tell how the question has ended.
                 found = await self._results.find(prefix[: ID_CHARS - 1])
         return sorted(each for each in found if each.startswith(prefix))
@@ -137,7 +129,7 @@ class LightClient:
 
     async def open_question(self, question_id: str) -> Question:
         """One that takes our ballot now, or an error that says why it does not."""
-        async with self._dialling():
+        async with self.dialler.call():
             listed = [each for each in await self._listing() if each.id == question_id]
             if not listed:
                 await self._results.learn(question_id)
@@ -164,7 +156,7 @@ class LightClient:
     async def cast(self, question: Question, values: Sequence[int] | None) -> Cast:
         """As :meth:`answer`, for a caller that has run the plugin on an :meth:`open_question`."""
         try:
-            async with self._dialling():
+            async with self.dialler.call():
                 return await self._cast_once_listed(question, values)
         except Unreachable as error:
             if not self.voter.is_in_doubt(question.id):
@@ -180,7 +172,7 @@ class LightClient:
     async def result(self, question_id: str, *, wait: bool = False) -> Result | None:
         """Checked as a receipt would be. None while the question has not ended."""
         while (result := self._results.result(question_id)) is None:
-            async with self._dialling():
+            async with self.dialler.call():
                 if listed := [each for each in await self._listing() if each.id == question_id]:
                     await self._question(listed[0])
                 else:
@@ -193,7 +185,7 @@ class LightClient:
     async def ending(self, question_id: str) -> Result | None:
         """As :meth:`result`, for one that is known to have closed. It costs the box no batch."""
         if (result := self._results.result(question_id)) is None:
-            async with self._dialling():
+            async with self.dialler.call():
                 result = await self._results.learn(question_id)
         return result
 
@@ -282,58 +274,6 @@ class LightClient:
             return b""
         members = self.box.in_order((await self.box.locate()).roster)
         return await fetch_document(self.fetcher, digest, members, members[0])
-
-    @asynccontextmanager
-    async def _dialling(self) -> AsyncIterator[None]:
-        """Bound a call: shortly until anyone answers, and then by our patience."""
-        timing, failure = self._channel.timing, None
-
-        async def give_up_early(watch: StallWatch) -> None:
-            nonlocal failure
-            failure = await watch.run()
-            scope.cancel()
-
-        async def give_up_reaching() -> None:
-            """Each contact that claims a chain has a turn, and those who lie use theirs up."""
-            claimed = trio.Event()
-            disconnect = self.chain_sync.claimed.connect(claimed.set)
-            try:
-                await trio.sleep(max(REACH_SECONDS, timing.fetch + timing.follow))
-            finally:
-                disconnect()
-            if claimed.is_set() and not (self.chain.needed_protocol or self.chain.offered):
-                await trio.sleep(2 * timing.handover)
-            scope.cancel()
-
-        with ungrouped(), trio.CancelScope() as scope:
-            async with open_background() as nursery:
-                if self._watch is not None:
-                    nursery.start_soon(give_up_early, self._watch)
-                async with open_background() as reaching:
-                    reaching.start_soon(give_up_reaching)
-                    await self.box.locate()
-                scope.relative_deadline = self.patience
-                yield
-            self.chain.forget_before(self.chain.length)
-            return
-        raise self._why_unreachable(failure)
-
-    def _why_unreachable(self, observed: Unreachable | None) -> Unreachable:
-        if needed := self.chain.needed_protocol:
-            return Unreachable(
-                f"the swarm has gone to protocol version {needed}: upgrade Tallyring"
-            )
-        if self.chain.offered:
-            return Stalled(
-                "the authority has signed a recovery: `tallyring recover` consents to it"
-            )
-        if observed is not None:
-            return observed
-        if self.box.has_reached:
-            return Stalled("the ballot box did not answer in time: the swarm may have stalled")
-        return Unreachable(
-            "the swarm cannot be reached, or has not formed yet: check the network, and try again"
-        )
 
 
 def require_cast(question: Question) -> None:

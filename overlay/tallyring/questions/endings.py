@@ -12,7 +12,7 @@ from tallyring.wire.codec import encode, message, require
 from tallyring.wire.v1 import questions_pb2 as pb
 
 ENDINGS_TOPIC = "endings"
-MIN_PREFIX_CHARS = 2
+MIN_SEARCH_CHARS = 2
 MAX_MATCHES = 16
 
 
@@ -29,7 +29,7 @@ def serve_endings(channel: Channel, store: QuestionStore, steps: StepRunner) -> 
 
     def lookup(key: bytes) -> bytes:
         name = key.decode(errors="replace")
-        require(MIN_PREFIX_CHARS <= len(name) <= ID_CHARS, "a key names no question")
+        require(MIN_SEARCH_CHARS <= len(name) <= ID_CHARS, "a key names no question")
         if len(name) < ID_CHARS:
             return encode(ClosedQuestions(tuple(store.find(name)[:MAX_MATCHES])))
         if called_off := store.call_offs.of_question(name):

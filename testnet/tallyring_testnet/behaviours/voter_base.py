@@ -67,7 +67,10 @@ class VoterBehaviour:
             except TallyringError:
                 return []
             behaviour = cls(me, light, question, answer)
-            with suppress(TallyringError), trio.move_on_after(question.duration + light.patience):
+            with (
+                suppress(TallyringError),
+                trio.move_on_after(question.duration + light.dialler.patience),
+            ):
                 await behaviour.act()
             return behaviour.verdicts
 

@@ -161,7 +161,9 @@ class CopyCast(VoterBehaviour):
             rows = RowStore(Journal())
             table = manifest.table(self._question.id)
             for part in table.parts:
-                await RowTransfer(rows, light.fetcher, light.patience).complete(part, members)
+                await RowTransfer(rows, light.fetcher, light.dialler.patience).complete(
+                    part, members
+                )
             for row in chain.from_iterable(rows.standing(table)):
                 if row.ciphertexts:
                     return decode(CastRequest, row.evidence).entry
