@@ -94,7 +94,7 @@ def _up(options: argparse.Namespace) -> None:
     from tallyring.cli.logs_and_signals import serve_until_stopped
     from tallyring.crypto.identity import PeerKey
     from tallyring.membership.charter import Charter
-    from tallyring_testnet.runner.lasting_swarm import charter_of, keep_up, set_up
+    from tallyring_testnet.runner.lasting_swarm import keep_up, set_up
 
     progress, delta = Progress(), options.delta or 1 + options.peers / 16
 
@@ -105,7 +105,7 @@ def _up(options: argparse.Namespace) -> None:
 
     async def serve() -> None:
         homes = await set_up(options.dir, options.peers, charter_for)
-        charter = charter_of(homes[0])
+        charter = homes[0].read_charter()
         if replace(charter, casts_by_default=True) != charter_for(charter.authority):
             note(
                 f"The swarm in {options.dir} keeps its first options: --cluster-size "

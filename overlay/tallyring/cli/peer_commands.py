@@ -88,9 +88,7 @@ def _join_light(home: Home, invite: Invite | None, options: argparse.Namespace) 
     if given_reach(options) != Reach() or options.metrics:
         note("A light client listens nowhere, so its addresses and --metrics are not used.")
     trio.run(join_light, home, invite, note)
-    with home.journal() as journal:
-        swarm = home.setup(journal).membership.charter.swarm
-    show([f"Enrolled as a light client of the swarm {swarm.hex()}"])
+    show([f"Enrolled as a light client of the swarm {home.read_charter().swarm.hex()}"])
     note(f"Keep {home.path}: only the key in it can now answer on this invite.")
     note(f"Next: `{home.command('questions')}`")
 
@@ -124,7 +122,6 @@ async def _invite_for(home: Home, text: str, light: bool) -> Invite | None:
 
 def _start(options: argparse.Namespace) -> None:
     from tallyring.cli.logs_and_signals import serve_until_stopped
-    from tallyring.errors import InputError
     from tallyring.membership.joining import InviteRefused
     from tallyring.node.home import Home
     from tallyring.node.network_settings import Reach

@@ -144,8 +144,7 @@ def _recover(options: argparse.Namespace) -> None:
 
     home = Home(options.home)
     home.require_seat()
-    with home.journal() as journal:
-        charter = home.setup(journal).membership.charter
+    charter = home.read_charter()
     authority = home.authority(charter, options.authority)
     with if_slow("Making sure that the root does not answer, and looking for survivors."):
         draft = home.call("draft_recovery")

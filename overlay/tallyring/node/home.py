@@ -8,20 +8,22 @@ lock           held by the running peer, or by a light client for the length of 
 
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from secrets import SystemRandom
 
-from tallyring.crypto.identity import KEY_BYTES, Identity, PeerKey
+from tallyring.crypto.identity import Identity, PeerKey
 from tallyring.durations import moment
 from tallyring.errors import InputError, Malformed, TallyringError
 from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.charter import Charter
-from tallyring.membership.header import Member, Pin
+from tallyring.membership.header import Pin
 from tallyring.membership.invite import Invite
+from tallyring.node.authority_key import read_authority, write_authority
 from tallyring.node.home_files import HomeFiles, write_private
+from tallyring.node.home_setup import LIGHT_KEY, Setup, own_contact
 from tallyring.node.issued_invites import IssuedInvite, check_label, record_invites
 from tallyring.node.network_settings import Reach
 from tallyring.peer.parts import Membership
@@ -30,20 +32,9 @@ from tallyring.storage.journal import Journal, JournalError
 from tallyring.storage.restoration import Restoration
 from tallyring.storage.scrubbing import SCRUB_LATER
 from tallyring.transport.interface import Contact
-from tallyring.wire.codec import decode, encode
 
 INVITE_SECONDS = 7 * 86_400
 NEVER = 1 << 40
-
-_LIGHT = "home/light"
-_AUTHORITY_PREFIX = "tallyring-authority-1:"
-
-
-@dataclass(frozen=True)
-class Setup:
-    identity: Identity
-    membership: Membership
-    reach: Reach
 
 
 class Home(HomeFiles):
@@ -57,7 +48,7 @@ class Home(HomeFiles):
         if not self.state_path.exists():
             return False
         with self.journal() as journal:
-            return bool(journal.get(_LIGHT))
+            return bool(journal.get(LIGHT_KEY))
 
     def require_seat(self) -> None:
         if self.is_light:
@@ -78,10 +69,8 @@ class Home(HomeFiles):
             self._require_empty()
             if self.authority_path.exists():
                 raise InputError(f"{self.authority_path} exists: move it, or use another --home")
-            entries = await _entries(identity, _membership(invite, identity), reach)
-            write_private(
-                self.authority_path, f"{_AUTHORITY_PREFIX}{authority.seed.hex()}\n".encode()
-            )
+            entries = await Setup.new(invite, identity, reach).entries_as_peer()
+            write_authority(self.authority_path, authority)
             try:
                 self._create(entries)
             except TallyringError:
@@ -104,15 +93,13 @@ class Home(HomeFiles):
                 )
             if not reach.listen and not reach.relays:
                 reach = replace(reach, listen=Reach.default_listen(invite.contacts))
-            identity = Identity.generate()
-            self._create(await _entries(identity, _membership(invite, identity), reach))
+            self._create(await Setup.new(invite, Identity.generate(), reach).entries_as_peer())
 
     def set_up_light(self, invite: Invite | None) -> None:
         """Under the lock. A home that has this invite keeps its key, which may be enrolled."""
         if invite and not self.state_path.exists():
-            identity = Identity.generate()
-            entries = _stored(identity, _membership(invite, identity), Reach())
-            self._create(entries | {_LIGHT: b"1"})
+            entries = Setup.new(invite, Identity.generate(), Reach()).entries
+            self._create(entries | {LIGHT_KEY: b"1"})
             return
         with self.journal() as journal:
             setup = self.setup(journal)
@@ -123,7 +110,7 @@ class Home(HomeFiles):
                     f"the peer in {self.path} has had a seat on this invite: it answers once you "
                     f"run `{self.command('start')}`"
                 )
-            journal.put(_LIGHT, b"1")
+            journal.put(LIGHT_KEY, b"1")
 
     def discard_light(self) -> None:
         """Under the lock, for a key that no box has enrolled. One that a peer has run on stays."""
@@ -142,14 +129,14 @@ class Home(HomeFiles):
     async def _update(self, reach: Reach, invite: Invite | None) -> None:
         with self.journal() as journal:
             setup = self.setup(journal)
-            membership = _membership(invite, setup.identity) if invite else setup.membership
+            membership = Membership.of(invite, setup.identity.peer) if invite else setup.membership
             if membership.charter != setup.membership.charter:
                 self._require_empty()
-            if journal.get(_LIGHT):
+            if journal.get(LIGHT_KEY):
                 if membership.admission != setup.membership.admission:
                     self._require_empty()
                 setup = replace(setup, reach=Reach(Reach.default_listen(membership.contacts)))
-            if membership.admission != setup.membership.admission and _is_seated(setup, journal):
+            if membership.admission != setup.membership.admission and setup.is_seated(journal):
                 raise InputError(
                     f"the peer in {self.path} has a seat already: run "
                     f"`{self.command('start')}`, or give this invite another --home"
@@ -165,46 +152,21 @@ class Home(HomeFiles):
                 reach = setup.reach
             elif not reach.listen and not reach.relays:
                 reach = replace(reach, listen=setup.reach.listen)
-            journal.put_all(await _entries(setup.identity, membership, reach))
-            journal.erase(_LIGHT)
-
-    @contextmanager
-    def journal(self) -> Iterator[Journal]:
-        self.require_state()
-        # SQLite would take an empty file for a new one, and delete the log beside it.
-        if self.state_path.stat().st_size == 0:
-            raise self._damaged()
-        with closing(Journal(self.state_path, create=False)) as journal:
-            yield journal
+            journal.put_all(await Setup(setup.identity, membership, reach).entries_as_peer())
+            journal.erase(LIGHT_KEY)
 
     def setup(self, journal: Journal) -> Setup:
-        seed, membership, reach = map(journal.get, ("home/seed", "home/membership", "home/reach"))
-        if seed is None or membership is None or reach is None or len(seed) != KEY_BYTES:
-            raise self._damaged()
         try:
-            setup = Setup(Identity(seed), decode(Membership, membership), decode(Reach, reach))
-            setup.membership.admission.check(setup.membership.charter)
+            return Setup.load(journal)
         except Malformed:
             raise self._damaged() from None
-        if setup.membership.admission.peer != setup.identity.peer:
-            raise self._damaged()
-        return setup
+
+    def read_charter(self) -> Charter:
+        with self.journal() as journal:
+            return self.setup(journal).membership.charter
 
     def authority(self, charter: Charter, path: Path | None = None) -> Identity:
-        path = path or self.authority_path
-        try:
-            with path.open("rb") as file:
-                text = file.read(200).decode(errors="replace").strip()
-        except OSError as error:
-            raise InputError(
-                f"this needs the authority's key, and {path} cannot be read ({error.strerror}): "
-                "only the founder has it, in its home or where --authority FILE says"
-            ) from None
-        with suppress(ValueError):
-            authority = Identity(bytes.fromhex(text.removeprefix(_AUTHORITY_PREFIX)))
-            if authority.peer == charter.authority:
-                return authority
-        raise InputError(f"{path} is not this swarm's authority key")
+        return read_authority(path or self.authority_path, charter)
 
     def has_had_seat(self, swarm: bytes) -> bool:
         with self.journal() as journal:
@@ -216,7 +178,8 @@ class Home(HomeFiles):
         """Peers through which a newcomer can join: this one, and some of the latest root."""
         setup = self.setup(journal)
         head = ChainStore(setup.membership.charter, journal).head
-        own = decode(Member, journal.get("home/contact") or b"")
+        if (own := own_contact(journal)) is None:
+            raise self._damaged()
         others = [each for each in (head.root.members if head else ()) if each.peer != own.peer]
         return [own, *SystemRandom().sample(others, min(len(others), 3))]
 
@@ -328,35 +291,3 @@ class Home(HomeFiles):
         self.require_state()
         with self.lock(), self.journal() as journal:
             Restoration(journal).overrule()
-
-    def _damaged(self) -> TallyringError:
-        return JournalError(
-            f"{self.state_path} is damaged, and is left as it is: restore a backup, or join again "
-            "from another home"
-        )
-
-
-def _membership(invite: Invite, identity: Identity) -> Membership:
-    return Membership(invite.charter, invite.claim(identity.peer), invite.contacts, invite.pin)
-
-
-def _is_seated(setup: Setup, journal: Journal) -> bool:
-    """Under the latest header that this home knows."""
-    chain = ChainStore(setup.membership.charter, journal)
-    rosters = chain.head.header.rosters if chain.head else b""
-    seatings = (chain.seating(rosters, cluster) for cluster in chain.clusters(rosters))
-    return any(setup.identity.peer in each.roster for each in seatings if each)
-
-
-async def _entries(identity: Identity, membership: Membership, reach: Reach) -> dict[str, bytes]:
-    reach, contact = await reach.settle(identity)
-    own = encode(Member(contact.peer, contact.addresses))
-    return _stored(identity, membership, reach) | {"home/contact": own}
-
-
-def _stored(identity: Identity, membership: Membership, reach: Reach) -> dict[str, bytes]:
-    return {
-        "home/seed": identity.seed,
-        "home/membership": encode(membership),
-        "home/reach": encode(reach),
-    }

@@ -9,7 +9,7 @@ from pathlib import Path
 from tallyring.errors import InputError, TallyringError
 from tallyring.node.control_client import HomeFolder
 from tallyring.storage.durability import flush_to_disk
-from tallyring.storage.journal import Journal
+from tallyring.storage.journal import Journal, JournalError
 
 
 class HomeInUse(TallyringError):
@@ -36,6 +36,15 @@ class HomeFiles(HomeFolder):
         finally:
             os.close(descriptor)
 
+    @contextmanager
+    def journal(self) -> Iterator[Journal]:
+        self.require_state()
+        # SQLite would take an empty file for a new one, and delete the log beside it.
+        if self.state_path.stat().st_size == 0:
+            raise self._damaged()
+        with closing(Journal(self.state_path, create=False)) as journal:
+            yield journal
+
     def _create(self, entries: dict[str, bytes]) -> None:
         with self._draft() as draft, closing(Journal(draft)) as journal:
             journal.put_all(entries)
@@ -61,6 +70,12 @@ class HomeFiles(HomeFolder):
     def _remove(self, pattern: str) -> None:
         for leftover in self.path.glob(pattern):
             leftover.unlink()
+
+    def _damaged(self) -> TallyringError:
+        return JournalError(
+            f"{self.state_path} is damaged, and is left as it is: restore a backup, or join again "
+            "from another home"
+        )
 
     def _require_empty(self) -> None:
         if self.state_path.exists():

@@ -22,6 +22,7 @@ from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.header import Member
 from tallyring.node.control_server import ControlServer
 from tallyring.node.home import Home
+from tallyring.node.home_setup import contact_entry
 from tallyring.node.reach_watch import ReachWatch
 from tallyring.peer.parts import Founding, Membership, Parts
 from tallyring.peer.peer import Peer, open_peer
@@ -83,7 +84,7 @@ async def run_peer(
             watch = _watch_for(transport, journal, membership, may_apply)
             if watch is None or seat_anyway or journal.get("seated") is not None:
                 may_apply.set()
-            _store_contact(transport, journal)
+            journal.put_all(contact_entry(transport.contact))
             parts = Parts(
                 identity,
                 transport,
@@ -133,18 +134,13 @@ def _serial_of_seat(peer: Peer, caller: PeerKey, credential: bytes) -> bytes | N
     return None
 
 
-def _store_contact(transport: Libp2pTransport, journal: Journal) -> None:
-    """For the invites that this home issues."""
-    journal.put("home/contact", encode(Member(transport.contact.peer, transport.contact.addresses)))
-
-
 async def _run_watch(
     watch: ReachWatch, peer: Peer, transport: Libp2pTransport, journal: Journal
 ) -> None:
     """New addresses are passed on at once, so that no application is made with the old."""
 
     def on_change() -> None:
-        _store_contact(transport, journal)
+        journal.put_all(contact_entry(transport.contact))
         peer.lifecycle.note_new_addresses()
 
     disconnect = transport.published.changed.connect(on_change)

@@ -6,7 +6,8 @@ from tallyring.crypto.identity import PeerKey, short_name
 from tallyring.keys.swarm_key import SwarmKey
 from tallyring.light.client import LightClient
 from tallyring.membership.chain_store import ChainStore
-from tallyring.membership.header import Header, Member
+from tallyring.membership.header import Header
+from tallyring.node.home_setup import own_contact
 from tallyring.node.issued_invites import invites_to_seats
 from tallyring.node.member_names import MemberNames, latest_header, stored_seatings
 from tallyring.node.narration import Name, WaitReply
@@ -77,7 +78,7 @@ def describe_stopped(own: OwnQuestions, notes: list[str]) -> dict[str, object]:
     seatings = stored_seatings(chain, header).values() if header else ()
     ours = next((each for each in seatings if own.me in each.roster), None)
     key = chain.load(SwarmKey, header.documents.key) if header else None
-    contact = journal.load(Member, "home/contact")
+    contact = own_contact(journal)
     return _describe_seatless(chain, header, own.me, own.serial) | {
         "light": False,
         "state": "stopped",

@@ -3,17 +3,19 @@
 import secrets
 import time
 from dataclasses import dataclass, field
+from typing import Self
 
 import trio
 
 from tallyring.cluster.compute_threads import Compute, Threads
 from tallyring.cluster.timeouts import Clock
-from tallyring.crypto.identity import Identity
+from tallyring.crypto.identity import Identity, PeerKey
 from tallyring.keys.ceremony.protocol import Ceremony
 from tallyring.keys.ceremony_runner import CeremonyFactory
 from tallyring.membership.admission import Admission
 from tallyring.membership.charter import Charter
 from tallyring.membership.header import Member, Pin
+from tallyring.membership.invite import Invite
 from tallyring.plugin.process_isolation import Runner, in_place
 from tallyring.questions.plugin_calls import Answerer, abstain
 from tallyring.ring.cuckoo_placement import COIN_BYTES
@@ -47,6 +49,10 @@ class Membership:
     contacts: tuple[Member, ...]
     """Peers through which to join. One honest one is enough, and none is trusted."""
     pin: Pin | None = None
+
+    @classmethod
+    def of(cls, invite: Invite, peer: PeerKey) -> Self:
+        return cls(invite.charter, invite.claim(peer), invite.contacts, invite.pin)
 
 
 @dataclass(frozen=True)

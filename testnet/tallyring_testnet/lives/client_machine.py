@@ -77,10 +77,10 @@ class ClientMachine:
 
     @asynccontextmanager
     async def _dial(self) -> AsyncIterator[LightClient]:
-        environment, invite = self._environment, self._invite
+        environment = self._environment
         transport = attach_recorded(environment, self._identity)
         parts = Parts(self._identity, transport, self._journal, compute=inline, clock=self._clock)
-        membership = Membership(invite.charter, invite.claim(self.key), invite.contacts)
+        membership = Membership.of(self._invite, self.key)
         try:
             async with open_light_client(parts, membership) as light:
                 yield light

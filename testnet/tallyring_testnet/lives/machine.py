@@ -119,8 +119,7 @@ class Machine:
                 record.results.append(published(self.key, result, counted_me))
 
     async def _run(self, founding: Founding | None, *, task_status: trio.TaskStatus[None]) -> None:
-        invite = self._invite
-        membership = Membership(invite.charter, invite.claim(self.key), invite.contacts)
+        membership = Membership.of(self._invite, self.key)
         with self._life:
             async with open_peer(self._parts(), membership, founding) as peer:
                 self.peer = peer

@@ -142,8 +142,7 @@ class _Owner:
 
     @asynccontextmanager
     async def _dial(self, identity: Identity, journal: Journal) -> AsyncIterator[LightClient]:
-        invite = self._invite
-        membership = Membership(invite.charter, invite.claim(identity.peer), invite.contacts)
+        membership = Membership.of(self._invite, identity.peer)
         async with self._connect(identity, journal) as parts:
             try:
                 async with open_light_client(parts, membership) as client:

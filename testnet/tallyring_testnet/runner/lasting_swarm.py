@@ -45,11 +45,6 @@ async def set_up(folder: Path, peers: int, charter_for: Callable[[PeerKey], Char
     return homes
 
 
-def charter_of(home: Home) -> Charter:
-    with home.journal() as journal:
-        return home.setup(journal).membership.charter
-
-
 async def keep_up(homes: list[Home], progress: ShowProgress, ready: Callable[[str], None]) -> None:
     """Run the peers until cancelled. One that is stopped or killed by hand stays down."""
     processes: list[subprocess.Popen[bytes]] = []

@@ -134,9 +134,8 @@ class PeerGroup:
 
     async def start(self, setups: Mapping[int, PeerSetup]) -> dict[int, None]:
         for row, setup in setups.items():
-            invite, self._lives[row] = setup.invite, trio.CancelScope()
-            admission = invite.claim(self._identities[row].peer)
-            membership = Membership(invite.charter, admission, invite.contacts)
+            self._lives[row] = trio.CancelScope()
+            membership = Membership.of(setup.invite, self._identities[row].peer)
             peer = open_peer(self._parts(row, setup), membership, setup.founding)
             self.peers[row] = await self._nursery.start(
                 _hold, peer, self._lives[row], name=f"{PEER_TASK} {row}"
