@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tallyring.cli.output import whole_number
+from tallyring.cli.parsing import whole_number
 from tallyring.errors import InputError
 
 if TYPE_CHECKING:

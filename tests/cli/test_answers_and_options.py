@@ -4,7 +4,7 @@ import pytest
 
 from tallyring.cli.main import main
 from tallyring.cli.options import parse_with_plugin
-from tallyring.cli.output import Parser
+from tallyring.cli.parsing import Parser
 from tallyring.node.question_wording import CALLED_OFF
 from tallyring.plugin import parameter
 from tallyring.questions.call_off import Cause

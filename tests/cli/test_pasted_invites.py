@@ -8,8 +8,8 @@ import threading
 
 import pytest
 
-from tallyring.cli.output import read_secret
 from tallyring.cli.peer_commands import _is_whole_invite
+from tallyring.cli.secret_input import read_secret
 from tallyring.crypto.identity import Identity
 from tallyring.errors import InputError
 from tallyring.escaping import unquoted
@@ -70,7 +70,9 @@ def test_a_terminal_takes_all_the_lines_of_a_paste_and_echoes_none(monkeypatch):
         prompted.wait(600)
         os.write(keyboard, f"> Hello\n{quoted(INVITE.text)}\n".encode())
 
-    monkeypatch.setattr("tallyring.cli.output.print", lambda *a, **k: prompted.set(), raising=False)
+    monkeypatch.setattr(
+        "tallyring.cli.secret_input.print", lambda *a, **k: prompted.set(), raising=False
+    )
     threading.Thread(target=paste, daemon=True).start()
     with open(terminal) as stdin, open(keyboard, "rb", buffering=0) as screen:
         monkeypatch.setattr(sys, "stdin", stdin)

@@ -6,7 +6,7 @@ import pytest
 import trio
 from trio.testing import MockClock
 
-from tallyring.cli.question_commands import compare_with_home
+from tallyring.cli.verify_command import compare_with_home
 from tallyring.errors import InputError
 from tallyring.membership.header import Pin
 from tallyring.membership.invite import Invite

@@ -6,7 +6,7 @@ import io
 import pytest
 
 from tallyring.cli import answer_command
-from tallyring.cli.output import Parser
+from tallyring.cli.parsing import Parser
 from tallyring.cli.typed_answers import typed_answer
 from tallyring.errors import InputError
 from tallyring_plugins.groups import Groups

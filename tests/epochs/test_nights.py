@@ -13,12 +13,12 @@ from tallyring.errors import Malformed, TallyringError
 from tallyring.membership.admission import Revocation
 from tallyring.membership.vacancies import VacancyCount, lapse_time, recount
 from tallyring.node.control_server import ControlServer
-from tallyring.node.status import describe
 from tallyring.wire.bitmap import to_bitmap
 from tallyring.wire.codec import encode
 from tallyring.wire.statement import Kind
 from tests.epochs.test_census import census_result, keys
 from tests.membership.support import invite_for
+from tests.node.support import own_status
 from tests.questions.support import question_of
 from tests.swarm import open_swarm, says, total
 
@@ -34,7 +34,7 @@ def vacant(swarm):
 
 
 def waiting(node):
-    return " ".join(describe(node.peer, None, ())["waiting"])
+    return " ".join(own_status(node)["waiting"])
 
 
 def shift_clocks(swarm):

@@ -7,13 +7,13 @@ import trio
 
 from tallyring.keys.ceremony.protocol import Ceremony
 from tallyring.keys.renewal import healthy_holders
-from tallyring.node.status import describe
 from tallyring.ring.chord import ROOT
 from tallyring.root_log.commands import CHANGE_EPOCH
 from tallyring.root_log.log import RootLog
 from tallyring.storage.journal import JournalError
 from tallyring.wire.statement import Kind
 from tests.membership.support import invite_for
+from tests.node.support import own_status
 from tests.swarm import dealt, open_swarm, says, total
 
 
@@ -226,7 +226,7 @@ async def test_no_ballot_is_made_under_a_key_with_too_few_holders(autojump_clock
         question = await swarm.ask()
         await trio.sleep(100)
         assert ballots == []
-        assert "wait for a new key" in describe(swarm.nodes[3].peer, None, ())["waiting"][0]
+        assert "wait for a new key" in own_status(swarm.nodes[3])["waiting"][0]
         ceremony.released.set()
         result, _ = await swarm.result(question)
         assert result.totals == total(swarm.nodes)

@@ -6,7 +6,9 @@ from dataclasses import replace
 from tallyring.membership.header import Member
 from tallyring.node.control_server import ControlServer
 from tallyring.node.issued_invites import IssuedInvite, record_invites
+from tallyring.node.status import describe_running
 from tallyring.peer.parts import Founding
+from tallyring.peer.waiting import Outlook
 from tests.swarm import NEVER, Node
 
 
@@ -43,3 +45,8 @@ async def start_founder(swarm, ceremony=None):
     swarm.nodes, first.ceremony = [first], ceremony or first.ceremony
     await first.start(Founding(swarm.authority))
     return first
+
+
+def own_status(node):
+    """With no probe of the others."""
+    return describe_running(Outlook(node.peer), [])

@@ -7,8 +7,8 @@ import trio
 from tallyring.cluster.fetcher import FetchReply
 from tallyring.membership.admission import Revocation
 from tallyring.node.members import survey
+from tallyring.node.participant_lists import gather_lists
 from tallyring.node.serial_lookup import look_up
-from tallyring.node.took_part import gather_lists
 from tallyring.questions.result_store import CountedPeers
 from tallyring.wire.codec import encode
 from tests.boxes.support import Client, open_boxes

@@ -5,9 +5,9 @@ import trio
 
 from tallyring.errors import TallyringError
 from tallyring.node.control_server import ControlServer
-from tallyring.node.status import describe
 from tallyring.questions.asker import Draft
 from tallyring.storage.scrubbing import UNSCRUBBED
+from tests.node.support import own_status
 from tests.swarm import SUM, open_swarm
 
 
@@ -64,5 +64,5 @@ async def test_status_reports_unscrubbed_secrets_and_leaves_the_journal_alone(au
         await (node := swarm.nodes[0]).start()
         await trio.sleep(1)
         node.journal.is_scrubbed = False
-        assert describe(node.peer, None, [])["warnings"] == [UNSCRUBBED]
+        assert own_status(node)["warnings"] == [UNSCRUBBED]
         assert not node.journal.is_scrubbed

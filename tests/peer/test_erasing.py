@@ -8,11 +8,11 @@ import trio
 from tallyring.cli.main import main
 from tallyring.node.control_client import HomeFolder
 from tallyring.node.control_server import ControlServer
-from tallyring.node.status import describe
 from tallyring.storage.journal import Journal
 from tallyring.storage.scrubbing import RETRY_SECONDS, SCRUB_LATER, UNSCRUBBED
 from tallyring_plugins.quantile import Quantile
 from tallyring_plugins.sum import Sum
+from tests.node.support import own_status
 from tests.questions.support import announce, answer, start_by_hand
 from tests.released.fixtures import connect_unsynced
 from tests.storage.support import is_on_disk, reading
@@ -43,10 +43,10 @@ async def erased_under_a_reader(path, node, secret):
         yield
         await trio.sleep(30)
         assert is_on_disk(path, secret)
-        assert UNSCRUBBED in describe(node.peer, None, [])["warnings"]
+        assert UNSCRUBBED in own_status(node)["warnings"]
     await trio.sleep(2 * RETRY_SECONDS)
     assert not is_on_disk(path, secret)
-    assert UNSCRUBBED not in describe(node.peer, None, [])["warnings"]
+    assert UNSCRUBBED not in own_status(node)["warnings"]
 
 
 def share_of(swarm, node):

@@ -12,13 +12,13 @@ from tallyring.errors import Malformed, TallyringError
 from tallyring.membership.admission import Revocation
 from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.header import RECOVERY_GAP, ChainLink, DocumentDigests
-from tallyring.node.status import describe
 from tallyring.peer.root_probe import RootIsLive
 from tallyring.questions.call_off import CallOff, Cause
 from tallyring.questions.receipt_file import verify_receipt, write_receipt
 from tallyring.rounds.share_release import shares_topic
 from tallyring.storage.restoration import Restoration
 from tallyring.wire.statement import Kind, fingerprint
+from tests.node.support import own_status
 from tests.swarm import open_swarm, says
 
 
@@ -73,7 +73,7 @@ async def test_the_survivors_come_back_under_the_same_id(autojump_clock):
         assert founder.peer.epoch.revoked == {bytes(32)}
 
         assert holdout.peer.chain.recovered == 0
-        assert "`tallyring recover`" in describe(holdout.peer, None, [])["warnings"][-1]
+        assert "`tallyring recover`" in own_status(holdout)["warnings"][-1]
         await holdout.peer.recovery.consent()
         await swarm.settled()
         for node in swarm.running:

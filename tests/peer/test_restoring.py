@@ -10,7 +10,6 @@ import trio
 from tallyring.cluster.liveness_probe import ProbeReply, ProbeRequest
 from tallyring.consensus.messages import Item
 from tallyring.membership.header import header_statement
-from tallyring.node.status import describe
 from tallyring.peer.seat_state import State
 from tallyring.peer.silence import LATEST_TOPIC, closings_listed_from
 from tallyring.rounds.partial_total import PartialTotal
@@ -20,6 +19,7 @@ from tallyring.storage.signer import Signer
 from tallyring.wire.codec import decode
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind
+from tests.node.support import own_status
 from tests.questions.support import announce, answer, question_of, start_by_hand
 from tests.swarm import open_swarm, total
 
@@ -43,7 +43,7 @@ async def restore(node, backup):
 
 
 def status(node):
-    return describe(node.peer, None, [])
+    return own_status(node)
 
 
 @pytest.fixture

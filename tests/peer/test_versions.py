@@ -10,13 +10,13 @@ from tallyring.errors import Malformed
 from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.header import header_statement
 from tallyring.membership.joining import Refused
-from tallyring.node.status import describe
 from tallyring.storage.signer import Signer
 from tallyring.wire.codec import encode, to_proto
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import digest_of, fingerprint
 from tallyring.wire.v1 import membership_pb2 as pb
 from tallyring.wire.version import PROTOCOL
+from tests.node.support import own_status
 from tests.swarm import Rewriting, open_swarm
 
 NEXT = PROTOCOL + 1
@@ -115,7 +115,7 @@ async def test_a_peer_of_version_1_is_named_and_not_counted(autojump_clock, monk
         result, counted = await swarm.result(await swarm.ask(), others)
         assert (result.absent, counted) == (1, others)
         assert "runs an older Tallyring" in caplog.text
-        [warning] = describe(others[0].peer, None, [])["warnings"]
+        [warning] = own_status(others[0])["warnings"]
         assert "must upgrade" in warning
         assert (await old.peer.health()).is_stalled
 

@@ -12,11 +12,11 @@ from tallyring.cli.options import (
     add_json,
     add_question_id,
     command,
-    duration,
     parse_with_plugin,
     plugin_command,
 )
-from tallyring.cli.output import Parser, if_slow, note, show, show_json, whole_number
+from tallyring.cli.output import if_slow, note, show, show_json
+from tallyring.cli.parsing import Parser, duration, whole_number
 from tallyring.durations import in_words, local_time
 from tallyring.errors import InputError, TallyringError
 from tallyring.node.question_wording import BALLOTS

@@ -3,30 +3,16 @@
 from __future__ import annotations
 
 import argparse
-import re
 import shlex
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tallyring.cli.options import command
-from tallyring.cli.output import (
-    Progress,
-    note,
-    replacing,
-    show,
-    show_json,
-    whole_number,
-    write_file,
-)
-from tallyring.cli.question_commands import (
-    chain_caveats,
-    compare_with_home,
-    note_test_key,
-    result_fields,
-    result_lines,
-    swarm_id,
-)
+from tallyring.cli.output import Progress, note, replacing, show, show_json, write_file
+from tallyring.cli.parsing import swarm_id, tracker, whole_number
+from tallyring.cli.result_text import result_fields, result_lines
+from tallyring.cli.verify_command import chain_caveats, compare_with_home, note_test_key
 from tallyring.errors import InputError, TallyringError
 
 if TYPE_CHECKING:
@@ -72,7 +58,7 @@ def register(commands: Commands) -> None:
         parser.add_argument("--swarm", type=swarm_id, required=True, metavar="ID", help=about)
 
     add = audit.add_argument
-    add("--tracker", type=_tracker, metavar="HEX", help="an entry that must be in it")
+    add("--tracker", type=tracker, metavar="HEX", help="an entry that must be in it")
     about = "a voter's home, whose acknowledged entry must be in it, or else is proved missing"
     add("--home", type=Path, metavar="DIR", help=about)
     about = "with --home: where to write that proof (default: RECORD.omission)"
@@ -102,23 +88,23 @@ def _audit(options: argparse.Namespace) -> None:
     finally:
         progress.end()
     note_test_key(audit.receipt)
-    tracker, fields = cast.tracker if cast else options.tracker, result_fields(audit.result)
+    sought, fields = cast.tracker if cast else options.tracker, result_fields(audit.result)
     if options.json:
         show_json(
             {"valid": True, "swarm": options.swarm.hex(), "recovered": audit.receipt.recovered}
             | fields
             | {"ballots": audit.ballots, "entries": audit.entries, "withdrawals": audit.withdrawals}
-            | {"tracker": tracker, "standing": audit.standing}
+            | {"tracker": sought, "standing": audit.standing}
         )
     else:
         heading = f"The audit passes, for the swarm {options.swarm.hex()}"
-        show([heading, "", *result_lines(audit.result, fields), *_findings(audit, tracker)])
+        show([heading, "", *result_lines(audit.result, fields), *_findings(audit, sought)])
 
 
-def _findings(audit: Audit, tracker: str | None) -> Iterator[str]:
+def _findings(audit: Audit, sought: str | None) -> Iterator[str]:
     yield f"Entries: {audit.entries:,}, of which withdrawals: {audit.withdrawals:,}."
     if audit.standing:
-        yield f"The entry {tracker} {_STANDINGS[audit.standing]}."
+        yield f"The entry {sought} {_STANDINGS[audit.standing]}."
     yield from ("", *_PROVED.splitlines(), *chain_caveats(audit.receipt))
 
 
@@ -174,9 +160,3 @@ def _verify_omission(options: argparse.Namespace) -> None:
     show([f"  question  {question.id}  {question.title}", f"  serial    {omitted.serial.hex()}"])
     show([f"  tracker   {omitted.tracker}", "", *proved.splitlines()])
     show(chain_caveats(omitted.receipt))
-
-
-def _tracker(text: str) -> str:
-    if not re.fullmatch("[0-9a-fA-F]{64}", text.strip()):
-        raise argparse.ArgumentTypeError("must be the 64 hex digits that `tallyring answer` showed")
-    return text.strip().lower()

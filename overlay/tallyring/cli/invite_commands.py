@@ -7,8 +7,9 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tallyring.cli.options import add_authority, add_reach, command, duration, given_reach
-from tallyring.cli.output import if_slow, note, require_writable, show, show_json, whole_number
+from tallyring.cli.options import add_authority, add_reach, command, given_reach
+from tallyring.cli.output import if_slow, note, require_writable, show, show_json
+from tallyring.cli.parsing import duration, whole_number
 from tallyring.durations import in_words
 from tallyring.errors import InputError
 
@@ -133,7 +134,8 @@ def _names(options: argparse.Namespace, home: Home) -> NameList:
 def _invites(options: argparse.Namespace) -> None:
     from tallyring.membership.chain_store import ChainStore
     from tallyring.node.home import Home
-    from tallyring.node.issued_invites import issued_invites, revoked_serials
+    from tallyring.node.issued_invites import issued_invites
+    from tallyring.node.known_members import revoked_serials
 
     home = Home(options.home)
     home.require_seat()

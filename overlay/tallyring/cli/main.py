@@ -14,15 +14,29 @@ from tallyring.cli import (
     question_commands,
     status_commands,
     swarm_commands,
+    verify_command,
     web_command,
 )
-from tallyring.cli.output import Parser, complain, note
+from tallyring.cli.output import complain, note
+from tallyring.cli.parsing import Parser
 from tallyring.errors import InputError, TallyringError
 from tallyring.plugin.error_handling import interrupting
 from tallyring.process_limits import forbid_core_dumps
 
 COMMANDS = "tallyring.commands"
 INTERRUPTED = 130
+_MODULES = (
+    swarm_commands,
+    peer_commands,
+    status_commands,
+    ask_commands,
+    answer_command,
+    question_commands,
+    verify_command,
+    audit_commands,
+    web_command,
+)
+"""In the order of ``--help``."""
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -32,8 +46,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=version("tallyring"))
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    about_questions = ask_commands, answer_command, question_commands, audit_commands
-    for module in swarm_commands, peer_commands, status_commands, *about_questions, web_command:
+    for module in _MODULES:
         module.register(commands)
     for entry in sorted(entry_points(group=COMMANDS), key=lambda entry: entry.name):
         try:

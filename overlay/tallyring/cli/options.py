@@ -6,13 +6,10 @@ import argparse
 import sys
 from collections.abc import Callable, Collection
 from contextlib import redirect_stdout
-from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tallyring.cli.output import Parser
-from tallyring.durations import parse_duration
-from tallyring.errors import InputError
+from tallyring.cli.parsing import Parser
 
 if TYPE_CHECKING:
     from tallyring.node.network_settings import Reach
@@ -123,25 +120,3 @@ def given_reach(options: argparse.Namespace) -> Reach:
     addresses = options.listen, options.announce, options.relay
     listen, announce, relays = map(tuple, addresses)
     return Reach(listen, announce, relays, options.serve_relay, options.upnp)
-
-
-def duration(text: str) -> float:
-    """An argparse type."""
-    try:
-        return parse_duration(text)
-    except InputError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
-
-
-def minority(text: str) -> Fraction:
-    """An argparse type: a share of the peers that leaves a majority honest."""
-    if not 0 <= (share := real_number(text, such_as="0.3")) < 0.5:
-        raise argparse.ArgumentTypeError("must be from 0 to below 0.5: a majority must be honest")
-    return Fraction(str(share))
-
-
-def real_number(text: str, *, such_as: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number, such as {such_as}") from None

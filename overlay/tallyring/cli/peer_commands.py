@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tallyring.cli.options import add_reach, command, given_reach
-from tallyring.cli.output import if_slow, note, read_secret, show, show_json, whole_number
+from tallyring.cli.output import if_slow, note, show, show_json
+from tallyring.cli.parsing import whole_number
+from tallyring.cli.secret_input import read_secret
 from tallyring.errors import InputError
 from tallyring.escaping import unquoted
 

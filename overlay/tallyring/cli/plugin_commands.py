@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tallyring.cli.options import add_json, command, parse_with_plugin, plugin_command
-from tallyring.cli.output import Parser, show, show_json, whole_number
+from tallyring.cli.output import show, show_json
+from tallyring.cli.parsing import Parser, whole_number
 from tallyring.errors import InputError
 
 if TYPE_CHECKING:

@@ -35,7 +35,8 @@ def _revoke(options: argparse.Namespace) -> None:
     from tallyring.membership.chain_store import ChainStore
     from tallyring.node.home import Home
     from tallyring.node.home_client import HomeClient
-    from tallyring.node.issued_invites import issued_invites, revoked_serials
+    from tallyring.node.issued_invites import issued_invites
+    from tallyring.node.known_members import revoked_serials
     from tallyring.wire.codec import encode
 
     home, client = Home(options.home), HomeClient(options.home, note)

@@ -7,8 +7,9 @@ import math
 from typing import TYPE_CHECKING
 
 from tallyring.cli import invite_commands, revoke_command
-from tallyring.cli.options import add_authority, add_reach, command, duration, given_reach
-from tallyring.cli.output import if_slow, note, show, show_json, whole_number
+from tallyring.cli.options import add_authority, add_reach, command, given_reach
+from tallyring.cli.output import if_slow, note, show, show_json
+from tallyring.cli.parsing import duration, whole_number
 from tallyring.errors import InputError, TallyringError
 
 if TYPE_CHECKING:

@@ -5,7 +5,8 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from tallyring.cli.output import note, read_secret
+from tallyring.cli.output import note
+from tallyring.cli.secret_input import read_secret
 from tallyring.errors import InputError
 from tallyring.escaping import plain
 from tallyring.plugin import Field, Plugin, fields_of, join_fields

@@ -7,7 +7,8 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from tallyring.cli.options import add_authority, command
-from tallyring.cli.output import note, whole_number
+from tallyring.cli.output import note
+from tallyring.cli.parsing import whole_number
 
 if TYPE_CHECKING:
     from tallyring.cli.options import Commands

@@ -23,10 +23,10 @@ from tallyring.node.member_names import MemberNames
 from tallyring.node.members import survey
 from tallyring.node.narration import name_of, with_missing
 from tallyring.node.own_questions import OwnQuestions
+from tallyring.node.participant_lists import gather_lists, live_reply, settle_own_part
 from tallyring.node.replies import AnswerState, answer_reply, record_reply
 from tallyring.node.serial_lookup import Whose, look_up
-from tallyring.node.status import describe_outlook, describe_waits
-from tallyring.node.took_part import gather_lists, live_reply, settle_own_part
+from tallyring.node.status import describe_running, describe_waits
 from tallyring.peer.peer import Peer
 from tallyring.peer.root_probe import RootIsLive
 from tallyring.peer.seat_state import State
@@ -73,7 +73,7 @@ class ControlServer:
         }
 
     async def status(self) -> dict[str, object]:
-        return describe_outlook(await look_out(self._peer), self._notes)
+        return describe_running(await look_out(self._peer), self._notes)
 
     async def waits(self, prefix: str | None = None) -> dict[str, object]:
         """What holds a call up, or with ``prefix`` that question's result, and when to ask next."""

@@ -4,8 +4,6 @@ import time
 from collections.abc import Sequence
 
 from tallyring.errors import InputError
-from tallyring.membership.admission import Revoked
-from tallyring.membership.chain_store import ChainStore
 from tallyring.storage.journal import Journal
 from tallyring.wire.codec import encode, message
 from tallyring.wire.v1 import node_pb2 as pb
@@ -54,10 +52,3 @@ def invites_to_seats(journal: Journal) -> list[IssuedInvite]:
 def member_label(journal: Journal, serial: bytes) -> str | None:
     issued = journal.load(IssuedInvite, _SEATS + serial.hex())
     return (issued.label or None) if issued else None
-
-
-def revoked_serials(chain: ChainStore) -> frozenset[bytes]:
-    """Under the latest header whose documents this home has."""
-    header = chain.documented or (chain.head.header if chain.head else None)
-    revoked = chain.load(Revoked, header.documents.revoked) if header else None
-    return frozenset(revoked.serials if revoked else ())

@@ -2,6 +2,7 @@
 
 import itertools
 import secrets
+from functools import partial
 
 import trio
 
@@ -14,6 +15,7 @@ from tallyring.node.light_home import run_light_client
 from tallyring.node.member_names import MemberNames
 from tallyring.node.members import MemberList, survey
 from tallyring.node.narration import Narrator, WaitReply
+from tallyring.node.participant_lists import gather_lists, live_reply
 from tallyring.node.replies import (
     MIN_PREFIX_CHARS,
     AnswerState,
@@ -25,7 +27,6 @@ from tallyring.node.replies import (
     unknown_question,
 )
 from tallyring.node.status import describe_light
-from tallyring.node.took_part import gather_lists, live_reply
 from tallyring.peer.waiting import Awaited, Wait, stalls, wait_for_result
 from tallyring.ring.chord import ROOT
 from tallyring.rounds.result import Result
@@ -39,11 +40,11 @@ class LightControl:
     """A method that a ``ControlServer`` has, and this lacks, needs a seat."""
 
     def __init__(self, home: Home, notify: Notify) -> None:
-        self._home = home
+        self._client = partial(run_light_client, home, notify)
         self._notify = notify
 
     async def status(self) -> dict[str, object]:
-        async with run_light_client(self._home, self._notify) as client:
+        async with self._client() as client:
             try:
                 return describe_light(client, len(await client.questions()), None)
             except Stalled as stall:
@@ -52,7 +53,7 @@ class LightControl:
                 )
 
     async def members(self, everyone: bool = False) -> dict[str, object]:
-        async with run_light_client(self._home, self._notify) as client:
+        async with self._client() as client:
             try:
                 await client.catch_up()
             except Unreachable as error:
@@ -68,7 +69,7 @@ class LightControl:
             return found.reply() | {"probed": True}
 
     async def questions(self, results: int) -> list[dict[str, object]]:
-        async with run_light_client(self._home, self._notify) as client:
+        async with self._client() as client:
             announced = sorted(await client.questions(), key=lambda each: each.closes_at)
             closing = {each.question: each.closes_at for each in announced}
             ended = [each for each in client.earlier_questions() if each not in closing][:results]
@@ -83,7 +84,7 @@ class LightControl:
 
     async def question(self, prefix: str) -> str:
         """One that its owner is about to answer."""
-        async with run_light_client(self._home, self._notify) as client:
+        async with self._client() as client:
             question_id = await _find(client, prefix)
             if (question := client.question(question_id)) is None:
                 # It is not listed, or `find` would have fetched it.
@@ -98,7 +99,7 @@ class LightControl:
     ) -> dict[str, object]:
         if standing:
             raise InputError("only a recurring question takes a standing answer")
-        async with run_light_client(self._home, self._notify) as client:
+        async with self._client() as client:
             question = await client.open_question(await _find(client, prefix))
             return answer_reply(await client.cast(question, values))
 
@@ -106,7 +107,7 @@ class LightControl:
         """Between two looks it holds no connection, and leaves the home to other commands."""
         narrator, waits = Narrator(self._notify), ResultWaits()
         while True:
-            async with run_light_client(self._home, self._notify) as client:
+            async with self._client() as client:
                 question_id = await _find(client, prefix)
                 if result := await client.result(question_id):
                     cast = client.acknowledged(question_id)
@@ -119,7 +120,7 @@ class LightControl:
             await trio.sleep(pause)
 
     async def took_part(self, prefix: str) -> dict[str, object]:
-        async with run_light_client(self._home, self._notify) as client:
+        async with self._client() as client:
             question_id = await _find(client, prefix)
             if (result := await client.result(question_id)) is None:
                 raise no_result_yet(is_open=question_id in client.last_listed)
@@ -128,7 +129,7 @@ class LightControl:
             return live_reply(result, lists, MemberNames(client.journal, client.chain))
 
     async def receipt(self, prefix: str, full_chain: bool = False) -> str:
-        async with run_light_client(self._home, self._notify) as client:
+        async with self._client() as client:
             receipt = await client.fetch_receipt(await _find(client, prefix), full_chain=full_chain)
             return encode(receipt).hex()
 
@@ -141,7 +142,7 @@ class LightControl:
                 told_at = trio.current_time()
                 self._notify(f"{done:,} of {of:,} entries have come.")
 
-        async with run_light_client(self._home, self._notify) as client:
+        async with self._client() as client:
             fetched = await fetch_record(client, await _find(client, prefix), path, progress=tell)
             return record_reply(client.charter.swarm, fetched)
 
@@ -149,7 +150,7 @@ class LightControl:
         """A light client takes a recovery at once or not at all, so there is none to withdraw."""
         if withdraw:
             return None
-        async with run_light_client(self._home, self._notify) as client:
+        async with self._client() as client:
             return await client.recover()
 
 

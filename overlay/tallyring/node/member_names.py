@@ -5,8 +5,9 @@ from functools import cached_property
 
 from tallyring.crypto.identity import PeerKey
 from tallyring.membership.chain_store import ChainStore
-from tallyring.membership.header import Header, Member, Seating
+from tallyring.membership.header import Member
 from tallyring.node.issued_invites import member_label
+from tallyring.node.known_members import latest_header, stored_seatings
 from tallyring.node.narration import Name, WaitReply
 from tallyring.peer.waiting import Wait
 from tallyring.storage.journal import Journal
@@ -45,14 +46,3 @@ class MemberNames:
         header = latest_header(self._chain)
         seatings = stored_seatings(self._chain, header).values() if header else ()
         return {member.peer: member.serial for each in seatings for member in each.members}
-
-
-def latest_header(chain: ChainStore) -> Header | None:
-    """If we have its documents. A later one may have come without."""
-    return chain.documented or (chain.head.header if chain.head else None)
-
-
-def stored_seatings(chain: ChainStore, header: Header) -> dict[int, Seating]:
-    link = chain.link(header.number)
-    stored = (chain.seating(header.rosters, each) for each in chain.clusters(header.rosters))
-    return {each.cluster: each for each in (link.root if link else None, *stored) if each}

@@ -14,8 +14,8 @@ from tallyring.keys.swarm_key import SwarmKey
 from tallyring.light.client import LightClient
 from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.header import Header, Member, Seating
-from tallyring.node.issued_invites import revoked_serials
-from tallyring.node.member_names import MemberNames, latest_header, stored_seatings
+from tallyring.node.known_members import latest_header, revoked_serials, stored_seatings
+from tallyring.node.member_names import MemberNames
 from tallyring.peer.peer import Peer
 from tallyring.peer.quorum_margins import HOLDERS, ROOT_MEMBERS, Margin
 from tallyring.ring.chord import ROOT, max_hops

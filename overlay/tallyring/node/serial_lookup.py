@@ -6,7 +6,7 @@ import trio
 
 from tallyring.cluster.timeouts import Timing
 from tallyring.membership.admission_registry import Registry, registrar
-from tallyring.node.member_names import stored_seatings
+from tallyring.node.known_members import stored_seatings
 from tallyring.peer.peer import Peer
 from tallyring.ring.chord import max_hops
 from tallyring.wire.codec import decode

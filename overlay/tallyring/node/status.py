@@ -9,10 +9,10 @@ from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.header import Header
 from tallyring.node.home_setup import own_contact
 from tallyring.node.issued_invites import invites_to_seats
-from tallyring.node.member_names import MemberNames, latest_header, stored_seatings
+from tallyring.node.known_members import latest_header, stored_seatings
+from tallyring.node.member_names import MemberNames
 from tallyring.node.narration import Name, WaitReply
 from tallyring.node.own_questions import OwnQuestions
-from tallyring.peer.peer import Peer
 from tallyring.peer.quorum_margins import Health
 from tallyring.peer.seat_state import State
 from tallyring.peer.waiting import Awaited, Outlook, Wait
@@ -124,11 +124,7 @@ def describe_waits(outlook: Outlook, names: MemberNames) -> list[WaitReply]:
     return waits
 
 
-def describe(peer: Peer, health: Health | None, notes: Iterable[str]) -> dict[str, object]:
-    return describe_outlook(Outlook(peer, health, tuple(health.margins if health else ())), notes)
-
-
-def describe_outlook(outlook: Outlook, notes: Iterable[str]) -> dict[str, object]:
+def describe_running(outlook: Outlook, notes: Iterable[str]) -> dict[str, object]:
     peer, health = outlook.peer, outlook.health
     state, header, progress = peer.state, peer.chain_sync.header, peer.ceremonies.progress
     session, names = peer.seat.current, MemberNames(peer.journal, peer.chain)

@@ -16,8 +16,8 @@ from tallyring.node.home import Home
 from tallyring.node.member_names import MemberNames
 from tallyring.node.members import MemberList
 from tallyring.node.own_questions import OwnQuestions
+from tallyring.node.participant_lists import live_reply
 from tallyring.node.status import describe_stopped
-from tallyring.node.took_part import live_reply
 from tallyring.questions.question_store import QuestionStore
 from tallyring.questions.receipt_builder import stored_receipt
 from tallyring.questions.whole_results import WholeResults

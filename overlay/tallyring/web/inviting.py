@@ -11,7 +11,8 @@ from tallyring.drawing.markup import tag
 from tallyring.durations import in_words
 from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.invite import Invite
-from tallyring.node.issued_invites import IssuedInvite, issued_invites, revoked_serials
+from tallyring.node.issued_invites import IssuedInvite, issued_invites
+from tallyring.node.known_members import revoked_serials
 from tallyring.web.forms import Control, Entries, Rejected, button, draw_control, form
 from tallyring.web.home_view import HomeView, Owner
 from tallyring.web.member_names import draw_name

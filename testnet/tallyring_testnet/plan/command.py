@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import argparse
 
-from tallyring.cli.options import duration, minority, real_number
-from tallyring.cli.output import Parser, Progress, show, show_json, whole_number
+from tallyring.cli.options import add_json
+from tallyring.cli.output import Progress, show, show_json
+from tallyring.cli.parsing import Parser, duration, minority, real_number, whole_number
 from tallyring.cli.swarm_commands import check_delta
 from tallyring.errors import InputError
 
@@ -39,7 +40,7 @@ def register(commands: argparse._SubParsersAction[Parser]) -> None:
     option("--voters", type=size, metavar="V", help="light clients, beside the N seated peers")
     about = "the bound on message delay, for the key ceremony's time (default: 2s)"
     option("--delta", type=duration, default="2s", metavar="TIME", help=about)
-    option("--json", action="store_true", help="print one JSON object")
+    add_json(plan)
 
     attack = plan.add_argument_group("the rejoin attack").add_argument
     attack("--rejoins", type=whole_number(0, 10**9), metavar="R", help="the most to try")

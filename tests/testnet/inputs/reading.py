@@ -6,7 +6,7 @@ from functools import cache
 
 import pytest
 
-from tallyring.cli.output import Parser
+from tallyring.cli.parsing import Parser
 from tallyring.cli.plugin_options import add_plugin_options
 from tallyring.plugin import InputError
 from tallyring.plugin.discovery import find_plugin
