@@ -21,6 +21,10 @@ def plain(text: str) -> str:
     return "".join(map(_harmless, text))
 
 
+def shortened(text: str, most: int) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
 def _harmless(character: str) -> str:
     if character in _BREAKS:
         return " "

@@ -2,6 +2,7 @@
 
 import ctypes
 import logging
+import os
 import resource
 import sys
 from contextlib import suppress
@@ -43,3 +44,8 @@ def forbid_core_dumps() -> None:
     if sys.platform == "linux":
         # Linux ignores that limit when it pipes dumps to a program.
         ctypes.CDLL(None).prctl(_PR_SET_DUMPABLE, *[ctypes.c_ulong(0)] * 4)
+
+
+def cores() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

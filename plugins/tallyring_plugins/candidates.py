@@ -1,13 +1,14 @@
-"""Finding an election's candidates in its answers."""
+"""Finding an election's candidates, or the names of categories, in the answers."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from tallyring.plugin import (
     BLANK,
     InputError,
     Ranking,
     flaw_in_name,
+    format_list,
     name_key,
     parse_ranking,
     tidy_name,
@@ -34,12 +35,13 @@ def names_in(answers: Sequence[str], *, lists: bool) -> list[str]:
         alone = all(uses[key] == 1 for key in parts[name_key(answer)])
         if not lists and len(ranking) == 1 and len(names) > 1 and alone:
             names = [answer]
-        spellings.update({name: counts[answer] for name in names if not _flaw(name)})
+        spellings.update({name: counts[answer] for name in names if name_key(name) != BLANK})
+    return _commonest(spellings)
 
-    commonest: dict[str, str] = {}
-    for name, _ in spellings.most_common():
-        commonest.setdefault(name_key(name), name)
-    return [commonest[key] for key in sorted(commonest)]
+
+def category_names(answers: Iterable[str]) -> str:
+    """Likewise where each answer is one name, as the text of an option."""
+    return format_list(_commonest(Counter(map(tidy_name, answers))))
 
 
 def ranking_in(answer: str) -> Ranking:
@@ -50,7 +52,9 @@ def ranking_in(answer: str) -> Ranking:
         return ((answer,),)
 
 
-def _flaw(name: str) -> str | None:
-    if name_key(name) == BLANK:
-        return f"cannot be {BLANK!r}, which is the vote for nobody"
-    return flaw_in_name(name)
+def _commonest(spellings: Counter[str]) -> list[str]:
+    commonest: dict[str, str] = {}
+    for name, _ in spellings.most_common():
+        if not flaw_in_name(name):
+            commonest.setdefault(name_key(name), name)
+    return [commonest[key] for key in sorted(commonest)]

@@ -20,7 +20,7 @@ from tallyring.plugin import (
     one_hot,
     parameter,
 )
-from tallyring_plugins.histogram import category_names
+from tallyring_plugins.candidates import category_names
 
 RANDOM_GROUPS = "Amber,Blue,Green"
 

@@ -1,7 +1,6 @@
 """The ``histogram`` plugin."""
 
 from bisect import bisect_right
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
@@ -26,14 +25,12 @@ from tallyring.plugin import (
     Values,
     bars,
     decimal_places,
-    flaw_in_name,
     format_list,
-    name_key,
     one_hot,
     parameter,
     parse_decimal,
-    tidy_name,
 )
+from tallyring_plugins.candidates import category_names
 
 MAX_BINS = 1000
 SUGGESTED_BINS = 10
@@ -136,12 +133,3 @@ def _round_edges(numbers: Sequence[Decimal]) -> str:
     if all(each % step == 0 for each in units) and (high - step in units or scale.value(step) == 1):
         last = high // step + 1
     return format_list(scale.format(multiple * step) for multiple in range(first, last + 1))
-
-
-def category_names(answers: Iterable[str]) -> str:
-    """In alphabetical order, each in its commonest spelling."""
-    commonest: dict[str, str] = {}
-    for name, _ in Counter(map(tidy_name, answers)).most_common():
-        if not flaw_in_name(name):
-            commonest.setdefault(name_key(name), name)
-    return format_list(commonest[key] for key in sorted(commonest))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tallyring.audit.closing import Closing
-from tallyring.audit.entry_checks import Claim, ClaimBatch, Subtotal, check_batches, cores, naming
+from tallyring.audit.entry_checks import Claim, ClaimBatch, Subtotal, check_batches, naming
 from tallyring.audit.errors import AuditFailed
 from tallyring.audit.omission import account_for
 from tallyring.audit.record import Record, read_record
@@ -18,6 +18,7 @@ from tallyring.audit.record_file import RecordEntry
 from tallyring.audit.standing import Standing
 from tallyring.boxes.voter import Cast
 from tallyring.errors import InputError, Malformed
+from tallyring.process_limits import cores
 from tallyring.rounds.partial_total import add_up
 from tallyring.rounds.receipt import Receipt
 from tallyring.rounds.result import Result

@@ -131,10 +131,6 @@ def check_batches(batches: Iterable[ClaimBatch], workers: int) -> Iterator[Subto
         pool.shutdown(cancel_futures=True)
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def _begin_work() -> None:
     """An interrupt is the parent's to handle, and a worker does not outlive it."""
 

@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element
 
 from tallyring.drawing.markup import tag
 from tallyring.plugin import Plugin, Result, fields_of
+from tallyring.plugin.text_charts import readable
 
 _HEADLINE_CHARS = 40
 
@@ -50,7 +51,7 @@ def _draw(result: Result, contributors: int, *bounds: object) -> Iterator[Elemen
 
 
 def _figure(key: str, value: object) -> Element:
-    text = _text(value)
+    text = readable(value)
     if key == "winners" and isinstance(value, list) and len(value) < 2:
         key = "winner"
     elif key in ("average", "variance") and "." in text:
@@ -98,7 +99,7 @@ def _grid(caption: str, rows: Mapping[str, Result]) -> Element:
         value = rows[name].get(column, "")
         ours, theirs = _number(value), _number(rows[column].get(name)) if is_pairs else None
         is_ahead = ours is not None and theirs is not None and ours > theirs
-        return tag("td", _text(value), class_="ahead" if is_ahead else None)
+        return tag("td", readable(value), class_="ahead" if is_ahead else None)
 
     head = tag("tr", tag("td"), *(tag("th", str(c), dir="auto", scope="col") for c in columns))
     body = (
@@ -149,14 +150,3 @@ def _number(value: object) -> float | None:
     except ValueError:
         return None
     return found if math.isfinite(found) else None
-
-
-def _text(value: object) -> str:
-    match value:
-        case None | []:
-            return "none"
-        case dict():
-            return ", ".join(f"{key} {_text(item)}" for key, item in value.items())
-        case list():
-            return ", ".join(map(_text, value))
-    return str(value)

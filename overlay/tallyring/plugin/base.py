@@ -20,6 +20,7 @@ from tallyring.plugin.parameters import (
 )
 from tallyring.plugin.size_advice import with_size_advice
 from tallyring.plugin.step_services import Swarm
+from tallyring.plugin.text_charts import readable
 from tallyring.rounds.step_limits import MAX_STEPS
 
 MAX_PARAMETERS_LENGTH = 32_768
@@ -108,7 +109,7 @@ class Plugin(ABC):
 
     def render(self, result: Result) -> list[str]:
         """The result as lines for a person to read."""
-        return [f"{key}: {_readable(value)}" for key, value in result.items()]
+        return [f"{key}: {readable(value)}" for key, value in result.items()]
 
     @classmethod
     def suggest(cls, given: Mapping[str, str], sample: Sample) -> Iterable[Suggestion]:
@@ -226,14 +227,3 @@ def or_in_one_step(plugin: Plugin) -> str:
 def _check_length(parameters_json: str) -> None:
     if len(parameters_json) > MAX_PARAMETERS_LENGTH:
         raise InputError(f"the parameters take more than {MAX_PARAMETERS_LENGTH:,} characters")
-
-
-def _readable(value: object) -> str:
-    match value:
-        case None | []:
-            return "none"
-        case dict():
-            return ", ".join(f"{key} {_readable(item)}" for key, item in value.items())
-        case list():
-            return ", ".join(map(_readable, value))
-    return str(value)

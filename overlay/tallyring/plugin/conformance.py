@@ -7,6 +7,7 @@ from random import Random
 
 from tallyring.crypto.schema import Schema
 from tallyring.errors import InputError, TallyringError
+from tallyring.escaping import shortened
 from tallyring.plugin.base import Plugin, Sample
 from tallyring.plugin.discovery import check_declaration
 from tallyring.plugin.step_replay import WHAT_A_RESULT_IS, DryRun, dry_run, flaw_in_result
@@ -156,14 +157,14 @@ def _sizes(most: int) -> list[int]:
 
 
 def _check_decode(plugin: Plugin, twin: Plugin, tallies: Sequence[DryRun]) -> str:
-    from tallyring.plugin.determinism_check import HASH_SEEDS, Unreachable, decode_elsewhere
+    from tallyring.plugin.determinism_check import HASH_SEEDS, CannotRunElsewhere, decode_elsewhere
 
     results = [_decode(plugin, tally) for tally in tallies]
     # In reverse, so that anything kept from one call to the next shows.
     if [_decode(twin, tally) for tally in reversed(tallies)] != results[::-1]:
         raise PluginError("decode gives different results for the same totals")
     passed = f"decode gives one result for each of {len(tallies)} sets of totals"
-    with suppress(Unreachable):
+    with suppress(CannotRunElsewhere):
         if any(decode_elsewhere(plugin, tallies, seed) != results for seed in HASH_SEEDS):
             raise PluginError(
                 "decode gives other results in another process; if it loops over a set, sort it"
@@ -195,5 +196,4 @@ def _blaming(action: str, remedy: str = "") -> Iterator[None]:
 
 
 def _quote(value: object) -> str:
-    text = repr(value)
-    return text if len(text) <= 80 else text[:79] + "…"
+    return shortened(repr(value), 80)

@@ -20,7 +20,7 @@ HASH_SEEDS = (1, 2, 3)
 _PATIENCE_SECONDS = 60
 
 
-class Unreachable(Exception):
+class CannotRunElsewhere(Exception):
     """Another process cannot run the plugin, as when a function or a script defines its class."""
 
 
@@ -37,7 +37,7 @@ def decode_elsewhere(plugin: Plugin, tallies: Sequence[DryRun], hash_seed: int) 
             timeout=_PATIENCE_SECONDS,
         )
     except (AttributeError, pickle.PicklingError, subprocess.SubprocessError) as error:
-        raise Unreachable from error
+        raise CannotRunElsewhere from error
     return replica.stdout.decode().splitlines()
 
 

@@ -16,6 +16,18 @@ def bars(counts: Mapping[str, int], width: int = 30) -> list[str]:
     return lines
 
 
+def readable(value: object) -> str:
+    """Any part of a result, on one line."""
+    match value:
+        case None | []:
+            return "none"
+        case dict():
+            return ", ".join(f"{key} {readable(item)}" for key, item in value.items())
+        case list():
+            return ", ".join(map(readable, value))
+    return str(value)
+
+
 def _columns(text: str) -> int:
     """How wide a terminal draws the text."""
     return sum(

@@ -21,25 +21,25 @@ _RECEIPT_NAME = "receipt-{:.8}.json"
 
 
 @dataclass(frozen=True)
-class Ending:
+class ShownResult:
     result: Result
     own_part: str
     called_off: str | None
 
 
 async def draw(visit: Visit, question: QuestionSummary) -> list[Element]:
-    latest = visit.view.kept(fetch_ending, question.id)
-    if (ending := await visit.see(latest)) is None:
+    latest = visit.view.kept(fetch_result, question.id)
+    if (shown := await visit.see(latest)) is None:
         return [card("result", "Result", not_yet(latest, "Fetching the result…"))]
-    result = ending.result
+    result = shown.result
     if result.totals is None:
         return [card("result", "No result", paragraph(result.failure))]
     counted, *flaws = turnout(result)
     parts = [*(paragraph(each, "banner bad") for each in flaws), *await _draw_chart(visit, result)]
     who = tag("a", "See who took part", href=f"{question.path}/who")
-    parts.append(tag("p", f"{counted} {ending.own_part} ", who))
-    if ending.called_off:
-        parts.append(paragraph(f"After this round, the question was {ending.called_off}"))
+    parts.append(tag("p", f"{counted} {shown.own_part} ", who))
+    if shown.called_off:
+        parts.append(paragraph(f"After this round, the question was {shown.called_off}"))
     checks = _draw_checks(question, visit.view.owner)
     return [card("result", "Result", *parts), card("checks", "Check it", *checks)]
 
@@ -52,10 +52,10 @@ async def receipt_file(view: HomeView, question_id: str) -> tuple[str, str]:
     return _RECEIPT_NAME.format(question.id), text
 
 
-async def fetch_ending(view: HomeView, question_id: str) -> Ending:
+async def fetch_result(view: HomeView, question_id: str) -> ShownResult:
     reply = await view.call("result", prefix=question_id, wait=False)
     result = decode(StoredResult, bytes.fromhex(reply["conclusion"])).result
-    return Ending(
+    return ShownResult(
         result, own_part(result, reply["counted_me"], reply.get("answer")), reply.get("called_off")
     )
 

@@ -16,7 +16,7 @@ from tallyring.rounds.result import Result
 from tallyring.web.home_view import HomeView
 from tallyring.web.member_names import draw_name
 from tallyring.web.pages import Page, Visit, card, not_yet, paragraph
-from tallyring.web.results import fetch_ending
+from tallyring.web.results import fetch_result
 
 logger = logging.getLogger(__name__)
 
@@ -46,7 +46,7 @@ def _group(kind: str, members: Sequence[Name]) -> Element:
 
 
 async def _fetch(view: HomeView, question_id: str) -> tuple[Result, dict[str, Any]]:
-    result = (await fetch_ending(view, question_id)).result
+    result = (await fetch_result(view, question_id)).result
     client = HomeClient(view.owner.home.path, logger.info)
     found = await trio.to_thread.run_sync(who_took_part, client, result, abandon_on_cancel=True)
     return result, found

@@ -1,4 +1,14 @@
-"""Input files, as people save them: one answer for each peer, or a message that names the line."""
+"""Input files, as people save them: one answer for each peer, or a message that names the line.
+
+``docs/reference/input-files.md`` has the rules. A PrefLib file needs only ``preflib``. Any other
+goes through these steps, of which ``table`` takes all after the second:
+
+    row_splitting, workbook    text or a sheet into rows of cells
+    table_layout               the delimiter, and where the header starts
+    header_rows, columns       the rest of the header, and each field's columns
+    summaries                  which rows are totals or notes
+    field_cells                each field's text, by way of ``number_columns`` or ``names``
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,6 +17,7 @@ from pathlib import Path
 from tallyring.cli.text_files import decode_text, read_bytes
 from tallyring.errors import InputError
 from tallyring_testnet.inputs.columns import header_row, names_sought
+from tallyring_testnet.inputs.messages import NO_ANSWERS, bad_entry
 from tallyring_testnet.inputs.preflib import preflib_type, read_preflib
 from tallyring_testnet.inputs.row_splitting import Row, declared_delimiter, split_rows, whole_lines
 from tallyring_testnet.inputs.table import read_table
@@ -20,7 +31,6 @@ from tallyring_testnet.inputs.types import (
     InputFile,
     ReadOptions,
     Wanted,
-    bad_entry,
 )
 
 __all__ = ["MAX_PEERS", "MAX_ROWS", "Entry", "InputFile", "Wanted", "bad_entry", "read_input"]
@@ -39,7 +49,7 @@ def read_input(path: Path, wanted: Wanted) -> InputFile:
     else:
         file = _read_text(data, path.suffix.lower(), wanted)
     if all(entry.missing for entry in file.entries):
-        raise InputError("it holds no answers")
+        raise InputError(NO_ANSWERS)
     return file
 
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from tallyring.cli.text_files import UNREADABLE
 from tallyring.errors import InputError
 from tallyring.plugin import name_key, tidy_name
+from tallyring_testnet.inputs.messages import bad_line, listed, quote
 from tallyring_testnet.inputs.row_splitting import Row
-from tallyring_testnet.inputs.types import Wanted, WantedField, bad_line, listed, quote
+from tallyring_testnet.inputs.types import Wanted, WantedField
 
 # What follows a question's name in the names of its columns.
 _ITEM = re.compile(

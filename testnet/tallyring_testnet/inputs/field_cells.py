@@ -7,10 +7,18 @@ from dataclasses import replace
 from tallyring.errors import InputError
 from tallyring.plugin import name_key
 from tallyring_testnet.inputs.columns import Column
-from tallyring_testnet.inputs.name_cells import read_name_cells
-from tallyring_testnet.inputs.name_grids import read_name_grid
+from tallyring_testnet.inputs.messages import (
+    bad_entry,
+    bad_line,
+    check_readable,
+    failed_formula,
+    listed,
+    read_as,
+)
+from tallyring_testnet.inputs.names.cells import read_name_cells
+from tallyring_testnet.inputs.names.grids import read_name_grid
 from tallyring_testnet.inputs.number_columns import (
-    Context,
+    MarkHints,
     number_lists,
     number_notices,
     plain_numbers,
@@ -23,13 +31,7 @@ from tallyring_testnet.inputs.types import (
     UnusableCell,
     Wanted,
     WantedField,
-    bad_entry,
-    bad_line,
-    check_readable,
-    failed_formula,
-    listed,
     marks_missing,
-    quote,
 )
 
 _PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?([eE][+-]?\d+)?")
@@ -43,7 +45,7 @@ class FieldCells:
         columns: Sequence[Column],
         rows: Sequence[Row],
         wanted: Wanted,
-        context: Context,
+        hints: MarkHints,
         *,
         is_list: bool,
     ) -> None:
@@ -52,14 +54,14 @@ class FieldCells:
                 f"one number is wanted, and {listed([column.name for column in columns])} are"
                 " several columns; name one, or add up each with the plugin vector"
             )
-        self.columns, self._field, self._context = columns, field, context
+        self.columns, self._field, self._hints = columns, field, hints
         self._wanted, self._is_list = wanted, is_list
         self._choices = set(map(name_key, field.choices))
         self._cells = [[self._entry(row, column.index) for row in rows] for column in columns]
         is_numeric = field.kind == "number" or (field.kind in ("numbers", "text") and columns[1:])
         if field.kind == "numbers" and not any(re.search("[,; ]", e.text) for e in self._cells[0]):
             is_numeric = True
-        self.numbers = [plain_numbers(each, context) for each in self._cells] if is_numeric else []
+        self.numbers = [plain_numbers(each, hints) for each in self._cells] if is_numeric else []
         """Each column's plain numbers, if the field is read so."""
 
     def _entry(self, row: Row, column: int) -> Entry:
@@ -95,9 +97,9 @@ class FieldCells:
             return read_name_grid(list(zip(*cells, strict=True)), self.columns, self._field)
         entries, notices = cells[0], list[str]()
         if kind == "numbers":
-            entries = number_lists(entries, self._field.length, self._context)
+            entries = number_lists(entries, self._field.length, self._hints)
             notices = [
-                f"Line {old.line}'s {quote(old.text)} was read as {new.text}, and others likewise."
+                read_as(old, new.text)
                 for old, new in zip(cells[0], entries, strict=True)
                 if re.findall(r"[\d.]+", old.text) != re.findall(r"[\d.]+", new.text)
             ][:1]

@@ -8,8 +8,9 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
+from tallyring_testnet.inputs.messages import bad_entry, quote, read_as
 from tallyring_testnet.inputs.numbers import Number, read_number
-from tallyring_testnet.inputs.types import Entry, bad_entry, quote
+from tallyring_testnet.inputs.types import Entry
 
 _OTHER = {".": ",", ",": "."}
 _NAMES = {".": "point", ",": "comma"}
@@ -20,7 +21,7 @@ _BETWEEN_NUMBERS = re.compile(r" ?; ?|,? ")
 
 
 @dataclass(frozen=True)
-class Context:
+class MarkHints:
     """What is known of the decimal mark from outside the column."""
 
     given: str | None
@@ -34,10 +35,10 @@ class Context:
         return marks.pop() if len(marks) == 1 else None
 
 
-def plain_numbers(entries: Sequence[Entry], context: Context) -> list[Entry]:
+def plain_numbers(entries: Sequence[Entry], hints: MarkHints) -> list[Entry]:
     """The entries without units and marks of thousands. What is no number stays as it is."""
     numbers = [read_number(entry.text) for entry in entries]
-    mark = _decimal_mark(entries, numbers, context)
+    mark = _decimal_mark(entries, numbers, hints)
     return [_rewritten(entry, number, mark) for entry, number in zip(entries, numbers, strict=True)]
 
 
@@ -58,10 +59,7 @@ def number_notices(written: Sequence[Entry], plain: Sequence[Entry]) -> list[str
         old, new = shown = guessed
         mark = "." if read_number(old.text).readings["."] == new.text else ","
         as_with = f", as with --decimal-mark {_NAMES[mark]}"
-    notices = [
-        f"Line {old.line}'s {quote(old.text)} was read as {new.text}, and others likewise{as_with}."
-        for old, new in ([shown] if shown else [])
-    ]
+    notices = [read_as(shown[0], shown[1].text, as_with)] if shown else []
     if unit := _unit(written):
         notices.append(f"The numbers are in {quote(unit)}, and so is the result.")
     return notices
@@ -92,7 +90,7 @@ def _unit(entries: Sequence[Entry]) -> str:
     return next(iter(units), "")
 
 
-def _decimal_mark(entries: Sequence[Entry], numbers: Sequence[Number], context: Context) -> str:
+def _decimal_mark(entries: Sequence[Entry], numbers: Sequence[Number], hints: MarkHints) -> str:
     witnesses: dict[str, Entry] = {}
     for entry, number in zip(entries, numbers, strict=True):
         if len(number.readings) == 1:
@@ -104,7 +102,7 @@ def _decimal_mark(entries: Sequence[Entry], numbers: Sequence[Number], context: 
             f"its points and commas do not agree with {quote(first.text)} on line {first.line};"
             " write all numbers in one way",
         )
-    if given := context.given:
+    if given := hints.given:
         if against := witnesses.get(_OTHER[given]):
             raise bad_entry(against, f"not a number under --decimal-mark {_NAMES[given]}")
         return given
@@ -114,7 +112,7 @@ def _decimal_mark(entries: Sequence[Entry], numbers: Sequence[Number], context: 
     doubtful = [entry for entry, number in zip(entries, numbers, strict=True) if number.is_doubtful]
     if not doubtful:
         return "."
-    if mark := _likely_mark(numbers, context):
+    if mark := _likely_mark(numbers, hints):
         return mark
     readings = sorted(read_number(doubtful[0].text).readings.items(), key=lambda pair: len(pair[1]))
     (mark, whole), (other, fraction) = readings
@@ -125,10 +123,10 @@ def _decimal_mark(entries: Sequence[Entry], numbers: Sequence[Number], context: 
     )
 
 
-def _likely_mark(numbers: Sequence[Number], context: Context) -> str | None:
+def _likely_mark(numbers: Sequence[Number], hints: MarkHints) -> str | None:
     """For a column in which every mark has three digits after it, if the signs are clear."""
     doubtful = [number for number in numbers if number.is_doubtful]
-    elsewhere, usual = context.mark_elsewhere(), _BY_DELIMITER.get(context.delimiter or "")
+    elsewhere, usual = hints.mark_elsewhere(), _BY_DELIMITER.get(hints.delimiter or "")
     written = {number.digits[-4] if number.digits[-4] in _OTHER else "" for number in doubtful}
     if len(written) > 1 or "" in written:
         return elsewhere if usual in (None, elsewhere) else None
@@ -170,17 +168,17 @@ def _signs_in_column(
     return signs
 
 
-def number_lists(entries: Sequence[Entry], length: int | None, context: Context) -> list[Entry]:
+def number_lists(entries: Sequence[Entry], length: int | None, hints: MarkHints) -> list[Entry]:
     """Cells that each hold some numbers, where a comma may be between them or inside one."""
     present = [entry for entry in entries if not entry.missing]
     parts = {entry: _BETWEEN_NUMBERS.split(entry.text.strip("[] ")) for entry in present}
     marked = [entry for entry in present if any("," in part for part in parts[entry])]
     if not all(read_number(part).readings for each in parts.values() for part in each):
         return list(entries)
-    if not (_commas_are_marks(marked, parts, length, context) if marked else context.given):
+    if not (_commas_are_marks(marked, parts, length, hints) if marked else hints.given):
         return list(entries)
     singles = [Entry(entry.line, part) for entry in present for part in parts[entry]]
-    plain = plain_numbers(singles, context)
+    plain = plain_numbers(singles, hints)
     _unit(singles)
     texts = (each.text for each in plain)
     joined = {entry: ", ".join(next(texts) for _ in parts[entry]) for entry in present}
@@ -188,17 +186,17 @@ def number_lists(entries: Sequence[Entry], length: int | None, context: Context)
 
 
 def _commas_are_marks(
-    marked: Sequence[Entry], parts: dict[Entry, list[str]], length: int | None, context: Context
+    marked: Sequence[Entry], parts: dict[Entry, list[str]], length: int | None, hints: MarkHints
 ) -> bool:
     if length is not None:
         return all(len(each) == length for each in parts.values())
     lengths = {entry.text.count(",") for entry in parts}
-    if context.given == "," or len(lengths) > 1 or any(len(each) > 1 for each in parts.values()):
+    if hints.given == "," or len(lengths) > 1 or any(len(each) > 1 for each in parts.values()):
         return len({len(each) for each in parts.values()}) == 1
     if any(re.search(r",0\d", entry.text) or read_number(entry.text).unit for entry in marked):
         return True
     is_pair = all("," in read_number(entry.text).readings for entry in marked)
-    if is_pair and not context.given and context.delimiter in (";", "\t"):
+    if is_pair and not hints.given and hints.delimiter in (";", "\t"):
         raise bad_entry(
             marked[0],
             "it could be one number or two; give --decimal-mark comma for one,"

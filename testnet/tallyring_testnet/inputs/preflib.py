@@ -8,16 +8,8 @@ import re
 
 from tallyring.errors import InputError
 from tallyring.plugin import format_ranking, tidy_name
-from tallyring_testnet.inputs.types import (
-    MAX_CELL_LENGTH,
-    MAX_ROWS,
-    Entry,
-    InputFile,
-    bad_line,
-    check_readable,
-    quote,
-    too_many_rows,
-)
+from tallyring_testnet.inputs.messages import bad_line, check_readable, quote, too_many_rows
+from tallyring_testnet.inputs.types import MAX_CELL_LENGTH, MAX_ROWS, Entry, InputFile
 
 _TYPES = ("soc", "soi", "toc", "toi", "cat")
 _COMPLETE_TYPES = ("soc", "toc")

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from itertools import islice
 
 from tallyring.plugin import tidy_name
-from tallyring_testnet.inputs.types import MAX_COLUMNS, Lines, bad_line
+from tallyring_testnet.inputs.messages import bad_line
+from tallyring_testnet.inputs.types import MAX_COLUMNS, Lines
 
 # In order of preference: commas also turn up inside the cells of the other kinds of table.
 DELIMITERS = "\t;,|"

@@ -10,24 +10,14 @@ from tallyring.plugin import BLANK, join_fields, name_key
 from tallyring_testnet.inputs.columns import Column, columns_of_fields, names_sought
 from tallyring_testnet.inputs.field_cells import FieldCells
 from tallyring_testnet.inputs.header_rows import further_header_rows
-from tallyring_testnet.inputs.number_columns import Context
+from tallyring_testnet.inputs.messages import bad_line, listed, quote, skip_or_keep, too_many_rows
+from tallyring_testnet.inputs.number_columns import MarkHints
 from tallyring_testnet.inputs.row_splitting import Row
-from tallyring_testnet.inputs.summaries_among_names import weigh_names
-from tallyring_testnet.inputs.summaries_among_numbers import weigh_numbers
-from tallyring_testnet.inputs.summary_rows import RowSorter
+from tallyring_testnet.inputs.summaries.among_names import weigh_names
+from tallyring_testnet.inputs.summaries.among_numbers import weigh_numbers
+from tallyring_testnet.inputs.summaries.sorter import RowSorter
 from tallyring_testnet.inputs.table_layout import TableLayout
-from tallyring_testnet.inputs.types import (
-    MAX_ROWS,
-    Entry,
-    InputFile,
-    LeftOut,
-    Wanted,
-    bad_line,
-    listed,
-    quote,
-    skip_or_keep,
-    too_many_rows,
-)
+from tallyring_testnet.inputs.types import MAX_ROWS, Entry, InputFile, LeftOut, Wanted
 
 # Total rows are told from peers only once all rows are read.
 _MAX_OTHER_ROWS = 100
@@ -52,13 +42,13 @@ def read_table(
         left_out += [_left_out(row, "repeats the header") for row in rows if row.line in copies]
         rows = [row for row in rows if row.line not in copies]
 
-    context = Context(
+    hints = MarkHints(
         wanted.options.decimal_mark,
         layout.delimiter or declared,
         lambda: (cell for row in rows for cell in row.cells),
     )
     fields = [
-        FieldCells(field, own, rows, wanted, context, is_list=layout.delimiter is None)
+        FieldCells(field, own, rows, wanted, hints, is_list=layout.delimiter is None)
         for field, own in zip(wanted.parts, by_field, strict=True)
     ]
     sorter = _sorted_rows(rows, fields, wanted)

@@ -8,18 +8,11 @@ from itertools import islice, takewhile
 from tallyring.errors import InputError
 from tallyring.plugin import name_key
 from tallyring_testnet.inputs.columns import header_row, names_sought, no_such_column
-from tallyring_testnet.inputs.name_pieces import possible_names
+from tallyring_testnet.inputs.messages import NO_ANSWERS, bad_line, listed, quote
+from tallyring_testnet.inputs.names.pieces import possible_names
 from tallyring_testnet.inputs.numbers import looks_numeric
 from tallyring_testnet.inputs.row_splitting import DELIMITERS, Row, Split, trial_splits, whole_lines
-from tallyring_testnet.inputs.types import (
-    HEADER_ROWS,
-    MAX_ROWS,
-    Wanted,
-    bad_line,
-    listed,
-    marks_missing,
-    quote,
-)
+from tallyring_testnet.inputs.types import HEADER_ROWS, MAX_ROWS, Wanted, marks_missing
 
 _USUAL_HEADER = re.compile(
     r"(answer|approval|ballot|candidate|choice|name|option|preference|ranking|response|value|vote)s?"
@@ -40,7 +33,7 @@ def text_layout(text: str, suffix: str, declared: str | None, wanted: Wanted) ->
     splits = trial_splits(text, declared or DELIMITERS, skip)
     lines = [row for row in islice(whole_lines(text), MAX_ROWS) if row.line not in skip]
     if not (lines := [row for row in lines if row.filled]):
-        raise InputError("it holds no answers")
+        raise InputError(NO_ANSWERS)
     if names_sought(wanted):
         return _named_header(splits, lines, wanted)
     if header := _table_header(splits[0]):
@@ -57,7 +50,7 @@ def text_layout(text: str, suffix: str, declared: str | None, wanted: Wanted) ->
 
 def sheet_layout(rows: Sequence[Row], wanted: Wanted) -> TableLayout:
     if not (rows := [row for row in rows if row.line not in wanted.options.skip]):
-        raise InputError("it holds no answers")
+        raise InputError(NO_ANSWERS)
     wide = [row for row in rows[:HEADER_ROWS] if len(row.filled) > 1]
     if names := names_sought(wanted):
         if header := header_row(rows[:HEADER_ROWS], names, min_width=1):

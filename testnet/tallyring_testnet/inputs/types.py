@@ -1,12 +1,8 @@
 """What reading a file takes and gives, and the limits on its size."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import groupby
 from typing import Literal, Self
-
-from tallyring.cli.text_files import UNREADABLE
-from tallyring.errors import InputError
 
 MAX_BYTES = 50_000_000
 MAX_LINES = 500_000
@@ -134,41 +130,3 @@ class UnusableCell(str):
 
 def marks_missing(text: str) -> bool:
     return text.casefold() in _MISSING
-
-
-def quote(text: str) -> str:
-    """A file's text for a message: short, and with control characters spelled out."""
-    return repr(text if len(text) <= 40 else text[:39] + "…")
-
-
-def listed(names: Sequence[str]) -> str:
-    return ", ".join(map(quote, names[:20])) + (", …" if len(names) > 20 else "")
-
-
-def bad_line(line: int, cause: str) -> InputError:
-    return InputError(f"line {line}: {cause}")
-
-
-def bad_entry(entry: Entry, cause: str) -> InputError:
-    return bad_line(entry.line, f"{quote(entry.text)}: {cause}")
-
-
-def skip_or_keep(lines: Iterable[int]) -> str:
-    """The advice for rows that may or may not be peers."""
-    runs = groupby(enumerate(sorted(lines)), key=lambda pair: pair[1] - pair[0])
-    spans = ([line for _, line in run] for _, run in runs)
-    text = ",".join(f"{span[0]}-{span[-1]}" if span[1:] else str(span[0]) for span in spans)
-    return f"give --skip-lines {text} to leave that out, or --keep-lines {text} to count it"
-
-
-def failed_formula(line: int) -> str:
-    return f"a formula has failed; correct it, or give --skip-lines {line}"
-
-
-def check_readable(entry: Entry) -> None:
-    if UNREADABLE in entry.text:
-        raise bad_entry(entry, "its encoding is unknown; save the file as UTF-8")
-
-
-def too_many_rows(line: int) -> InputError:
-    return bad_line(line, f"more than {MAX_ROWS:,} rows, which is the most that a testnet takes")

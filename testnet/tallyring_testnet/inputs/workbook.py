@@ -11,15 +11,10 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from tallyring.errors import InputError
 from tallyring.plugin import name_key
+from tallyring_testnet.inputs.messages import NO_ANSWERS, failed_formula, listed, quote
 from tallyring_testnet.inputs.numbers import StoredNumber
 from tallyring_testnet.inputs.row_splitting import Row, tidy_cell
-from tallyring_testnet.inputs.types import (
-    UnusableCell,
-    failed_formula,
-    listed,
-    marks_missing,
-    quote,
-)
+from tallyring_testnet.inputs.types import UnusableCell, marks_missing
 from tallyring_testnet.inputs.workbook_markup import NOT_COMPUTED, SheetMarkup, scan_workbook
 
 MAX_UNPACKED_BYTES = 200_000_000
@@ -48,7 +43,7 @@ def read_sheet(
             " .xlsx, .ods or CSV"
         ) from None
     if not (filled := [each for each in names if sheets[each]]):
-        raise InputError("it holds no answers" if name is None else "that sheet is empty")
+        raise InputError(NO_ANSWERS if name is None else "that sheet is empty")
     suited = [each for each in filled if len(filled) == 1 or has_columns(sheets[each])]
     if len(suited) != 1:
         raise InputError(f"choose a sheet with --sheet: {listed(suited or filled)}")

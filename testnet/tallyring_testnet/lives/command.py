@@ -10,6 +10,7 @@ from dataclasses import asdict
 
 from tallyring.cli.output import Progress, show, show_json
 from tallyring.errors import TallyringError
+from tallyring.process_limits import cores
 from tallyring_testnet.lives import worker
 from tallyring_testnet.lives.seeding import HASH_ORDER
 from tallyring_testnet.lives.worker import LifeReport
@@ -44,7 +45,7 @@ def run_lives(seeds: range, jobs: int | None, as_json: bool, with_boxes: bool = 
 def life_reports(
     seeds: range, jobs: int | None = None, with_boxes: bool = False
 ) -> Iterator[LifeReport]:
-    jobs = min(jobs or os.cpu_count() or 1, len(seeds))
+    jobs = min(jobs or cores(), len(seeds))
     with ExitStack() as stack:
         workers = [_start(stack, seeds[job::jobs], with_boxes) for job in range(jobs)]
         for turn, seed in enumerate(seeds):

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import cache
 
+from tallyring.escaping import shortened
 from tallyring.plugin.error_handling import contained
 from tallyring_testnet.runner.workload import Workload
 
@@ -47,13 +48,12 @@ class Preview:
                 (entry.line, " | ".join(entry.cells), "(abstains)" if answer is None else answer)
             )
         rows.sort(key=lambda row: row[0])
-        table = [("line", "in the file", "read as"), *((str(n), _cut(a), b) for n, a, b in rows)]
+        table = [
+            ("line", "in the file", "read as"),
+            *((str(n), shortened(a, _MAX_WIDTH), b) for n, a, b in rows),
+        ]
         first, second = (max(len(row[at]) for row in table) for at in (0, 1))
         for line, cells, answer in table:
             yield f"{line:>{first}}  {cells:<{second}}  {answer}"
         peers, absent = len(self._answers), self._answers.count(None)
         yield f"answers: {peers - absent:,}, abstaining: {absent:,}. No peer was started."
-
-
-def _cut(text: str) -> str:
-    return text if len(text) <= _MAX_WIDTH else text[: _MAX_WIDTH - 1] + "…"

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
 
 from tallyring.drawing.markup import size
 from tallyring.errors import TallyringError
@@ -13,6 +12,7 @@ from tallyring.plugin.error_handling import contained
 from tallyring.questions.plugin_calls import decode_result
 from tallyring.rounds.receipt import Receipt
 from tallyring.rounds.result import Result
+from tallyring_testnet.number_runs import as_runs
 from tallyring_testnet.report.round_cost import RoundCost
 from tallyring_testnet.report.round_trace import Trace
 from tallyring_testnet.runner.box_contents import BoxContents
@@ -233,12 +233,8 @@ async def summarise(
     )
 
 
-def _rows(rows: Iterable[int], unit: str = "row") -> str:
+def _rows(rows: Collection[int], unit: str = "row") -> str:
     """As in ``rows 0-3, 7``."""
-    ordered = sorted(rows)
-    runs = [
-        [row for _, row in run] for _, run in groupby(enumerate(ordered), lambda p: p[1] - p[0])
-    ]
-    shown = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
+    shown = as_runs(rows)
     more = ", … (all are in --json)" if len(shown) > _MAX_RUNS_SHOWN else ""
-    return unit + (" " if len(ordered) == 1 else "s ") + ", ".join(shown[:_MAX_RUNS_SHOWN]) + more
+    return unit + (" " if len(rows) == 1 else "s ") + ", ".join(shown[:_MAX_RUNS_SHOWN]) + more

@@ -1,6 +1,5 @@
 """A testnet's groups of peers and of clients: in this process if simulated, or else one a core."""
 
-import os
 import subprocess
 import sys
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
@@ -12,6 +11,7 @@ import trio
 from tallyring.cluster.compute_threads import inline
 from tallyring.crypto.identity import Identity
 from tallyring.errors import TallyringError
+from tallyring.process_limits import cores
 from tallyring.transport.interface import Transport
 from tallyring_testnet.runner.client_group import ClientGroup
 from tallyring_testnet.runner.peer_group import PeerGroup, ResourceUse, open_peer_group
@@ -62,8 +62,7 @@ Pools = tuple[WorkerPool[PeerGroup], WorkerPool[ClientGroup]]
 
 
 def process_count(peers: int) -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max(1, min(cores or 1, peers // _MIN_PEERS_PER_PROCESS))
+    return max(1, min(cores(), peers // _MIN_PEERS_PER_PROCESS))
 
 
 def simulated_peers(network: SimNetwork) -> AbstractAsyncContextManager[PeerGroup]:

@@ -9,13 +9,15 @@ from pathlib import Path
 from random import Random
 
 from tallyring.errors import InputError
+from tallyring.escaping import shortened
 from tallyring.plugin import Plugin, Result, Sample, fields_of
 from tallyring.plugin.error_handling import contained, time_limit
 from tallyring.plugin.step_replay import dry_run
+from tallyring.rounds.question import MAX_TITLE_CHARS
 from tallyring_testnet.inputs import MAX_ROWS, Entry, InputFile, Wanted, bad_entry, read_input
 from tallyring_testnet.inputs.numbers import looks_numeric, read_number
 from tallyring_testnet.inputs.types import ReadOptions
-from tallyring_testnet.runner.wanted_fields import check_options, wanted_fields
+from tallyring_testnet.inputs.wanted_fields import check_options, wanted_fields
 
 _NO_OPTIONS = ReadOptions()
 
@@ -57,7 +59,7 @@ def load_workload(
     notices += _abstentions(file.entries)
     answers = tuple(None if entry.missing else entry.text for entry in file.entries)
     title = f"{file.title} ({path.name})" if file.title else path.name
-    return Workload(plugin, answers, _short(title), tuple(notices), file)
+    return Workload(plugin, answers, shortened(title, MAX_TITLE_CHARS), tuple(notices), file)
 
 
 def random_workload(
@@ -83,7 +85,7 @@ def listed_workload(plugin: Plugin, answers: Iterable[str | None]) -> Workload:
         raise InputError(f"a testnet takes 1 to {MAX_ROWS:,} answers, not {len(listed):,}")
     for row, answer in enumerate(listed):
         if answer is not None and (flaw := flaw_in(answer)):
-            raise InputError(f"answer {row}, {_short(answer, 40)!r}: {flaw}")
+            raise InputError(f"answer {row}, {shortened(answer, 40)!r}: {flaw}")
     return Workload(plugin, listed, "Listed answers")
 
 
@@ -171,7 +173,8 @@ def _configure(
     with contained(plugin_class.name):
         plugin, taken = plugin_class.from_sample(given, sample)
     flags = {parameter.name: parameter.option for parameter in plugin_class.parameters}
-    return plugin, [f"{flags[s.name]} {shlex.quote(_short(s.value))} ({s.reason})" for s in taken]
+    shown = (f"{flags[s.name]} {shlex.quote(shortened(s.value, 200))} ({s.reason})" for s in taken)
+    return plugin, list(shown)
 
 
 def _recogniser(plugin_class: type[Plugin], options: Mapping[str, str]) -> Callable[[str], bool]:
@@ -201,7 +204,3 @@ def _flaw_finder(plugin: Plugin) -> Callable[[str], str | None]:
         return flaw and f"{plugin.name} encodes it as values outside its schema: {flaw}"
 
     return flaw_in
-
-
-def _short(text: str, limit: int = 200) -> str:
-    return text if len(text) <= limit else text[: limit - 1] + "…"

@@ -9,15 +9,9 @@ from functools import cache
 from tallyring.errors import InputError
 from tallyring.plugin import name_key
 from tallyring_testnet.inputs.columns import Column
-from tallyring_testnet.inputs.name_cells import BallotWriter, Places, split_names
-from tallyring_testnet.inputs.types import (
-    Entry,
-    InputFile,
-    WantedField,
-    bad_entry,
-    listed,
-    quote,
-)
+from tallyring_testnet.inputs.messages import bad_entry, listed, quote
+from tallyring_testnet.inputs.names.cells import BallotWriter, Places, split_names
+from tallyring_testnet.inputs.types import Entry, InputFile, WantedField
 
 _TICKED = re.compile(
     r"1(\.0+)?|x|y|yes|true|on|checked|selected|approved?|ja|wahr|oui|vrai|s[iíì]|sim|да|[✓✔☑☒✅]\W?"

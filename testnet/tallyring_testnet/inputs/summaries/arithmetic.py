@@ -12,7 +12,7 @@ from typing import Self
 
 from tallyring.errors import InputError
 from tallyring.plugin import parse_decimal
-from tallyring_testnet.inputs.summary_labels import Statistic
+from tallyring_testnet.inputs.summaries.labels import Statistic
 
 # So many numbers, or numbers of so many steps, seldom add up to another by chance.
 _TELLING_COUNT = 5

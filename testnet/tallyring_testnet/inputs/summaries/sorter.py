@@ -1,22 +1,18 @@
-"""Telling a table's peers from its totals and notes.
+"""The signs that belong to a whole table: its rows' labels and shapes.
 
-There are three signs that a row is no peer: a label such as ``Total``, a number that sums up
-others, and standing out from the other rows. Two signs that agree leave the row out. One strong
-sign stops the reading, with the options that settle it, and one weak sign gives a notice.
-
-Labels and shapes belong to the table, and are found here. ``summaries_among_numbers`` and
-``summaries_among_names`` weigh them against one column's answers.
+``among_numbers`` and ``among_names`` weigh them against one column's answers.
 """
 
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
+from tallyring_testnet.inputs.messages import bad_entry, skip_or_keep
 from tallyring_testnet.inputs.numbers import looks_numeric
 from tallyring_testnet.inputs.row_patterns import stand_out
 from tallyring_testnet.inputs.row_splitting import Row
-from tallyring_testnet.inputs.summary_labels import Label, read_label
-from tallyring_testnet.inputs.types import Entry, Lines, bad_entry, skip_or_keep
+from tallyring_testnet.inputs.summaries.labels import Label, read_label
+from tallyring_testnet.inputs.types import Entry, Lines
 
 
 class RowSorter:

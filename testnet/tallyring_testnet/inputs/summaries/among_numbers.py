@@ -7,32 +7,33 @@ remains is searched for totals with no label. Last come the labels that nothing 
 from collections.abc import Collection, Sequence
 
 from tallyring.plugin import BLANK, name_key
+from tallyring_testnet.inputs.messages import quote
 from tallyring_testnet.inputs.numbers import looks_numeric
-from tallyring_testnet.inputs.summary_arithmetic import Amounts, Cover, Peers
-from tallyring_testnet.inputs.summary_rows import RowSorter
-from tallyring_testnet.inputs.types import Entry, quote
+from tallyring_testnet.inputs.summaries.arithmetic import Amounts, Cover, Peers
+from tallyring_testnet.inputs.summaries.sorter import RowSorter
+from tallyring_testnet.inputs.types import Entry
 
 _FIRST_NAMES = ("min", "max")
 
 
-def weigh_numbers(table: RowSorter, entries: Sequence[Entry]) -> None:
-    _NumberColumn(table, entries).weigh()
+def weigh_numbers(sorter: RowSorter, entries: Sequence[Entry]) -> None:
+    _NumberColumn(sorter, entries).weigh()
 
 
 class _NumberColumn:
-    def __init__(self, table: RowSorter, entries: Sequence[Entry]) -> None:
-        self._table, self._labels, self._entries = table, table.labels, entries
+    def __init__(self, sorter: RowSorter, entries: Sequence[Entry]) -> None:
+        self._sorter, self._labels, self._entries = sorter, sorter.labels, entries
         self._amounts = Amounts.of([entry.text for entry in entries])
-        self._plain = {i for i, each in table.labels.items() if each.is_plain or self._is_group(i)}
+        self._plain = {i for i, each in sorter.labels.items() if each.is_plain or self._is_group(i)}
         """The rows whose labels are nobody's name."""
 
     def weigh(self) -> None:
-        table, numbered = self._table, self._amounts.values.keys()
+        sorter, numbered = self._sorter, self._amounts.values.keys()
         if self._has_stray_text():
-            table.summaries |= self._plain
+            sorter.summaries |= self._plain
             return  # The entry that is no number is the one to report.
-        table.summaries |= self._plain - numbered
-        table.summaries |= self._closing_statistics()
+        sorter.summaries |= self._plain - numbered
+        sorter.summaries |= self._closing_statistics()
 
         # A label may be a peer's name, so what finds no match is tried again as a peer.
         totals = self._plain | {i for i, label in self._labels.items() if label.may_be_anywhere}
@@ -40,21 +41,21 @@ class _NumberColumn:
         self._weigh_unlabelled(self._peers({*self._plain, *covers}))
         covers |= self._covers((totals & numbered) - covers.keys(), aside={*self._plain, *covers})
         covers = self._without_chance(covers, totals & numbered)
-        table.summaries |= covers.keys()
+        sorter.summaries |= covers.keys()
 
         peers = self._peers(self._plain)
         self._weigh_rows_under(covers, peers)
-        for index in (self._labels.keys() & numbered) - table.summaries:
+        for index in (self._labels.keys() & numbered) - sorter.summaries:
             if index in totals:
                 self._weigh_unmatched_total(index, peers)
             else:
                 self._weigh_lone_statistic(index, peers)
 
     def _peers(self, aside: Collection[int]) -> Peers:
-        return Peers(self._amounts, {*aside, *self._table.summaries})
+        return Peers(self._amounts, {*aside, *self._sorter.summaries})
 
     def _doubt(self, index: int, cause: str) -> None:
-        self._table.doubt(index, self._entries[index], cause)
+        self._sorter.doubt(index, self._entries[index], cause)
 
     def _has_stray_text(self) -> bool:
         return any(
@@ -69,9 +70,9 @@ class _NumberColumn:
         if not label.rest:
             return False
         if not label.may_be_anywhere:  # East Max must follow East, or it may be a person.
-            column = self._table.rows[index].cells.index(label.text)
-            return index > 0 and name_key(self._table.rows[index - 1].cell(column)) == label.rest
-        near = self._table.rows[max(index - 50, 0) : index + 2]
+            column = self._sorter.rows[index].cells.index(label.text)
+            return index > 0 and name_key(self._sorter.rows[index - 1].cell(column)) == label.rest
+        near = self._sorter.rows[max(index - 50, 0) : index + 2]
         cells = {cell for row in near for cell in row.cells[:3] if not looks_numeric(cell)}
         return label.rest in map(name_key, cells)
 
@@ -88,7 +89,7 @@ class _NumberColumn:
         figures = (i for i in block if not labels[i].may_be_anywhere and not labels[i].rest)
         found = {index for index in figures if self._fits_all(index, peers)}
         has_company = len(found) > 1 or any(labels[index].is_plain for index in block)
-        return found if has_company or self._table.stand_out(block) else set()
+        return found if has_company or self._sorter.stand_out(block) else set()
 
     def _fits_all(self, index: int, peers: Peers) -> bool:
         statistic = self._labels[index].statistic
@@ -114,24 +115,24 @@ class _NumberColumn:
 
     def _weigh_unlabelled(self, peers: Peers) -> None:
         totals = peers.unlabelled_totals()
-        if totals and not self._table.kept.intersection(totals):
+        if totals and not self._sorter.kept.intersection(totals):
             self._weigh_unlabelled_totals(totals, peers)
         elif len(peers.rows) > 3:
             for index in {peers.rows[0], peers.rows[-1]} - self._labels.keys():
-                if self._table.stand_out([index]):
+                if self._sorter.stand_out([index]):
                     self._weigh_odd_end(index, peers)
 
     def _weigh_unlabelled_totals(self, totals: list[int], peers: Peers) -> None:
-        is_telling = peers.is_telling(totals, in_table=self._table.in_table)
-        is_odd = self._table.stand_out(totals)
+        is_telling = peers.is_telling(totals, in_table=self._sorter.in_table)
+        is_odd = self._sorter.stand_out(totals)
         others = "the lines above" if totals == peers.rows[-1:] else "other lines"
         for index in totals:
             if is_telling and is_odd:
-                self._table.summaries.add(index)
+                self._sorter.summaries.add(index)
             elif is_telling or is_odd:
                 self._doubt(index, f"this is the sum of {others.replace('lines', 'rows')}")
             elif len(totals) > 1 or index in (peers.rows[0], peers.rows[-1]):
-                self._table.remark(index, f"is the sum of {others}")
+                self._sorter.remark(index, f"is the sum of {others}")
 
     def _weigh_odd_end(self, index: int, peers: Peers) -> None:
         """It may be a mean, a total that is out of date, or a year under the header."""
@@ -143,7 +144,7 @@ class _NumberColumn:
         elif not 2 * low - high <= values[index] <= 2 * high - low:
             self._doubt(index, "the row and its number are unlike the others")
         else:
-            self._table.remark(index, "is unlike the other lines")
+            self._sorter.remark(index, "is unlike the other lines")
 
     def _weigh_rows_under(self, covers: dict[int, Cover], peers: Peers) -> None:
         """What follows the last total, and is in none, may be more figures about the table."""
@@ -154,10 +155,10 @@ class _NumberColumn:
             return
         under = {index for index in peers.rows if index > last}
         if not label.is_plain and under - self._labels.keys():
-            self._table.summaries.remove(last)
+            self._sorter.summaries.remove(last)
             self._doubt(last, "this sums up some of the rows above")
             return
-        self._table.summaries |= under & self._labels.keys()
+        self._sorter.summaries |= under & self._labels.keys()
         cause = f"the row is under {quote(label.text)} on line {self._entries[last].line}"
         for index in under:
             self._doubt(index, cause)
@@ -168,11 +169,11 @@ class _NumberColumn:
         label, values = self._labels[index], self._amounts.values
         total = peers.total_without(index)
         is_like_total = _is_at_end(index, peers) and (
-            self._table.stand_out([index])
+            self._sorter.stand_out([index])
             or values[index] >= (max(peers.values) if label.is_sure else total)
         )
         if index not in self._plain and not is_like_total:
-            self._table.remark(index, f"is labelled {quote(label.text)}")
+            self._sorter.remark(index, f"is labelled {quote(label.text)}")
             return
         cause = f"the row is labelled {quote(label.text)} but is not the {label.statistic}"
         cause += f" of the others, which add up to {self._amounts.text(total)}"
@@ -186,10 +187,10 @@ class _NumberColumn:
         label = self._labels[index]
         fits = self._fits_all(index, self._peers({*self._plain, index}))
         may_be_person = bool(label.rest) or name_key(label.text) in _FIRST_NAMES
-        if self._table.stand_out([index]) or (fits and not may_be_person):
+        if self._sorter.stand_out([index]) or (fits and not may_be_person):
             self._doubt(index, f"the row is labelled {quote(label.text)}")
         elif fits:
-            self._table.remark(index, f"is labelled {quote(label.text)}")
+            self._sorter.remark(index, f"is labelled {quote(label.text)}")
 
 
 def _is_at_end(index: int, peers: Peers) -> bool:

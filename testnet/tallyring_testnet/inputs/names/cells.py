@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 from tallyring.plugin import BLANK, format_ranking, name_key
-from tallyring_testnet.inputs.name_guessing import NameGuess, is_one_set_reordered
-from tallyring_testnet.inputs.name_pieces import Piece, cut, rejoin, runs
-from tallyring_testnet.inputs.types import Entry, WantedField, bad_entry, marks_missing, quote
+from tallyring_testnet.inputs.messages import bad_entry, read_as
+from tallyring_testnet.inputs.names.guessing import NameGuess, is_one_set_reordered
+from tallyring_testnet.inputs.names.pieces import Piece, cut, rejoin, runs
+from tallyring_testnet.inputs.types import Entry, WantedField, marks_missing
 
 Places = list[list[str]]
 
@@ -19,7 +20,7 @@ _OVERVOTE = re.compile(r"over[ -]?vote[ds]?")
 
 
 @dataclass(frozen=True)
-class Ballot:
+class _Reading:
     places: Places
     doubt: str = ""
 
@@ -28,14 +29,14 @@ def read_name_cells(entries: Sequence[Entry], field: WantedField) -> tuple[list[
     """A column in which each cell is a whole answer, and notices."""
     present = [entry for entry in entries if not entry.missing]
     cells, doubts = split_names(present, field)
-    ballots, notices = _ballots(present, cells, field)
+    readings, notices = _readings(present, cells, field)
     writer = BallotWriter(field)
     rewritten = []
     for entry in entries:
         if not entry.missing:
-            ballot = ballots[entry.text]
-            doubt = doubts.get(entry.text, ballot.doubt)
-            entry = replace(entry, text=writer.write(entry, ballot.places), doubt=doubt)
+            reading = readings[entry.text]
+            doubt = doubts.get(entry.text, reading.doubt)
+            entry = replace(entry, text=writer.write(entry, reading.places), doubt=doubt)
         rewritten.append(entry)
     return rewritten, notices + writer.notices()
 
@@ -56,9 +57,9 @@ def split_names(
     return guess.cells, {cell: cause + advice for cell, cause in guess.doubts.items()}
 
 
-def _ballots(
+def _readings(
     entries: Sequence[Entry], cells: Mapping[str, list[Piece]], field: WantedField
-) -> tuple[dict[str, Ballot], list[str]]:
+) -> tuple[dict[str, _Reading], list[str]]:
     """``A, B`` is a tie or a set of ticks, unless the column shows that its lists are rankings."""
     is_ranked = any(piece.separator == ">" for pieces in cells.values() for piece in pieces)
     orders = {text: [run[0].key for run in runs(p, _LIST_SEPARATORS)] for text, p in cells.items()}
@@ -79,18 +80,13 @@ def _ballots(
     in_order = in_order and bool(lists) and not is_ranked
     between = ">" + _LIST_SEPARATORS * in_order
     doubted = set() if in_order else {entry.text for entry in lists}
-    ballots = {
-        text: Ballot(
+    readings = {
+        text: _Reading(
             [[p.name for p in run] for run in runs(pieces, between)], doubt * (text in doubted)
         )
         for text, pieces in cells.items()
     }
-    notices = [
-        f"Line {entry.line}'s {quote(entry.text)} was read as a ranking, and others likewise."
-        for entry in lists[:1]
-        if in_order
-    ]
-    return ballots, notices
+    return readings, [read_as(lists[0], "a ranking")] if in_order else []
 
 
 def _orders_differ(orders: Sequence[Sequence[str]]) -> bool:

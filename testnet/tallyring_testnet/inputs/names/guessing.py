@@ -11,8 +11,9 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import pairwise
 
 from tallyring.plugin import name_key
-from tallyring_testnet.inputs.name_pieces import Piece, joined, rejoin, runs
-from tallyring_testnet.inputs.types import Kind, quote
+from tallyring_testnet.inputs.messages import quote
+from tallyring_testnet.inputs.names.pieces import Piece, joined, rejoin, runs
+from tallyring_testnet.inputs.types import Kind
 
 _QUANTITY = re.compile(r"[$€£¥]? ?\d[\d.,]*(?:k|\b)")
 _JOINERS = re.compile(r" ?[/&+<>=~|,;]+ ?| - ")

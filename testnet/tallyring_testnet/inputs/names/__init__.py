@@ -1,0 +1,1 @@
+"""Votes, ticks and rankings, from one cell (``cells``) or from several columns (``grids``)."""
