@@ -31,6 +31,7 @@ from tallyring.wire.statement import digest_of, fingerprint
 
 ANSWER_DELTAS = 8
 """How long the first member has for an answer. Each further try waits twice as long."""
+_REGISTRAR = "voter/registrar"
 
 
 @dataclass(frozen=True)
@@ -163,6 +164,3 @@ class BoxClient:
             return
         answer.check(self._client.chain.charter.swarm, at.header, at.roster)
         self._answers[digest], self._favourite = answer, sender
-
-
-_REGISTRAR = "voter/registrar"

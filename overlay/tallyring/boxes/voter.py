@@ -188,12 +188,11 @@ class Voter:
         )
 
     async def _enrolled(self, *, of_all: bool) -> tuple[Registrar, ProvenAcknowledgement]:
-        while (at := await self.box.locate()).header != (
-            self._enrolment and self._enrolment.header
-        ):
+        while True:
+            at = await self.box.locate()
+            if self._enrolment is not None and self._enrolment.header == at.header:
+                return at, self._enrolment
             await self.enrol(of_all=of_all)
-        assert self._enrolment is not None
-        return at, self._enrolment
 
     async def _send(
         self, question: Question, sent: SentEntry, *, of_all: bool

@@ -4,7 +4,7 @@ The pick is a pure function of one cluster's roster, so it needs no view of the 
 that is let go has followed the protocol inside all along, and the adversary keeps nothing of it.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -19,10 +19,11 @@ from tallyring.membership.chain_server import PUBLIC_TOPIC
 from tallyring.membership.invite import Invite
 from tallyring.messaging.failure_detector import Pong
 from tallyring.peer.peer import Peer
-from tallyring.transport.interface import Contact, Traffic, Transport
+from tallyring.transport.interface import Contact, Transport
 from tallyring.wire.frame import Frame
 from tallyring_testnet.behaviours import BEHAVIOURS, Behaviour, Cheater, Coalition, Colluder
 from tallyring_testnet.behaviours.topics import epoch_named, is_of_box_log, is_under_public
+from tallyring_testnet.transport_wrapper import TransportWrapper
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class Adversary:
         return peer in staying[: self._room(holders)]
 
 
-class CorruptiblePeer:
+class CorruptiblePeer(TransportWrapper):
     """One peer's transport and ceremony, which misbehave in the epochs in which it is picked."""
 
     def __init__(
@@ -66,8 +67,8 @@ class CorruptiblePeer:
         peer: Callable[[], Peer | None],
         honest_ceremony: CeremonyFactory,
     ) -> None:
+        super().__init__(transport)
         self.has_cheated = False
-        self._transport = transport
         self._identity = identity
         self._adversary = adversary
         self._invite = invite
@@ -95,6 +96,10 @@ class CorruptiblePeer:
         peer = self._peer()
         behaviour = self.behaviour(peer.epoch.number) if peer and peer.epoch else None
         return behaviour if isinstance(behaviour, Colluder) else None
+
+    @property
+    def is_restless(self) -> bool:
+        return bool(self.colluder and self.colluder.is_restless)
 
     def _corrupt(self, me: Cheater) -> Behaviour:
         kind = BEHAVIOURS[self._adversary.behaviour]
@@ -150,23 +155,9 @@ class CorruptiblePeer:
             return False
         return any(each.peer == other.peer for each in last.contacts)
 
-    @property
-    def contact(self) -> Contact:
-        return self._transport.contact
-
-    @property
-    def traffic(self) -> Traffic:
-        return self._transport.traffic
-
     async def receive(self) -> tuple[PeerKey, bytes]:
         sender, data = await self._transport.receive()
         if colluder := self.colluder:
             with suppress(Malformed):
                 colluder.overhear(sender, Frame.decode(data))
         return sender, data
-
-    async def connect(self, to: Contact) -> bool:
-        return await self._transport.connect(to)
-
-    def favour(self, peers: Collection[PeerKey]) -> None:
-        self._transport.favour(peers)

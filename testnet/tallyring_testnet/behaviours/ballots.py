@@ -17,6 +17,7 @@ from tallyring.wire.codec import encode
 from tallyring.wire.crypto import decode_ballot, encode_ballot
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind, Signed, digest_of
+from tallyring_testnet.behaviours.base import with_added
 from tallyring_testnet.behaviours.coalition import Colluder, ballot_in
 
 
@@ -57,8 +58,7 @@ class CopyBallot(Eavesdropper):
             return
         ballot, key = decode_ballot(theirs.body), self._key.key.public
         if self._rng(topic, ours.slot).random() < 0.5:
-            disguised = (key.add([each, key.encrypt(0)]) for each in ballot.ciphertexts)
-            ballot = replace(ballot, ciphertexts=tuple(disguised))
+            ballot = with_added(ballot, key, 0)
         self._me.send(self._epoch.roster, topic, self._with_body(ours, encode_ballot(ballot)))
 
 

@@ -7,7 +7,9 @@ from dataclasses import replace
 from typing import ClassVar
 
 from tallyring.consensus.messages import Item
+from tallyring.crypto.ballot import Ballot
 from tallyring.crypto.identity import Identity
+from tallyring.crypto.paillier import PublicKey
 from tallyring.keys.ceremony_runner import CeremonyFactory
 from tallyring.keys.swarm_key import SwarmKey
 from tallyring.transport.interface import Contact
@@ -18,7 +20,7 @@ from tallyring.wire.statement import Signed, Statement, digest_of
 EMPTY_FIELD = b"\x0a\x00"
 """Appended to a value whose first field is a message, it changes the digest and not the meaning."""
 
-_STUFFING = 1_000_000
+STUFFING = 1_000_000
 
 
 class Behaviour:
@@ -47,4 +49,10 @@ class Behaviour:
     def _stuff(self, ciphertext: int) -> int:
         assert self._key is not None
         key = self._key.key.public
-        return key.add([ciphertext, key.encrypt_with(_STUFFING, 1)])
+        return key.add([ciphertext, key.encrypt_with(STUFFING, 1)])
+
+
+def with_added(ballot: Ballot, key: PublicKey, amount: int) -> Ballot:
+    """Re-randomised, and under the old proof."""
+    shifted = (key.add([each, key.encrypt(amount)]) for each in ballot.ciphertexts)
+    return replace(ballot, ciphertexts=tuple(shifted))

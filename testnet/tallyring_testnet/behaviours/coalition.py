@@ -11,6 +11,7 @@ import trio
 from tallyring.cluster.certificate import Certificate
 from tallyring.consensus.messages import Item
 from tallyring.crypto.identity import Identity, PeerKey
+from tallyring.membership.admission import Applicant, Application
 from tallyring.membership.invite import Invite
 from tallyring.peer.epoch_session import EpochSession
 from tallyring.peer.peer import Peer
@@ -38,6 +39,12 @@ class Cheater:
 
     def sign(self, statement: Statement) -> Signed:
         return Signed(statement, self.identity.sign(statement.signed_bytes))
+
+    def application(self, key: Identity, contact: Contact, epoch: int) -> Application:
+        """For a further seat on this peer's invite."""
+        applicant = Applicant(self.invite.claim(key.peer), contact.addresses)
+        statement = applicant.statement(self.invite.charter, epoch)
+        return Application(applicant, Signed(statement, key.sign(statement.signed_bytes)))
 
     def send(self, recipients: Iterable[Contact], topic: str, body: object) -> None:
         frame = Frame(epoch_named(topic, self.tenure.epoch.header), topic, body).encode()

@@ -8,7 +8,7 @@ from tallyring.consensus.messages import Blame, Item
 from tallyring.crypto.identity import Identity, PeerKey
 from tallyring.epochs.census import CensusReport
 from tallyring.epochs.membership_requests import LeaveRequest
-from tallyring.membership.admission import Applicant, Application
+from tallyring.membership.admission import Application
 from tallyring.membership.admission_registry import Refusal, RefusalReason
 from tallyring.membership.chain_server import PUBLIC_TOPIC, ChainQuery, QueryKind
 from tallyring.membership.chain_sync import ChainHead
@@ -26,7 +26,7 @@ from tallyring.transport.interface import Contact
 from tallyring.wire.bitmap import to_bitmap
 from tallyring.wire.codec import decode, encode
 from tallyring.wire.frame import Frame
-from tallyring.wire.statement import Kind, Signed, digest_of, fingerprint
+from tallyring.wire.statement import Kind, digest_of, fingerprint
 from tallyring_testnet.behaviours.base import EMPTY_FIELD
 from tallyring_testnet.behaviours.coalition import Cheater, Coalition, Colluder
 
@@ -80,9 +80,7 @@ class DoubleJoin(CensusFraud):
         return replace(report, applications=tuple(applications[: len(self._epoch.roster)]))
 
     def _application(self, owner: Cheater, key: Identity) -> Application:
-        applicant = Applicant(owner.invite.claim(key.peer), owner.transport.contact.addresses)
-        statement = applicant.statement(self._epoch.charter, self._epoch.number)
-        return Application(applicant, Signed(statement, key.sign(statement.signed_bytes)))
+        return owner.application(key, owner.transport.contact, self._epoch.number)
 
 
 class FalseCrash(CensusFraud):

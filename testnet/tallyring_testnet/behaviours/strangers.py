@@ -8,7 +8,6 @@ import trio
 
 from tallyring.cluster.fetcher import FetchRequest
 from tallyring.crypto.identity import Identity
-from tallyring.membership.admission import Applicant, Application
 from tallyring.membership.chain_server import PUBLIC_TOPIC, ChainQuery, QueryKind
 from tallyring.membership.chain_sync import ChainHead
 from tallyring.membership.joining import MEMBERSHIP_TOPIC
@@ -17,7 +16,6 @@ from tallyring.transport.interface import Contact
 from tallyring.wire.codec import encode
 from tallyring.wire.frame import Frame
 from tallyring.wire.length_prefix import MAX_FRAME_BYTES
-from tallyring.wire.statement import Signed
 from tallyring_testnet.behaviours.coalition import Colluder
 
 _CHARGE = MAX_FRAME_BYTES / BYTES_PER_FRAME
@@ -72,10 +70,8 @@ class FreshKeys(Colluder):
         query = ChainQuery(QueryKind.LINKS, 0)
         yield Frame(0, PUBLIC_TOPIC, FetchRequest(encode(query))).encode()
         yield Frame(0, PUBLIC_TOPIC, ChainHead(number + 2)).encode()
-        applicant = Applicant(self._me.invite.claim(identity.peer), contact.addresses)
-        statement = applicant.statement(self._epoch.charter, number)
-        signed = Signed(statement, identity.sign(statement.signed_bytes))
-        yield Frame(number, MEMBERSHIP_TOPIC, Application(applicant, signed)).encode()
+        application = self._me.application(identity, contact, number)
+        yield Frame(number, MEMBERSHIP_TOPIC, application).encode()
 
 
 @cache

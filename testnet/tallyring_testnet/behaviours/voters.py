@@ -1,7 +1,6 @@
 """Ways to cheat as a light client, by name. ``docs/design/simulation.md`` describes them."""
 
 import secrets
-from dataclasses import replace
 from itertools import chain
 
 import trio
@@ -21,6 +20,7 @@ from tallyring.membership.box_manifest import Manifest
 from tallyring.storage.journal import Journal
 from tallyring.wire.codec import decode
 from tallyring.wire.crypto import decode_ballot, encode_ballot
+from tallyring_testnet.behaviours.base import STUFFING, with_added
 from tallyring_testnet.behaviours.voter_base import CheatingVoter, VoterBehaviour
 
 _WAIT_DELTAS = 20
@@ -127,11 +127,10 @@ class InvalidCast(VoterBehaviour):
     name = "invalid-cast"
 
     async def act(self) -> None:
-        ballot, key = decode_ballot(self._ballot(1)), self._packing.key
-        stuffed = (key.add([each, key.encrypt(1_000_000)]) for each in ballot.ciphertexts)
+        stuffed = with_added(decode_ballot(self._ballot(1)), self._packing.key, STUFFING)
         await self._cast_at_once(
             [
-                (1, encode_ballot(replace(ballot, ciphertexts=tuple(stuffed)))),
+                (1, encode_ballot(stuffed)),
                 (2, b"no ballot at all"),
                 *((counter, self._ballot(counter)) for counter in (MAX_COUNTER + 1, LAST_COUNTER)),
             ]
@@ -147,9 +146,8 @@ class CopyCast(VoterBehaviour):
         while (theirs := await self._another_entry()) is None:
             await trio.sleep(self._question.duration / _TRIES_IN_TIME)
             await self._light.open_question(self._question.id)
-        ballot, key = decode_ballot(theirs.ballot), self._packing.key
-        disguised = tuple(key.add([each, key.encrypt(0)]) for each in ballot.ciphertexts)
-        copies = theirs.ballot, encode_ballot(replace(ballot, ciphertexts=disguised))
+        disguised = with_added(decode_ballot(theirs.ballot), self._packing.key, 0)
+        copies = theirs.ballot, encode_ballot(disguised)
         await self._cast_at_once([(theirs.counter, each) for each in copies])
 
     async def _another_entry(self) -> Entry | None:

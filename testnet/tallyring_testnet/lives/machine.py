@@ -58,11 +58,7 @@ class Machine:
 
     @property
     def is_restless(self) -> bool:
-        return bool(
-            self._corruptible
-            and self._corruptible.colluder
-            and self._corruptible.colluder.is_restless
-        )
+        return bool(self._corruptible and self._corruptible.is_restless)
 
     async def start(self, founding: Founding | None = None) -> None:
         if self._outage is not None:

@@ -1,33 +1,29 @@
 """What a life writes down for its checker, of seats and light clients alike."""
 
-from typing import Any, cast
-
 from tallyring.crypto.identity import Identity, PeerKey
 from tallyring.rounds.result import Result
 from tallyring.transport.interface import Contact, Transport
 from tallyring_testnet.lives.checker.record import Published
 from tallyring_testnet.lives.environment import Environment
 from tallyring_testnet.simnet.network import SimTransport
+from tallyring_testnet.transport_wrapper import TransportWrapper
 
 
-class _RecordingTransport:
+class _RecordingTransport(TransportWrapper):
     def __init__(self, transport: SimTransport, environment: Environment) -> None:
-        self.receive = transport.receive
-        self._transport = transport
+        super().__init__(transport)
+        self._simulated = transport
         self._environment = environment
 
     def send(self, to: Contact, frame: bytes) -> None:
-        if self._transport.attached:
-            self._environment.note(self._transport.peer, frame)
+        if self._simulated.attached:
+            self._environment.note(self._simulated.peer, frame)
             self._transport.send(to, frame)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._transport, name)
 
 
 def attach_recorded(environment: Environment, identity: Identity) -> Transport:
     """It lies under any behaviour, so it sees what is really sent, whether or not it arrives."""
-    return cast(Transport, _RecordingTransport(environment.network.attach(identity), environment))
+    return _RecordingTransport(environment.network.attach(identity), environment)
 
 
 def published(peer: PeerKey, result: Result, counted_me: bool | None) -> Published:

@@ -1,11 +1,11 @@
 """A tap on one peer's transport, by which the testnet sees what the peer sends."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
 
 from tallyring.cluster.timeouts import Clock
 from tallyring.crypto.identity import PeerKey
-from tallyring.transport.interface import Contact, Traffic, Transport
+from tallyring.transport.interface import Contact, Transport
+from tallyring_testnet.transport_wrapper import TransportWrapper
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,11 +17,11 @@ class Sent:
     receivers: list[PeerKey]
 
 
-class Tap:
+class Tap(TransportWrapper):
     """Keeps frames as they are, so that reading them costs the round nothing."""
 
     def __init__(self, transport: Transport, peer: PeerKey, clock: Clock) -> None:
-        self._transport = transport
+        super().__init__(transport)
         self._peer = peer
         self._clock = clock
         self._log: list[Sent] | None = None
@@ -39,20 +39,3 @@ class Tap:
                 self._log.append(Sent(self._clock(), frame, []))
             self._log[-1].receivers.append(to.peer)
         self._transport.send(to, frame)
-
-    @property
-    def contact(self) -> Contact:
-        return self._transport.contact
-
-    @property
-    def traffic(self) -> Traffic:
-        return self._transport.traffic
-
-    async def receive(self) -> tuple[PeerKey, bytes]:
-        return await self._transport.receive()
-
-    async def connect(self, to: Contact) -> bool:
-        return await self._transport.connect(to)
-
-    def favour(self, peers: Collection[PeerKey]) -> None:
-        self._transport.favour(peers)

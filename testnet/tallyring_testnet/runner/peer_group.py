@@ -294,9 +294,7 @@ class PeerGroup:
                 session and corruptible and corruptible.behaviour(session.epoch.number)
             ),
             has_cheated=bool(corruptible and corruptible.has_cheated),
-            is_restless=bool(
-                corruptible and corruptible.colluder and corruptible.colluder.is_restless
-            ),
+            is_restless=bool(corruptible and corruptible.is_restless),
             candidates=self._candidates.get(row, (0, 0)),
         )
 

@@ -42,8 +42,7 @@ def clients_are_acknowledged(
     record: Record, model: Model, frame_log: FrameLog
 ) -> Iterator[Finding]:
     """In time, whatever seats and other clients do. Only a question's end is a reason to refuse."""
-    is_calm = not (record.cheaters or record.is_slow) and all(t.has_left for t in record.troubles)
-    bound = ACKNOWLEDGED_WITHIN if is_calm else ACKNOWLEDGED_AT_WORST
+    bound = ACKNOWLEDGED_WITHIN if record.is_calm else ACKNOWLEDGED_AT_WORST
     open_until = {
         each.question: each.start + each.open_seconds - 1 - record.clock_error
         for each in record.askings
@@ -56,7 +55,7 @@ def clients_are_acknowledged(
         ):
             yield Finding(Promise.ROBUST, model.last, f"{who} was told: {vote.why}")
         elif (wait := vote.end - vote.start) > bound:
-            allowed = bound + (0 if is_calm else _time_sealed(vote, model, frame_log))
+            allowed = bound + (0 if record.is_calm else _time_sealed(vote, model, frame_log))
             if wait > allowed:
                 what = f"{who} waited {wait:.0f}Δ, over {allowed:.0f}Δ"
                 yield Finding(Promise.FAIR, model.last, what)

@@ -21,9 +21,8 @@ SEATED_WITHIN = 600
 
 def questions_are_announced(record: Record, model: Model) -> Iterator[Finding]:
     """Whatever else is asked of the swarm, and however often its epochs change."""
-    is_calm = not (record.cheaters or record.is_slow) and all(t.has_left for t in record.troubles)
     for asking in model.owed_announcements():
-        bound = ANNOUNCED_WITHIN if is_calm else ANNOUNCED_AT_WORST
+        bound = ANNOUNCED_WITHIN if record.is_calm else ANNOUNCED_AT_WORST
         down = (t for t in record.troubles if t.start < asking.announced <= t.end)
         if record.cheaters and not all(t.has_left for t in down):
             bound = ANNOUNCED_WITH_ONE_DOWN

@@ -152,6 +152,11 @@ class Record:
     kills: int = 0
     """How many crash points were reached."""
 
+    @property
+    def is_calm(self) -> bool:
+        """Whether no seat cheated or was late, and frames took a small part of Δ."""
+        return not (self.cheaters or self.is_slow) and all(t.has_left for t in self.troubles)
+
     def cheats(self, peer: bytes, epoch: int) -> bool:
         return peer in self.cheaters.get(epoch, ()) or peer in self.cheating_clients
 
