@@ -159,7 +159,7 @@ def test_a_file_of_too_many_bytes_is_refused(load):
 @pytest.mark.parametrize("most", [5_000, pytest.param(250_000, marks=pytest.mark.soak)])
 def test_a_file_at_the_limit_is_read_and_a_longer_one_refused(load, monkeypatch, most):
     if most != MAX_ROWS:
-        for module in "table", "types":
+        for module in "table", "messages":
             monkeypatch.setattr(f"tallyring_testnet.inputs.{module}.MAX_ROWS", most)
     assert len(load(Sum, "1\n" * most).answers) == most
     for more in 1, 5_000:
