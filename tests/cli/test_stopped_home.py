@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 import pytest
 
 from tallyring.errors import InputError
+from tallyring.keys.share_store import ShareStore
 from tallyring.node.control_client import Frozen
 from tests.released.fixtures import EXPECTED, QUESTIONS, unpack_homes
 
@@ -60,6 +61,16 @@ def test_a_stopped_home_shows_what_it_knew_and_is_left_as_it_was(cli, home, tmp_
         assert cli("verify", receipt, "--json").json["result"] == FINISHED["result"]
         assert "Took part: 4" in cli("result", FINISHED["id"], "--who").out
     assert rows(home) == before
+
+
+def test_a_home_that_has_erased_its_share_no_longer_says_that_it_is_a_holder(cli, tmp_path):
+    def says_so(home):
+        return cli("status", "--json", "--home", home.path).json["key"]["holder"]
+
+    home = next(filter(says_so, unpack_homes(tmp_path).values()))
+    with home.journal() as journal:
+        ShareStore(journal).keep_only((), since=EXPECTED["epoch"] + 1)
+    assert not says_so(home)
 
 
 def test_what_a_stopped_home_cannot_know_or_do_says_to_start_it(cli, home):

@@ -51,9 +51,11 @@ _NO_AUDIT = "This question was live, so there is no record of its ballots to aud
 
 
 def register(commands: Commands) -> None:
-    verify = command(commands, "verify", _verify, "check a receipt, offline", json=True)
+    verify = command(commands, "verify", _verify, "check a receipt, offline", home=False, json=True)
     verify.add_argument("receipt", type=Path, metavar="RECEIPT")
     verify.add_argument("--swarm", type=swarm_id, metavar="ID", help="the swarm it must be from")
+    about = "a home of that swarm, whose headers must agree with the receipt's"
+    verify.add_argument("--home", type=Path, metavar="DIR", help=about)
 
 
 def _verify(options: argparse.Namespace) -> None:

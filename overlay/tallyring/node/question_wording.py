@@ -45,15 +45,15 @@ REPEATS_REVEAL = (
 
 def turnout(result: Result) -> Iterator[str]:
     """How many were counted, and then whatever makes the result incomplete."""
-    verb = "was" if result.absent == 1 else "were"
-    absent = f"; {result.absent} {verb} silent or late" if result.absent else ""
     if result.question.is_cast:
-        revoked = f"; {result.revoked} left out, as their invites were revoked" * (
-            result.revoked > 0
-        )
+        whose = "its invite was" if result.revoked == 1 else "their invites were"
+        revoked = f"; {result.revoked} left out, as {whose} revoked" if result.revoked else ""
         yield f"Cast ballots: {result.contributors} counted{revoked}."
     else:
-        yield f"Live ballots: {result.contributors} peers contributed{absent}."
+        verb = "was" if result.absent == 1 else "were"
+        absent = f"; {result.absent} {verb} silent or late" if result.absent else ""
+        peers = "peer" if result.contributors == 1 else "peers"
+        yield f"Live ballots: {result.contributors} {peers} contributed{absent}."
     if result.lost:
         share = sum(span.last - span.first + 1 for span in result.lost) / 2**64
         yield f"Incomplete: a ballot box was lost, which was for {share:.1%} of all invites."

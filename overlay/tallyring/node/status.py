@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from tallyring.crypto.identity import PeerKey, short_name
+from tallyring.keys.share_store import ShareStore
 from tallyring.keys.swarm_key import SwarmKey
 from tallyring.light.client import LightClient
 from tallyring.membership.chain_store import ChainStore
@@ -84,7 +85,7 @@ def describe_stopped(own: OwnQuestions, notes: list[str]) -> dict[str, object]:
         "state": "stopped",
         "cluster": ours.cluster if ours else None,
         "cluster_members": len(ours.members) if ours else None,
-        "key": _describe_key(key, own.me, None),
+        "key": _describe_key(key, ShareStore(journal), None),
         "silent": Restoration(journal).is_silent,
         "addresses": to_multiaddrs(contact) if contact else [],
         "open_questions": len(own.store.questions),
@@ -93,13 +94,13 @@ def describe_stopped(own: OwnQuestions, notes: list[str]) -> dict[str, object]:
     }
 
 
-def _describe_key(key: SwarmKey | None, me: PeerKey, health: Health | None) -> object:
+def _describe_key(key: SwarmKey | None, shares: ShareStore, health: Health | None) -> object:
     return key and {
         "bits": key.key.public.bits,
         "holders": len(key.holders),
         "threshold": key.key.threshold,
         "holders_alive": health.holders.alive if health and health.holders else None,
-        "holder": me in key.holders,
+        "holder": shares.holds(key.digest),
     }
 
 
@@ -155,7 +156,7 @@ def describe_running(outlook: Outlook, notes: Iterable[str]) -> dict[str, object
         "cluster": session.epoch.cluster if session else None,
         "cluster_members": health.cluster.size if health else None,
         "cluster_alive": health.cluster.alive if health else None,
-        "key": _describe_key(session.key if session else None, peer.key, health),
+        "key": _describe_key(session.key if session else None, peer.ceremonies.shares, health),
         "silent": waits_for is not None,
         "ceremony": str(progress) if progress else None,
         "ceremony_progress": progress
