@@ -48,3 +48,12 @@ def test_the_diagram_has_the_layers_in_the_order_that_is_enforced():
     page = (ROOT / "docs" / "design" / "architecture.md").read_text("utf-8")
     diagram = page.split("## Layers")[1].split("```")[1]
     assert re.findall(r"^.{15} (\w+)  ", diagram, re.MULTILINE) == layers
+
+
+def test_the_reference_has_every_option_of_every_command():
+    testnet = ROOT / "testnet" / "tallyring_testnet"
+    sources = *LIBRARY.glob("cli/*.py"), *testnet.glob("*.py"), testnet / "plan" / "command.py"
+    options = {o for each in sources for o in re.findall(r'\(\s*"(--[a-z-]+)"', each.read_text())}
+    page = (ROOT / "docs" / "reference" / "commands.md").read_text("utf-8")
+    assert len(options) > 50
+    assert options - set(re.findall(r"--[a-z-]+", page)) == set()
