@@ -27,6 +27,7 @@ from tallyring.membership.header import (
 )
 from tallyring.membership.link_store import LENGTH_KEY, full_link_key, skipped_to_key
 from tallyring.storage.journal import Journal
+from tallyring.storage.seat_history import was_ever_seated
 from tallyring.wire.codec import decode, encode, parse, require
 from tallyring.wire.statement import digest_of
 from tallyring.wire.v1 import membership_pb2 as pb
@@ -51,9 +52,14 @@ class ChainStore(GapStore, CountersignatureStore, DocumentStore):
         return in_force if in_force > self.protocol else self._refused_protocol
 
     @property
+    def latest_header(self) -> Header | None:
+        """The latest whose documents we have. A later one may have come without."""
+        return self.documented or (self.head.header if self.head else None)
+
+    @property
     def may_skip(self) -> bool:
         """From its first seat on a peer takes full links alone, since it may become a holder."""
-        return self._journal.get("seated") is None
+        return not was_ever_seated(self._journal)
 
     @property
     def awaited_pin(self) -> Pin | None:

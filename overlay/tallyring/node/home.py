@@ -31,6 +31,7 @@ from tallyring.questions.question_store import CLOCK_TOLERANCE_SECONDS
 from tallyring.storage.journal import Journal, JournalError
 from tallyring.storage.restoration import Restoration
 from tallyring.storage.scrubbing import SCRUB_LATER
+from tallyring.storage.seat_history import was_ever_seated
 from tallyring.transport.interface import Contact
 
 INVITE_SECONDS = 7 * 86_400
@@ -105,7 +106,7 @@ class Home(HomeFiles):
             setup = self.setup(journal)
             if invite and invite.claim(setup.identity.peer) != setup.membership.admission:
                 self._require_empty()
-            if journal.get("seated") is not None:
+            if was_ever_seated(journal):
                 raise InputError(
                     f"the peer in {self.path} has had a seat on this invite: it answers once you "
                     f"run `{self.command('start')}`"
@@ -172,7 +173,7 @@ class Home(HomeFiles):
         with self.journal() as journal:
             if self.setup(journal).membership.charter.swarm != swarm:
                 self._require_empty()
-            return journal.get("seated") is not None
+            return was_ever_seated(journal)
 
     def contacts(self, journal: Journal) -> list[Contact]:
         """Peers through which a newcomer can join: this one, and some of the latest root."""

@@ -5,11 +5,6 @@ from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.header import Header, Seating
 
 
-def latest_header(chain: ChainStore) -> Header | None:
-    """If we have its documents. A later one may have come without."""
-    return chain.documented or (chain.head.header if chain.head else None)
-
-
 def stored_seatings(chain: ChainStore, header: Header) -> dict[int, Seating]:
     link = chain.link(header.number)
     stored = (chain.seating(header.rosters, each) for each in chain.clusters(header.rosters))
@@ -17,6 +12,6 @@ def stored_seatings(chain: ChainStore, header: Header) -> dict[int, Seating]:
 
 
 def revoked_serials(chain: ChainStore) -> frozenset[bytes]:
-    header = latest_header(chain)
+    header = chain.latest_header
     revoked = chain.load(Revoked, header.documents.revoked) if header else None
     return frozenset(revoked.serials if revoked else ())

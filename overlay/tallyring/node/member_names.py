@@ -7,7 +7,7 @@ from tallyring.crypto.identity import PeerKey
 from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.header import Member
 from tallyring.node.issued_invites import member_label
-from tallyring.node.known_members import latest_header, stored_seatings
+from tallyring.node.known_members import stored_seatings
 from tallyring.node.narration import Name, WaitReply
 from tallyring.peer.waiting import Wait
 from tallyring.storage.journal import Journal
@@ -43,6 +43,6 @@ class MemberNames:
 
     @cached_property
     def _serials(self) -> dict[PeerKey, bytes]:
-        header = latest_header(self._chain)
+        header = self._chain.latest_header
         seatings = stored_seatings(self._chain, header).values() if header else ()
         return {member.peer: member.serial for each in seatings for member in each.members}

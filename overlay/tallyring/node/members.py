@@ -14,7 +14,7 @@ from tallyring.keys.swarm_key import SwarmKey
 from tallyring.light.client import LightClient
 from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.header import Header, Member, Seating
-from tallyring.node.known_members import latest_header, revoked_serials, stored_seatings
+from tallyring.node.known_members import revoked_serials, stored_seatings
 from tallyring.node.member_names import MemberNames
 from tallyring.peer.peer import Peer
 from tallyring.peer.quorum_margins import HOLDERS, ROOT_MEMBERS, Margin
@@ -30,7 +30,7 @@ class MemberList:
     """What a home has stored. :func:`survey` adds what the swarm says now."""
 
     def __init__(self, journal: Journal, chain: ChainStore, me: PeerKey, everyone: bool) -> None:
-        self.header = header = latest_header(chain)
+        self.header = header = chain.latest_header
         self.seatings = stored_seatings(chain, header) if header else {}
         self.key = chain.load(SwarmKey, header.documents.key) if header else None
         self.founders: Sequence[Member] = ()

@@ -7,7 +7,7 @@ import trio
 
 from tallyring.light.client import LightClient
 from tallyring.membership.header import Header, Member
-from tallyring.node.known_members import latest_header, stored_seatings
+from tallyring.node.known_members import stored_seatings
 from tallyring.node.member_names import MemberNames
 from tallyring.node.members import CLUSTERS_AT_ONCE, find_seating
 from tallyring.peer.peer import Peer
@@ -30,7 +30,7 @@ async def gather_lists(
 ) -> list[CountedPeers]:
     """``own`` is what this peer saw itself. It walks the ring unless that is everyone."""
     lists = {own.cluster: own} if own else {}
-    header = latest_header(source.chain)
+    header = source.chain.latest_header
     if header is None or live_reply(result, lists.values(), None)["complete"]:
         return list(lists.values())
     known, turns = stored_seatings(source.chain, header), trio.CapacityLimiter(CLUSTERS_AT_ONCE)

@@ -20,6 +20,7 @@ from tallyring.membership.header import Member
 from tallyring.peer.peer import Peer
 from tallyring.peer.seat_state import State
 from tallyring.storage.journal import Journal
+from tallyring.storage.seat_history import was_ever_seated
 from tallyring.transport.addresses import Route, is_local, routes_of
 from tallyring.transport.interface import Contact
 from tallyring.wire.codec import decode, encode
@@ -132,7 +133,7 @@ class ReachWatch:
             self._answered_since = min(self._answered_since, now)
         is_overdue = now >= self._answered_since + UNSURE_SECONDS
         noes, asked = sum(self._denies.values()) if trouble else 0, len(self._denies)
-        if self._journal.get("seated") is not None:
+        if was_ever_seated(self._journal):
             # On an application from an earlier run.
             self._may_apply.set()
         elif 2 * noes > asked and (noes == asked or is_overdue):
@@ -175,7 +176,7 @@ class ReachWatch:
         if self._is_reached or not self._answers:
             return None
         none = "" if self._has_own_relays else ", and it has found no member to be its relay"
-        advice = "" if self._journal.get("seated") else f". {_JOIN_LIGHT}"
+        advice = "" if was_ever_seated(self._journal) else f". {_JOIN_LIGHT}"
         return f"nobody can dial this peer{none}: {self._answers[0].message}{advice}"
 
     def _report(self, trouble: str | None) -> None:

@@ -31,6 +31,7 @@ from tallyring.process_limits import raise_file_limit
 from tallyring.questions.plugin_calls import Answerer, abstain
 from tallyring.storage.journal import Journal
 from tallyring.storage.restoration import Restoration
+from tallyring.storage.seat_history import was_ever_seated
 from tallyring.wire.codec import decode, encode
 
 if TYPE_CHECKING:
@@ -82,7 +83,7 @@ async def run_peer(
         may_apply = trio.Event()
         async with setup.reach.open(identity) as transport:
             watch = _watch_for(transport, journal, membership, may_apply)
-            if watch is None or seat_anyway or journal.get("seated") is not None:
+            if watch is None or seat_anyway or was_ever_seated(journal):
                 may_apply.set()
             journal.put_all(contact_entry(transport.contact))
             parts = Parts(

@@ -10,7 +10,7 @@ from tallyring.membership.chain_store import ChainStore
 from tallyring.membership.header import Header
 from tallyring.node.home_setup import own_contact
 from tallyring.node.issued_invites import invites_to_seats
-from tallyring.node.known_members import latest_header, stored_seatings
+from tallyring.node.known_members import stored_seatings
 from tallyring.node.member_names import MemberNames
 from tallyring.node.narration import Name, WaitReply
 from tallyring.node.own_questions import OwnQuestions
@@ -75,7 +75,7 @@ def describe_light(
 
 def describe_stopped(own: OwnQuestions, notes: list[str]) -> dict[str, object]:
     """As the peer last knew it."""
-    journal, chain, header = own.journal, own.chain, latest_header(own.chain)
+    journal, chain, header = own.journal, own.chain, own.chain.latest_header
     seatings = stored_seatings(chain, header).values() if header else ()
     ours = next((each for each in seatings if own.me in each.roster), None)
     key = chain.load(SwarmKey, header.documents.key) if header else None

@@ -78,9 +78,7 @@ class Recovery:
     async def draft(self) -> RecoveryDraft:
         """As the authority's peer: seat all who consent, after the longest chain that any has."""
         survey, surveyed = Survey(), None
-        while (head := self._chain.head) and (
-            header := self._chain.documented or head.header
-        ) != surveyed:
+        while (header := self._chain.latest_header) and header != surveyed:
             if await self._probe.sees_live_root():
                 raise RootIsLive
             await survey.add(self._services.client, header, self._probe.known, self._timing)

@@ -23,6 +23,7 @@ from tallyring.peer.parts import Founding, Membership
 from tallyring.peer.seat_state import SeatState
 from tallyring.peer.silence import Silence
 from tallyring.ring.chord import ROOT, max_hops
+from tallyring.storage.seat_history import SEATED
 from tallyring.transport.interface import Transport
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import digest_of, fingerprint
@@ -223,7 +224,7 @@ class SeatLifecycle:
             if context.dispatcher.has_restarted and context.journal.get(channel.key("begun")):
                 context.dispatcher.announce_restart()
                 self._sync.send_head(session.contacts)
-            context.journal.put_all({channel.key("begun"): b"yes", "seated": b"yes"})
+            context.journal.put_all({channel.key("begun"): b"yes", SEATED: b"yes"})
             self._make_known(session)
             await self._channel.until(partial(self._is_over, session))
             session.supersede()
