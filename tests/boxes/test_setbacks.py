@@ -6,7 +6,7 @@ import trio
 from tallyring.boxes.queries import BoxQuery, BoxQueryKind
 from tallyring.cluster.fetcher import FetchReply
 from tallyring.epochs.census import CensusReport, count_box_reports
-from tallyring.epochs.change_phases import CensusCount
+from tallyring.epochs.change_messages import CensusCount
 from tallyring.errors import Malformed
 from tallyring.light.stall_watch import Stalled
 from tallyring.membership.admission import Revocation

@@ -11,14 +11,14 @@ from tallyring.cluster.compute_threads import inline
 from tallyring.cluster.fetcher import FetchReply
 from tallyring.crypto.pvss import CombinedSharing
 from tallyring.epochs import coordinator
-from tallyring.epochs.change_phases import (
+from tallyring.epochs.change_messages import (
     CensusCount,
     CensusOrder,
-    ChangeAttempt,
     ChangeOrder,
     ChangePhase,
     SealReply,
 )
+from tallyring.epochs.change_phases import ChangeAttempt
 from tallyring.epochs.handover import ChangePlan, MoveOrder, MultisetHash, Transfer
 from tallyring.errors import Malformed
 from tallyring.membership.chain_sync import ChainHead

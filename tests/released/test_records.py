@@ -23,7 +23,7 @@ from tallyring.crypto.identity import Identity
 from tallyring.crypto.packing import Packing
 from tallyring.crypto.pvss import CombinedSharing, Dealing, Reveal, Sharing
 from tallyring.epochs.census import CensusReport
-from tallyring.epochs.change_phases import (
+from tallyring.epochs.change_messages import (
     CensusCount,
     CensusOrder,
     ChangeOrder,

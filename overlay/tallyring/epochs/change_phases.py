@@ -4,17 +4,20 @@ The root gives orders down the tree, and gathers the replies:
 
     CENSUS   each cluster agrees on its joins and leaves, and the counts are summed
     MOVE     each places its peers by the root's plan, and routes them to their assemblers
-    SEAL     each assembler agrees on what has arrived, and the new rosters' Merkle tree is built
+    SEAL     each assembler takes the transfers that are due, and the new rosters' Merkle tree is built
     PREPARE  each assembler gets its Merkle paths, and the rosters of its new clusters' neighbours
 
 None of this changes anything. Only the header does, which the root's coordinator signs.
+
+After the census a cluster's reply follows from certified messages alone, of which it needs all.
+So below the root nothing more is agreed on. A member that misses one says nothing, and the root
+agrees on whether the step has failed.
 """
 
 import itertools
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
-from enum import IntEnum
-from typing import Self, TypeVar
+from typing import TypeVar
 
 import trio
 
@@ -22,6 +25,16 @@ from tallyring.cluster.certificate import Attested
 from tallyring.cluster.channel import Channel
 from tallyring.crypto.identity import PeerKey
 from tallyring.epochs.census import CensusResult
+from tallyring.epochs.change_messages import (
+    CensusCount,
+    CensusOrder,
+    ChangeOrder,
+    ChangePhase,
+    MoveReply,
+    PrepareOrder,
+    SealOrder,
+    SealReply,
+)
 from tallyring.epochs.handover import (
     ChangePlan,
     MoveOrder,
@@ -33,90 +46,27 @@ from tallyring.epochs.handover import (
     make_transfers,
 )
 from tallyring.epochs.membership_requests import MembershipRequests
+from tallyring.epochs.next_rosters import NextRosters
 from tallyring.errors import Malformed, TallyringError
 from tallyring.membership.chain_client import ChainClient
-from tallyring.membership.epoch import known_clusters
 from tallyring.membership.header import Member
-from tallyring.membership.roster_merkle_tree import Branch, MerkleNode
+from tallyring.membership.roster_merkle_tree import Branch
 from tallyring.ring.aggregation_schedule import Schedule, Shape
-from tallyring.ring.chord import ROOT, max_hops
+from tallyring.ring.chord import ROOT
 from tallyring.ring.cluster_sets import ClusterRange, check_cover, includes, unite
 from tallyring.routing.convergecast import Arrivals, Callees, Callers
 from tallyring.routing.router import Router
-from tallyring.wire.codec import decode, encode, message, require
+from tallyring.wire.codec import decode, encode, require
 from tallyring.wire.statement import Kind
-from tallyring.wire.v1 import epochs_pb2 as pb
 
 T = TypeVar("T")
 
 _KINDS = Kind.ORDER, Kind.REPLY
 _READY = b"ready"
-_MAX_COUNT = 1 << 24
-"""So that no sum of replies outgrows its field."""
 
 
 class ChangeFailed(TallyringError):
-    """Our cluster has agreed that a cluster below it failed a step."""
-
-
-class ChangePhase(IntEnum):
-    CENSUS = pb.CHANGE_PHASE_CENSUS
-    MOVE = pb.CHANGE_PHASE_MOVE
-    SEAL = pb.CHANGE_PHASE_SEAL
-    PREPARE = pb.CHANGE_PHASE_PREPARE
-
-
-@message(pb.ChangeOrder)
-class ChangeOrder:
-    phase: ChangePhase
-    body: bytes = b""
-
-
-@message(pb.CensusOrder)
-class CensusOrder:
-    time: int
-    fixed: tuple[ClusterRange, ...] = ()
-
-
-@message(pb.CensusCount)
-class CensusCount:
-    covers: tuple[ClusterRange, ...]
-    stayers: int
-    joins: int
-    leaves: tuple[int, ...]
-    silent: tuple[int, ...] = ()
-    filled: tuple[int, ...] = ()
-    revoked: int = 0
-    lost_boxes: tuple[int, ...] = ()
-
-    def __post_init__(self) -> None:
-        require(self.stayers + self.joins + self.revoked < _MAX_COUNT, "a count is too large")
-        is_covered = all(includes(self.covers, cluster) for cluster in self.lost_boxes)
-        require(is_covered, "a count has the lost box of a cluster that it does not cover")
-
-
-@message(pb.SealReply)
-class SealReply:
-    arrived: MultisetHash
-    nodes: tuple[MerkleNode, ...]
-    peers: int
-    smallest: int
-    largest: int
-    stated: int = 0
-
-    def __post_init__(self) -> None:
-        require(len(self.nodes) <= 1 and self.peers < _MAX_COUNT, "a seal is too large")
-
-    @classmethod
-    def of(cls, new: NewCluster) -> Self:
-        size = len(new.seating.members)
-        return cls(MultisetHash(), (new.leaf.node,), size, size, size, new.seating.stated)
-
-
-@message(pb.PrepareOrder)
-class PrepareOrder:
-    path: tuple[Branch, ...]
-    rosters: bytes
+    """A cluster below ours has failed a step, and no honest member of ours finds otherwise."""
 
 
 class ChangeAttempt:
@@ -136,7 +86,11 @@ class ChangeAttempt:
         self._result = CensusResult(0, ())
         self._counts: dict[int, CensusCount] = {}
         self._moves: tuple[ChangePlan, Arrivals] | None = None
+        self._kept: dict[int, bytes] = {}
+        """Our transfer to ourselves, which every member makes alike."""
         self._branch: Branch | None = None
+        self._callers: Callers | None = None
+        """Of the step at hand. The root has none."""
 
     def next_step(self) -> Channel:
         return next(self._steps)
@@ -148,7 +102,7 @@ class ChangeAttempt:
         """Below the root: carry out one order after another."""
         while True:
             step = self.next_step()
-            callers = Callers(step, self._router, self._schedule, _KINDS)
+            self._callers = callers = Callers(step, self._router, self._schedule, _KINDS)
             call = await callers.first()
             try:
                 callers.reply(await self._carry_out(step, decode(ChangeOrder, call.body), call))
@@ -162,7 +116,7 @@ class ChangeAttempt:
             case ChangePhase.MOVE:
                 return encode(await self.move(step, decode(MoveOrder, order.body)))
             case ChangePhase.SEAL:
-                return encode(await self.seal(step))
+                return encode(await self.seal(step, decode(SealOrder, order.body)))
             case ChangePhase.PREPARE:
                 if not await self.prepare(step, decode(PrepareOrder, order.body)):
                     # The others may be ready, so we cannot say no for all. We say nothing.
@@ -213,7 +167,7 @@ class ChangeAttempt:
             for member in roster
         )
 
-    async def move(self, step: Channel, move: MoveOrder) -> MultisetHash:
+    async def move(self, step: Channel, move: MoveOrder) -> MoveReply:
         """Ranks and join numbers are prefix sums: ours come first, then each subtree's."""
         require(move.plan.living and move.plan.living[0].start == ROOT, "a plan has no root")
         here, orders = self._epoch.cluster, {}
@@ -226,23 +180,26 @@ class ChangeAttempt:
             rank, join = rank + count.stayers + spared + count.joins, join + count.joins
         callees = self._order(step, ChangePhase.MOVE, orders)
 
-        moves, sent = step.child("moves"), MultisetHash()
+        moves = step.child("moves")
         arrivals = Arrivals(moves, self._router, Kind.MOVES, lambda _, b: decode(Transfer, b))
         self._moves = move.plan, arrivals
-        transfers = make_transfers(self._epoch, result, move)
+        transfers = {to: encode(t) for to, t in make_transfers(self._epoch, result, move).items()}
+        self._kept = {here: transfers[here]} if here in transfers else {}
         for assembler, transfer in transfers.items():
-            self._router.send(assembler, Kind.MOVES, moves.topic, encode(transfer))
-            sent += MultisetHash.of(here, assembler, encode(transfer))
-        if here in transfers:
-            await step.until(lambda: here in arrivals.by_origin, step.timing.decision_skew)
-        return sum(await self._replies(callees, lambda body: decode(MultisetHash, body)), sent)
+            if assembler != here:
+                self._router.send(assembler, Kind.MOVES, moves.topic, transfer)
+        ours = MoveReply.of(here, transfers, self._epoch.clusters)
+        return sum(await self._replies(callees, self._read_moves), ours)
 
-    async def seal(self, step: Channel) -> SealReply:
+    async def seal(self, step: Channel, seal: SealOrder) -> SealReply:
         if self._moves is None:
             raise Malformed("nothing has been moved")
         (plan, arrivals), epoch = self._moves, self._epoch
-        callees = self._order(step, ChangePhase.SEAL, dict.fromkeys(self._counts, b""))
-        arrived = await arrivals.agree(range(epoch.clusters), self.is_absent)
+        here, runs = epoch.cluster, {c: self._schedule.subtree(c) for c in self._counts}
+        below = {c: SealOrder(seal.due[c - here : run.stop - here]) for c, run in runs.items()}
+        callees = self._order(step, ChangePhase.SEAL, {c: encode(o) for c, o in below.items()})
+        arrived = await self._arrived(step, arrivals, seal.due[0] if seal.due else 0)
+        arrived = dict(sorted((arrived | self._kept).items()))
         transfers = [decode(Transfer, body) for body in arrived.values()]
         ours = plan.new_clusters(epoch.cluster, epoch.clusters)
         self.formed = assemble(transfers, ours, plan.clusters)
@@ -262,6 +219,25 @@ class ChangeAttempt:
             min((part.stated for part in parts), default=0),
         )
 
+    async def _arrived(self, step: Channel, arrivals: Arrivals, due: int) -> dict[int, bytes]:
+        """The transfers from other clusters. Only so many were sent, so there is one such set."""
+
+        def have_come() -> bool:
+            return len(arrivals.by_origin) >= due
+
+        patience = self._drift(ROOT) + step.timing.decision_skew
+        is_in_time = await step.until(have_come, patience)
+        if self._callers is None:
+            return await arrivals.agree(range(self._epoch.clusters), self.is_absent)
+        if not is_in_time:
+            self._callers.fall_silent()
+            await step.until(have_come)
+        if due and len(arrivals.by_origin) > due:
+            # A captured cluster has sent one more than it said, which others may not have yet.
+            self._callers.fall_silent()
+            await trio.sleep_forever()
+        return arrivals.bodies if due else {}
+
     async def prepare(self, step: Channel, prepare: PrepareOrder) -> bool:
         """Say whether this member now has every document that our new clusters will need."""
         if self._moves is None or self._branch is None:
@@ -273,35 +249,36 @@ class ChangeAttempt:
             each.keep(self._client.chain, epoch.number + 1, rosters, path)
         self._client.serve_unmet()
 
-        plan, timing = self._moves[0], step.timing
-        new_clusters = (each.seating.cluster for each in self.formed)
-        needed = {known for c in new_clusters for known in known_clusters(c, plan.clusters)}
-        with trio.move_on_after(2 * max_hops(epoch.clusters) * timing.handover) as fetching:
-            async with trio.open_nursery() as nursery:
-                for cluster in needed:
-                    nursery.start_soon(self._fetch_from_assembler, plan, rosters, cluster)
+        needed = NextRosters(step.child("rosters"), self._client, epoch, self._moves[0], rosters)
+        has_all = await needed.fetch(self._result.absent)
         await self._replies(callees, lambda body: require(body == _READY, "a cluster is not ready"))
-        return not fetching.cancelled_caught
+        return has_all
 
-    async def _fetch_from_assembler(self, plan: ChangePlan, rosters: bytes, cluster: int) -> None:
-        epoch = self._epoch
-        assembler = plan.assembler(cluster, epoch.clusters)
-        roster = epoch.rosters.get(assembler)
-        if roster is None:
-            found = await self._client.locate(epoch.header, assembler, epoch.roster.members)
-            roster = found.roster
-        await self._client.fetch_seating(epoch.number + 1, rosters, cluster, roster.members)
+    def _drift(self, cluster: int) -> float:
+        """With no agreement to gather them, members drift apart at each hop down and up again."""
+        levels = self._schedule.height(ROOT) + self._schedule.height(cluster)
+        return levels * self._router.hop + self._router.longest_transit
 
     def _order(self, step: Channel, phase: ChangePhase, bodies: Mapping[int, bytes]) -> Callees:
-        callees = Callees(step, self._router, self._schedule, _KINDS, lambda cluster, body: None)
+        callees = Callees(
+            step, self._router, self._schedule, _KINDS, lambda *_: None, drift=self._drift
+        )
         callees.call({c: encode(ChangeOrder(phase, body)) for c, body in bodies.items()})
         return callees
 
     async def _replies(self, callees: Callees, read: Callable[[bytes], T]) -> list[T]:
-        replies = await callees.replies(self.is_absent)
+        if self._callers is None:
+            replies = await callees.replies(self.is_absent)
+        else:
+            replies = await callees.every_reply(self._callers.fall_silent)
         if failed := [cluster for cluster in self._counts if not replies.get(cluster)]:
             raise ChangeFailed(f"cluster {failed[0]} or one below it did not finish a step")
         return [read(replies[cluster]) for cluster in self._counts]
+
+    def _read_moves(self, body: bytes) -> MoveReply:
+        moves = decode(MoveReply, body)
+        require(len(moves.due) <= self._epoch.clusters, "a transfer is due at no cluster")
+        return moves
 
     def _read_count(self, cluster: int, body: bytes) -> CensusCount:
         count = decode(CensusCount, body)

@@ -18,16 +18,16 @@ from tallyring.cluster.roster import Roster
 from tallyring.cluster.timeouts import DAY
 from tallyring.consensus.broadcast import Broadcast
 from tallyring.consensus.coin_toss import Coin
-from tallyring.epochs.change_phases import (
+from tallyring.epochs.change_messages import (
     CensusCount,
     CensusOrder,
-    ChangeAttempt,
-    ChangeFailed,
     ChangeOrder,
     ChangePhase,
     PrepareOrder,
+    SealOrder,
     SealReply,
 )
+from tallyring.epochs.change_phases import ChangeAttempt, ChangeFailed
 from tallyring.epochs.eviction import swarm_allowance
 from tallyring.epochs.handover import ChangePlan, MoveOrder
 from tallyring.epochs.membership_requests import MembershipRequests
@@ -254,10 +254,10 @@ class EpochCoordinator:
         return coin
 
     async def _move(self, attempt: ChangeAttempt, plan: ChangePlan) -> SealReply:
-        sent = await attempt.move(attempt.next_step(), MoveOrder(plan, 0, 0))
+        moved = await attempt.move(attempt.next_step(), MoveOrder(plan, 0, 0))
         for look in range(MAX_SEALS):
-            sealed = await attempt.seal(attempt.next_step())
-            if sealed.arrived == sent:
+            sealed = await attempt.seal(attempt.next_step(), SealOrder(moved.due))
+            if sealed.arrived == moved.sent:
                 ranges = [(node.start, node.stop) for node in sealed.nodes]
                 require(ranges == [(0, plan.clusters)], "the new rosters are not the planned ones")
                 return sealed

@@ -101,7 +101,9 @@ class ChainSync:
             if epoch := chain.epoch(header, cluster):
                 self._offer(epoch)
         if is_new and last is not None:
-            self.send_head(each for each in self._successors(last) if each.peer not in self._seats)
+            told = {peer for peer, head in self._claims.items() if head.links >= self.links}
+            knowing = told | self._seats.keys()
+            self.send_head(each for each in self._successors(last) if each.peer not in knowing)
         self._client.serve_unmet()
         self._channel.wake()
 

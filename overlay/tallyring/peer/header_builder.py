@@ -5,7 +5,7 @@ from typing import NoReturn
 
 import trio
 
-from tallyring.epochs.change_phases import CensusOrder
+from tallyring.epochs.change_messages import CensusOrder
 from tallyring.epochs.coordinator import EpochCoordinator, RosterSummary
 from tallyring.keys.swarm_key import Committee, SwarmKey
 from tallyring.membership.admission import Revoked

@@ -4,6 +4,9 @@ A cluster calls its children and agrees on which of them replied. It then calls 
 those that did not, and so on down. Because of that agreement it uses either a cluster's reply or
 the replies from below that cluster, never both.
 
+Where nothing will do but a reply from every child, there is no choice to agree on. Each member then
+waits for them by itself, and only the root agrees on whether they came in time.
+
 A cluster that is still at work says so at intervals. Its caller can therefore wait as long as a
 slow cluster needs, and yet give up on a dead one soon.
 """
@@ -58,6 +61,7 @@ class Callers:
         self._call_kind, self._reply_kind = kinds
         self._reply: bytes | None = None
         self._first: Attested | None = None
+        self._is_working = True
         router.watch(channel, self._call_kind, channel.topic, self._on_call)
 
     async def first(self) -> Attested:
@@ -66,6 +70,10 @@ class Callers:
     def reply(self, body: bytes) -> None:
         self._reply = body
         self._channel.wake()
+
+    def fall_silent(self) -> None:
+        """Let the callers give up on us. A reply is still sent, should we come to have one."""
+        self._is_working = False
 
     def _on_call(self, call: Attested) -> None:
         if self._schedule.is_above(call.statement.origin, self._router.epoch.cluster):
@@ -80,7 +88,8 @@ class Callers:
             if self._reply is not None:
                 self._router.send(caller, self._reply_kind, topic, self._reply)
                 return
-            self._router.send(caller, Kind.WORKING, topic, view=beat)
+            if self._is_working:
+                self._router.send(caller, Kind.WORKING, topic, view=beat)
 
 
 class Arrivals:
@@ -117,6 +126,11 @@ class Arrivals:
         agreed = await subset.agree()
         return {origin: items[0].body for origin, items in agreed.items() if len(items) == 1}
 
+    @property
+    def bodies(self) -> dict[int, bytes]:
+        """As they have reached this member."""
+        return {origin: item.body for origin, item in sorted(self.by_origin.items())}
+
     def _vouch(self, item: Item, origins: Container[int]) -> None:
         require(item.slot in origins, "a message is from a cluster that was not asked")
         if item != self.by_origin.get(item.slot):
@@ -133,7 +147,10 @@ class Arrivals:
 
 
 class Callees:
-    """The descendants that we call. ``check`` refuses a cluster's reply with ``Malformed``."""
+    """The descendants that we call. ``check`` refuses a cluster's reply with ``Malformed``.
+
+    ``drift`` gives by how much more than after an agreement a cluster's members may reply apart.
+    """
 
     def __init__(
         self,
@@ -143,7 +160,9 @@ class Callees:
         kinds: tuple[Kind, Kind],
         check: Callable[[int, bytes], object],
         extra: int = 0,
+        drift: Callable[[int], float] = lambda cluster: 0,
     ) -> None:
+        self._drift = drift
         self._extra = extra
         self._channel = channel
         self._router = router
@@ -173,23 +192,45 @@ class Callees:
         """The replies to the last call, as our cluster agrees on them."""
         if not self._last_heard:
             return {}
-        replies = await self._replies.agree(set(self._last_heard), suspect, self._wait)
+        replies = await self._replies.agree(
+            set(self._last_heard), suspect, lambda subset: self._wait(subset.wait)
+        )
         self._last_heard.clear()
         return replies
 
-    async def _wait(self, subset: CommonSubset) -> None:
+    async def every_reply(self, on_overdue: Callable[[], None]) -> dict[int, bytes]:
+        """With no agreement: the replies of all whom we called, or some with an empty one.
+
+        An empty reply is a refusal. No member can see both that and all of them succeed, and
+        time decides nothing here, so whatever honest members make of this is the same.
+        """
+        arrived, called = self._replies.by_origin, list(self._last_heard)
+
+        def is_refused() -> bool:
+            return any(not arrived[cluster].body for cluster in called if cluster in arrived)
+
+        def is_settled() -> bool:
+            return is_refused() or all(cluster in arrived for cluster in called)
+
+        await self._wait(lambda met, time: self._channel.until(lambda: is_refused() or met(), time))
+        if not is_settled():
+            on_overdue()
+            await self._channel.until(is_settled)
+        return {cluster: arrived[cluster].body for cluster in called if cluster in arrived}
+
+    async def _wait(self, until: Callable[[Callable[[], object], float], Awaitable[bool]]) -> None:
         began, timing = trio.current_time(), self._channel.timing
 
         def time_left(cluster: int) -> float:
             quiet = HEARTBEAT_DELTAS * timing.delta + 2 * timing.decision_skew
-            quiet += 2 * self._router.transit(cluster)
+            quiet += 2 * self._router.transit(cluster) + self._drift(cluster)
             limit = time_limit(self._channel, self._schedule, cluster, self._extra)
             return min(self._last_heard[cluster] + quiet, began + limit) - trio.current_time()
 
         for cluster in self._last_heard:
             has_replied = partial(self._replies.by_origin.__contains__, cluster)
             while time_left(cluster) > 0:
-                if await subset.wait(has_replied, time_left(cluster)):
+                if await until(has_replied, time_left(cluster)):
                     break
 
     def _on_working(self, said: Attested) -> None:

@@ -18,7 +18,7 @@ from tallyring.cluster.roster import Roster
 from tallyring.crypto.identity import PeerKey
 from tallyring.membership.epoch import Epoch
 from tallyring.messaging.expiring_dict import ExpiringDict
-from tallyring.ring.chord import max_hops, next_hops
+from tallyring.ring.chord import ROOT, max_hops, neighbours, next_hops
 from tallyring.storage.signer import AlreadySigned
 from tallyring.wire.codec import encode, message, require
 from tallyring.wire.statement import Kind, Statement, digest_of
@@ -113,10 +113,23 @@ class Router:
 
     def transit(self, to: int) -> float:
         """The longest that a message takes between us and ``to``, in either direction."""
-        hop = self._timing.delta + self._timing.fetch
-        if self.epoch.is_neighbour(to):
-            return hop
-        return max_hops(self.epoch.clusters) * (hop + self._timing.round_trip)
+        return self.hop if self.epoch.is_neighbour(to) else self._longest_route
+
+    @property
+    def longest_transit(self) -> float:
+        """Between any two clusters."""
+        clusters = self.epoch.clusters
+        are_all_linked = len(neighbours(ROOT, clusters)) >= clusters - 1
+        return self.hop if are_all_linked else self._longest_route
+
+    @property
+    def hop(self) -> float:
+        """The longest that a message takes to a neighbour."""
+        return self._timing.delta + self._timing.fetch
+
+    @property
+    def _longest_route(self) -> float:
+        return max_hops(self.epoch.clusters) * (self.hop + self._timing.round_trip)
 
     async def _forward(self, slot: Statement, body: bytes) -> None:
         """Try one neighbour after another, until a majority of one has heard us."""

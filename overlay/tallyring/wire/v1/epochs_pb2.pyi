@@ -144,6 +144,22 @@ class MultisetHash(_message.Message):
     sum: bytes
     def __init__(self, count: _Optional[int] = ..., sum: _Optional[bytes] = ...) -> None: ...
 
+class MoveReply(_message.Message):
+    __slots__ = ("count", "sum", "due")
+    COUNT_FIELD_NUMBER: _ClassVar[int]
+    SUM_FIELD_NUMBER: _ClassVar[int]
+    DUE_FIELD_NUMBER: _ClassVar[int]
+    count: int
+    sum: bytes
+    due: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, count: _Optional[int] = ..., sum: _Optional[bytes] = ..., due: _Optional[_Iterable[int]] = ...) -> None: ...
+
+class SealOrder(_message.Message):
+    __slots__ = ("due",)
+    DUE_FIELD_NUMBER: _ClassVar[int]
+    due: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, due: _Optional[_Iterable[int]] = ...) -> None: ...
+
 class SealReply(_message.Message):
     __slots__ = ("arrived", "nodes", "peers", "smallest", "largest", "stated")
     ARRIVED_FIELD_NUMBER: _ClassVar[int]
@@ -167,3 +183,11 @@ class PrepareOrder(_message.Message):
     path: _containers.RepeatedCompositeFieldContainer[_membership_pb2.Branch]
     rosters: bytes
     def __init__(self, path: _Optional[_Iterable[_Union[_membership_pb2.Branch, _Mapping]]] = ..., rosters: _Optional[bytes] = ...) -> None: ...
+
+class RelayedRosters(_message.Message):
+    __slots__ = ("inclusions", "seatings")
+    INCLUSIONS_FIELD_NUMBER: _ClassVar[int]
+    SEATINGS_FIELD_NUMBER: _ClassVar[int]
+    inclusions: _containers.RepeatedCompositeFieldContainer[_membership_pb2.InclusionProof]
+    seatings: _containers.RepeatedScalarFieldContainer[bytes]
+    def __init__(self, inclusions: _Optional[_Iterable[_Union[_membership_pb2.InclusionProof, _Mapping]]] = ..., seatings: _Optional[_Iterable[bytes]] = ...) -> None: ...
