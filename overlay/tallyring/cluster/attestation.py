@@ -17,7 +17,7 @@ import trio
 from tallyring.cluster.certificate import Attest, Attested, Certificate, QuorumCollector
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.faults import Offence
-from tallyring.cluster.fetcher import Fetcher
+from tallyring.cluster.fetcher import Fetcher, FirstTry
 from tallyring.cluster.roster import Roster
 from tallyring.crypto.identity import PeerKey
 from tallyring.messaging.expiring_dict import ExpiringDict
@@ -26,6 +26,8 @@ from tallyring.wire.codec import require
 from tallyring.wire.statement import Kind, Statement, digest_of
 
 MAX_INLINE_BYTES = 256
+MAX_INLINE_BYTES_WITH_RELAYS = 64
+"""In a large cluster, where every listener would get a great many copies."""
 MAX_OPEN_SLOTS = 1024
 """How many uncertified slots one signer may have us keep."""
 
@@ -38,6 +40,8 @@ class _OpenSlot:
     collector: QuorumCollector
     opener: PeerKey
     delivered_at: float = -math.inf
+    body: bytes = b""
+    """A short one that we have fetched, to deliver again like one that comes inline."""
 
 
 class Attestations:
@@ -71,7 +75,8 @@ class Attestations:
     def say(self, slot: Statement, body: bytes, audience: Iterable[Contact]) -> None:
         signed = self._context.signer.sign(replace(slot, digest=digest_of(body)))
         self._bodies.put(signed.statement.digest, body)
-        self._channel.send(audience, Attest(signed, body if len(body) <= MAX_INLINE_BYTES else b""))
+        most = MAX_INLINE_BYTES_WITH_RELAYS if self._channel.timing.has_relays else MAX_INLINE_BYTES
+        self._channel.send(audience, Attest(signed, body if len(body) <= most else b""))
         self._fetcher.serve_unmet()
 
     async def keep_saying(self, say: Callable[[], object], until: Callable[[], object]) -> None:
@@ -134,8 +139,9 @@ class Attestations:
             return
         among = [sender] if was_certified else list(collector.signed)
         self._name_dissenters(collector, collector.certificate, among)
-        if digest_of(attest.body) == collector.certificate.statement.digest:
-            self._conclude(open_slot, Attested(collector.certificate, attest.body))
+        body = open_slot.body or attest.body
+        if digest_of(body) == collector.certificate.statement.digest:
+            self._conclude(open_slot, Attested(collector.certificate, body))
         elif not was_certified:
             self._channel.spawn(self._fetch, open_slot, collector.certificate)
 
@@ -146,20 +152,23 @@ class Attestations:
             self._conclude(open_slot, attested)
 
     async def _fetch(self, open_slot: _OpenSlot, certificate: Certificate) -> None:
-        with trio.move_on_after(self._channel.timing.memory):
-            speakers, digest = open_slot.collector.roster, certificate.statement.digest
-            signers = certificate.members(speakers)
-            body = await self._fetcher.fetch_preimage(digest, signers, self._partner(speakers))
-            self._conclude(open_slot, Attested(certificate, body))
+        """Each listener first asks a speaker of its own, its partner.
 
-    def _partner(self, speakers: Roster) -> Contact | None:
-        """In a large cluster each listener has a speaker of its own to ask, signer yet or not.
-
-        Picked at random, some speaker would serve several times its part of a long result.
+        Picked at random, some speaker would serve several times its part of a long result. A small
+        cluster gives up soon on a partner that has not signed, as one of so few may well be down.
         """
-        if not self._channel.timing.has_relays:
-            return None
-        return speakers[(self._context.index + self._channel.roster.cluster) % len(speakers)]
+        timing, collector = self._channel.timing, open_slot.collector
+        speakers, digest = collector.roster, certificate.statement.digest
+        partner = speakers[(self._context.index + self._channel.roster.cluster) % len(speakers)]
+
+        def is_there() -> bool:
+            return timing.has_relays or partner.peer in collector.signed
+
+        with trio.move_on_after(timing.memory):
+            signers = certificate.members(speakers)
+            body = await self._fetcher.fetch_preimage(digest, signers, FirstTry(partner, is_there))
+            open_slot.body = body if len(body) <= MAX_INLINE_BYTES else b""
+            self._conclude(open_slot, Attested(certificate, body))
 
     def _is_due(self, open_slot: _OpenSlot) -> bool:
         """A relay must pass on what is repeated much later, as its own listeners forget."""

@@ -35,6 +35,13 @@ MAX_UNMET = 1024
 MAX_UNMET_PER_SENDER = 64
 
 
+@dataclass(frozen=True)
+class FirstTry:
+    source: Contact
+    is_there: Callable[[], bool]
+    """Unless it is after a short pause, the source is not waited for."""
+
+
 @dataclass(eq=False)
 class _Fetch:
     key: bytes
@@ -74,7 +81,7 @@ class Fetcher:
         key: bytes,
         sources: Sequence[Contact],
         accept: Callable[[bytes], object],
-        first: Contact | None = None,
+        first: FirstTry | None = None,
     ) -> bytes:
         """Ask one source, then ever more of them, until ``accept`` does not raise ``Malformed``.
 
@@ -82,14 +89,16 @@ class Fetcher:
         """
         context, fetch = self._channel.context, _Fetch(key, accept)
         start = int.from_bytes(digest_of(context.signer.peer + key)) % len(sources)
-        ahead = itertools.chain([first] if first else [], sources[start:], itertools.cycle(sources))
+        ahead = itertools.chain(sources[start:], itertools.cycle(sources))
         width, round_trip = 1, context.timing.round_trip
         self._fetches.append(fetch)
         try:
+            if first is not None:
+                await self._try_first(fetch, first)
+                width = min(FETCH_WIDENING, len(sources))
             while fetch.found is None:
                 for source in itertools.islice(ahead, width):
-                    fetch.asked.add(source.peer)
-                    self._channel.send_once(source, FetchRequest(key))
+                    self._ask(fetch, source)
                 await self._channel.until(lambda: fetch.found is not None, round_trip)
                 width = min(width * FETCH_WIDENING, len(sources))
         finally:
@@ -97,13 +106,26 @@ class Fetcher:
         return fetch.found
 
     async def fetch_preimage(
-        self, digest: bytes, sources: Sequence[Contact], first: Contact | None = None
+        self, digest: bytes, sources: Sequence[Contact], first: FirstTry | None = None
     ) -> bytes:
         def accept(data: bytes) -> None:
             require(digest_of(data) == digest, "a reply is not what was asked for")
 
         held = self._lookup(digest)
         return await self.fetch(digest, sources, accept, first) if held is None else held
+
+    async def _try_first(self, fetch: _Fetch, first: FirstTry) -> None:
+        timing = self._channel.timing
+        self._ask(fetch, first.source)
+        await self._channel.until(lambda: fetch.found is not None, timing.pause)
+        if fetch.found is None and first.is_there():
+            await self._channel.until(
+                lambda: fetch.found is not None, timing.round_trip - timing.pause
+            )
+
+    def _ask(self, fetch: _Fetch, source: Contact) -> None:
+        fetch.asked.add(source.peer)
+        self._channel.send_once(source, FetchRequest(fetch.key))
 
     def _on_request(self, sender: PeerKey, request: FetchRequest) -> None:
         require(len(request.key) <= MAX_KEY_BYTES, "a requested key is too long")

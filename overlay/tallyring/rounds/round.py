@@ -27,6 +27,7 @@ from tallyring.rounds.share_release import CertifiedTotals
 from tallyring.rounds.share_selection import ShareSelector
 from tallyring.rounds.step import BroadcastMessage, StepService
 from tallyring.routing.convergecast import Callees, Callers
+from tallyring.routing.dissemination import detour
 from tallyring.routing.router import Router
 from tallyring.wire.codec import decode, encode
 from tallyring.wire.crypto import encode_ballot
@@ -144,7 +145,8 @@ class Round:
         timing = self._channel.timing
         if self.question.step is None:
             return min(PLUGIN_SECONDS, timing.view(0))
-        return timing.decision_skew + min(2 * PLUGIN_SECONDS, timing.view(0))
+        last_result = timing.decision_skew + detour(self._router, self.question.shape)
+        return last_result + min(2 * PLUGIN_SECONDS, timing.view(0))
 
     async def _ballot(self, source: InputSource) -> bytes:
         """Our ballot, or no bytes to abstain. An answer is used in one round and never again."""

@@ -65,7 +65,7 @@ class RoundService:
         self._rounds: dict[str, tuple[Round, Channel]] = {}
         self._started: set[str] = set()
         router.watch(channel, Kind.START, None, self._on_start)
-        self._results = Disseminator(channel, router, Kind.RESULT, self._on_opened)
+        self._results = Disseminator(channel, router, Kind.RESULT, self._on_opened, are_long=True)
 
     def read(self, data: bytes) -> Question:
         """A question that this swarm can run, or ``Malformed`` with the reason why not."""

@@ -8,6 +8,7 @@ from tallyring.cluster.certificate import Attested
 from tallyring.cluster.channel import Channel
 from tallyring.messaging.expiring_dict import ExpiringDict
 from tallyring.ring.aggregation_schedule import Schedule, Shape
+from tallyring.ring.binary_tree import BinaryTree
 from tallyring.routing.router import Router
 from tallyring.wire.codec import decode, encode, message, require
 from tallyring.wire.statement import Kind
@@ -24,12 +25,20 @@ class Disseminator:
     """Spreads the messages of one kind, and hands each to ``deliver`` once.
 
     A cluster with children confirms that it has passed a message on. If it does not, its parent
-    sends to those children itself.
+    sends to those children itself. Where messages ``are_long``, the binary tree takes the binomial
+    one's place, so that no cluster sends more than two copies.
     """
 
     def __init__(
-        self, channel: Channel, router: Router, kind: Kind, deliver: Callable[[bytes], None]
+        self,
+        channel: Channel,
+        router: Router,
+        kind: Kind,
+        deliver: Callable[[bytes], None],
+        *,
+        are_long: bool = False,
     ) -> None:
+        self._are_long = are_long
         self._channel = channel
         self._router = router
         self._kind = kind
@@ -74,5 +83,14 @@ class Disseminator:
             for child in schedule.children(self._here):
                 nursery.start_soon(cover, child)
 
-    def _schedule(self, dissemination: Dissemination) -> Schedule:
-        return Schedule(dissemination.shape, self._router.epoch.clusters)
+    def _schedule(self, dissemination: Dissemination) -> Schedule | BinaryTree:
+        shape, clusters = dissemination.shape, self._router.epoch.clusters
+        is_binary = self._are_long and shape is Shape.TREE
+        return BinaryTree(clusters) if is_binary else Schedule(shape, clusters)
+
+
+def detour(router: Router, shape: Shape) -> float:
+    """How much later than a short message from the root a long one may come, by its own route."""
+    here = router.epoch.cluster
+    hops = BinaryTree(router.epoch.clusters).depth(here) - here.bit_count()
+    return max(hops, 0) * router.hop if shape is Shape.TREE else 0
