@@ -39,7 +39,7 @@ class Member:
 
     def run(self, protocol, topic="test"):
         """Run `protocol(channel)`, and keep its handlers until the member crashes."""
-        dispatcher = Dispatcher(self.transport, DELTA, has_restarted=self.life is not None)
+        dispatcher = Dispatcher(self.transport, DELTA, self.life is not None, SWARM)
         dispatcher.admit(member.contact for member in self.rig.members)
         timing, signer = Timing(DELTA, len(self.roster)), Signer(self.identity, self.journal)
         self.context = ClusterContext(
@@ -82,7 +82,7 @@ class Member:
     async def expect(self, kind, wanted=lambda body: True):
         while True:
             sender, data = await self.transport.receive()
-            body = Frame.decode(data).body
+            body = Frame.decode(data, SWARM).body
             if isinstance(body, kind) and wanted(body):
                 return sender, body
 

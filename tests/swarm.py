@@ -44,14 +44,15 @@ dealt = cache(deal)
 class Rewriting:
     """A transport whose outgoing frames pass through a behaviour."""
 
-    def __init__(self, transport, behaviour):
+    def __init__(self, transport, behaviour, swarm):
+        self.swarm = swarm
         self.transport = transport
         self.behaviour = behaviour
 
     def send(self, to, data):
-        frame = Frame.decode(data)
+        frame = Frame.decode(data, self.swarm)
         if (body := self.behaviour.rewrite(to, frame)) is not None:
-            self.transport.send(to, replace(frame, body=body).encode())
+            self.transport.send(to, replace(frame, body=body).encode(self.swarm))
 
     def __getattr__(self, name):
         return getattr(self.transport, name)
@@ -83,7 +84,8 @@ class Node:
         async def live(task_status):
             transport = self.transport = self.swarm.network.attach(self.identity)
             if self.behaviour:
-                transport = Rewriting(transport, self.behaviour(self.identity, self.swarm.key))
+                behaviour = self.behaviour(self.identity, self.swarm.key)
+                transport = Rewriting(transport, behaviour, self.invite.charter.swarm)
             parts = self.compute, self.clock, self.ceremony, self.runner, self.protocol
             parts = Parts(self.identity, transport, self.journal, answer, *parts)
             invite = self.invite
@@ -274,7 +276,7 @@ class Swarm:
         seen = []
 
         def meddle(sender, receiver, data):
-            if wanted(frame := Frame.decode(data)):
+            if wanted(frame := Frame.decode(data, self.charter.swarm)):
                 seen.append(frame)
             return 0
 

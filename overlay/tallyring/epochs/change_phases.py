@@ -4,7 +4,7 @@ The root gives orders down the tree, and gathers the replies:
 
     CENSUS   each cluster agrees on its joins and leaves, and the counts are summed
     MOVE     each places its peers by the root's plan, and routes them to their assemblers
-    SEAL     each assembler takes the transfers that are due, and the new rosters' Merkle tree is built
+    SEAL     each assembler takes the transfers that are due, and the new Merkle tree is built
     PREPARE  each assembler gets its Merkle paths, and the rosters of its new clusters' neighbours
 
 None of this changes anything. Only the header does, which the root's coordinator signs.

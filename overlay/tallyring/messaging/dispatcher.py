@@ -29,7 +29,7 @@ from tallyring.messaging.failure_detector import FailureDetector
 from tallyring.messaging.retransmitter import MEMORY_DELTAS, Retransmitter
 from tallyring.storage.journal import JournalError
 from tallyring.transport.interface import Contact, Transport
-from tallyring.wire.frame import Envelope, Frame
+from tallyring.wire.frame import UNKNOWN_SWARM, Envelope, Frame
 from tallyring.wire.version import OLDEST_PROTOCOL
 from tallyring.wire.work_meter import meter
 
@@ -49,7 +49,14 @@ Handler = Callable[[PeerKey, Any], None]
 
 
 class Dispatcher:
-    def __init__(self, transport: Transport, delta: float, has_restarted: bool = False) -> None:
+    def __init__(
+        self,
+        transport: Transport,
+        delta: float,
+        has_restarted: bool = False,
+        swarm: bytes = UNKNOWN_SWARM,
+    ) -> None:
+        self._swarm = swarm
         self.has_restarted = has_restarted
         self.dropped: Counter[str] = Counter()
         """How many frames were dropped, by cause."""
@@ -94,7 +101,7 @@ class Dispatcher:
         return self._known.get(peer) or Contact(peer)
 
     def send(self, recipients: Iterable[Contact], frame: Frame) -> None:
-        self._retransmitter.send(recipients, frame.encode())
+        self._retransmitter.send(recipients, frame.encode(self._swarm))
 
     def send_once(self, to: Contact, frame: Frame) -> None:
         """Send a frame that is not worth recovering, as its protocol tries again by itself."""
@@ -102,7 +109,7 @@ class Dispatcher:
             self._approached.put(to.peer, True)
         if not self.is_seated:
             self.introduce(to)
-        self._transmit(to, frame.encode())
+        self._transmit(to, frame.encode(self._swarm))
 
     def introduce(self, to: Contact) -> None:
         """Show our credential, unless we have done so lately."""
@@ -166,7 +173,7 @@ class Dispatcher:
         for held in early:
             with self.working_for(held.sender):
                 if self._has_budget():
-                    self._handlers[held.label](held.sender, held.value.open())
+                    self._handlers[held.label](held.sender, held.value.open(self._swarm))
                 else:
                     self._early.put(held.sender, held.label, held.value, held.size)
                     self._has_put_off.set()
@@ -222,7 +229,7 @@ class Dispatcher:
         if self.detector.take(self.contact(sender), envelope.kind):
             pass
         elif address in self._public:
-            self._handlers[address](sender, envelope.open())
+            self._handlers[address](sender, envelope.open(self._swarm))
         elif sender not in self._known:
             is_early = envelope.epoch > self._epoch
             if lost := self._strangers.put(sender, None, data, len(data)) if is_early else 1:
@@ -230,7 +237,7 @@ class Dispatcher:
         elif self._retransmitter.take(self._known[sender], data, envelope):
             pass
         elif handler := self._handlers.get(address):
-            handler(sender, envelope.open())
+            handler(sender, envelope.open(self._swarm))
         elif lost := self._early.put(sender, address, envelope, len(data)):
             self.dropped["unclaimed"] += lost
 

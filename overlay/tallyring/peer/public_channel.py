@@ -22,7 +22,7 @@ async def open_public_channel(
     """On it a peer is a cluster of one. Each epoch's context is a copy of its context."""
     journal = parts.journal
     journal.migrate()
-    dispatcher = Dispatcher(parts.transport, charter.delta, has_restarted)
+    dispatcher = Dispatcher(parts.transport, charter.delta, has_restarted, charter.swarm)
     context = ClusterContext(
         swarm=charter.swarm,
         epoch=0,

@@ -5,14 +5,17 @@ from typing import Any, Self, cast
 
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 
+from tallyring.wire.abridgement import ABRIDGED_BODIES, Implied, abridge, restore
 from tallyring.wire.codec import MESSAGE_WEIGHT, class_of, decode, parse, require, to_proto
-from tallyring.wire.statement import MAX_INSTANCE_CHARS
+from tallyring.wire.statement import MAX_INSTANCE_CHARS, digest_of
 from tallyring.wire.v1 import frame_pb2 as pb
 from tallyring.wire.version import OLDEST_PROTOCOL
 
 MAX_PLAIN_BYTES = 256 << 10
 """For a body that carries no payload."""
 MAX_BODY_MESSAGES = 8192
+UNKNOWN_SWARM = digest_of(b"no charter")
+"""For a reader that checks no signature: it stands in where a statement leaves its swarm out."""
 
 _CARRIERS = frozenset(
     {
@@ -33,6 +36,7 @@ _BODY_PROTOS = {
     if each.message_type is not None
 }
 _BODY_FIELDS = {proto: name for name, proto in _BODY_PROTOS.items()}
+_ABRIDGED: dict[str, Any] = {proto.__name__: proto for proto in ABRIDGED_BODIES}
 
 
 def _with_opaque_bodies() -> Any:
@@ -80,8 +84,13 @@ class Envelope:
     def is_credential(self) -> bool:
         return self.kind is class_of(_BODY_PROTOS["admission"])
 
-    def open(self) -> object:
-        return decode(self.kind, self.content, MAX_BODY_MESSAGES * MESSAGE_WEIGHT)
+    def open(self, swarm: bytes = UNKNOWN_SWARM) -> object:
+        content = self.content
+        if proto := _ABRIDGED.get(self.kind.__name__):
+            body = parse(proto, content)
+            if restore(body, Implied(swarm, self.epoch, self.topic)):
+                content = body.SerializeToString()
+        return decode(self.kind, content, MAX_BODY_MESSAGES * MESSAGE_WEIGHT)
 
 
 @dataclass(frozen=True)
@@ -91,13 +100,16 @@ class Frame:
     body: object
     protocol: int = field(default=OLDEST_PROTOCOL, compare=False)
 
-    def encode(self) -> bytes:
+    def encode(self, swarm: bytes = UNKNOWN_SWARM) -> bytes:
+        """A statement of ``swarm``, which the receiver must be in, is abridged."""
         body = to_proto(self.body)
+        if isinstance(body, ABRIDGED_BODIES):
+            body = abridge(body, Implied(swarm, self.epoch, self.topic))
         frame = pb.Frame(epoch=self.epoch, topic=self.topic, protocol=self.protocol)
         getattr(frame, _BODY_FIELDS[type(body)]).CopyFrom(body)
         return frame.SerializeToString()
 
     @classmethod
-    def decode(cls, data: bytes) -> Self:
+    def decode(cls, data: bytes, swarm: bytes = UNKNOWN_SWARM) -> Self:
         envelope = Envelope.decode(data)
-        return cls(envelope.epoch, envelope.topic, envelope.open(), envelope.protocol)
+        return cls(envelope.epoch, envelope.topic, envelope.open(swarm), envelope.protocol)

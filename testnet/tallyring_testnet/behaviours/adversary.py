@@ -118,7 +118,7 @@ class CorruptiblePeer(TransportWrapper):
         return (factory or self._honest_ceremony)(channel, bits, report)
 
     def send(self, to: Contact, frame: bytes) -> None:
-        honest = Frame.decode(frame)
+        honest = Frame.decode(frame, self._invite.charter.swarm)
         # Public frames belong to no epoch, and a cheater has every reason to keep its seat.
         if honest.topic == PUBLIC_TOPIC and (colluder := self.colluder):
             body = honest.body if self._hands_over_to(to) else colluder.rewrite_lobby(to, honest)
@@ -131,7 +131,7 @@ class CorruptiblePeer(TransportWrapper):
         if body is honest.body:
             self._transport.send(to, frame)
         elif body is not None:
-            self._transport.send(to, replace(honest, body=body).encode())
+            self._transport.send(to, replace(honest, body=body).encode(self._invite.charter.swarm))
 
     def _in_charge(self, frame: Frame) -> Behaviour | None:
         """On a channel that outlasts epochs, those cheat who are picked in the present one."""
@@ -159,5 +159,5 @@ class CorruptiblePeer(TransportWrapper):
         sender, data = await self._transport.receive()
         if colluder := self.colluder:
             with suppress(Malformed):
-                colluder.overhear(sender, Frame.decode(data))
+                colluder.overhear(sender, Frame.decode(data, self._invite.charter.swarm))
         return sender, data

@@ -2,9 +2,10 @@
 
 from collections import Counter
 from collections.abc import AsyncIterator, Iterable, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import lru_cache
 from random import Random
 
 import trio
@@ -13,9 +14,13 @@ from tallyring.cluster.roster import Roster
 from tallyring.cluster.timeouts import Clock
 from tallyring.crypto.identity import Identity, PeerKey
 from tallyring.crypto.paillier import MIN_KEY_BITS
+from tallyring.errors import Malformed
 from tallyring.keys.ceremony.protocol import Ceremony
 from tallyring.keys.ceremony_runner import CeremonyFactory
 from tallyring.membership.charter import Charter
+from tallyring.wire.abridgement import ABRIDGED_BODIES, Implied, restore
+from tallyring.wire.codec import parse
+from tallyring.wire.v1 import frame_pb2
 from tallyring_testnet.behaviours import Coalition
 from tallyring_testnet.behaviours.adversary import Adversary
 from tallyring_testnet.lives.checker.record import Record, Trouble
@@ -42,6 +47,18 @@ class MajorityAdversary(Adversary):
     def pick(self, roster: Roster, holders: Roster | None) -> set[PeerKey]:
         taken = roster.members[: len(roster) // 2 + 1] if roster.cluster == self.cluster else ()
         return {member.peer for member in taken}
+
+
+@lru_cache(maxsize=256)
+def _unabridged(data: bytes, swarm: bytes) -> bytes:
+    """The checker is shown each statement as its receiver reads it."""
+    with suppress(Malformed):
+        frame = parse(frame_pb2.Frame, data)
+        body = getattr(frame, frame.WhichOneof("body") or "topic")
+        implied = Implied(swarm, frame.epoch, frame.topic)
+        if isinstance(body, ABRIDGED_BODIES) and restore(body, implied):
+            return frame.SerializeToString()
+    return data
 
 
 class Environment:
@@ -114,7 +131,8 @@ class Environment:
         return lambda: trio.current_time() + offset + self.leap
 
     def note(self, sender: PeerKey, frame: bytes) -> None:
-        self.record.frames.setdefault((sender, frame), trio.current_time())
+        whole = _unabridged(frame, self.charter.swarm)
+        self.record.frames.setdefault((sender, whole), trio.current_time())
         self.frames += 1
         if (alarm := self._alarms.pop(self.frames, None)) is not None:
             alarm.set()
