@@ -15,6 +15,7 @@ from tallyring_testnet.bench import (
     ballots,
     boxes,
     chain,
+    churn,
     libp2p_peers,
     mpyc_comparison,
     nodes,
@@ -29,6 +30,8 @@ ROWS: dict[str, Callable[[Measurements], Iterator[TableRow]]] = {
         f"paper-{peers}": partial(simulated_rounds.paper, peers)
         for peers in simulated_rounds.PAPER_PEERS
     },
+    "busiest": simulated_rounds.busiest,
+    "epoch": churn.overhead,
     "baseline": simulated_rounds.baseline,
     "growth": simulated_rounds.growth,
     "tree": partial(simulated_rounds.latency, Shape.TREE, "logarithmic"),

@@ -11,8 +11,8 @@ import secrets
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import nullcontext
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
+from contextlib import asynccontextmanager, nullcontext
 from dataclasses import dataclass, field
 from functools import partial
 from statistics import fmean
@@ -23,6 +23,7 @@ from tallyring.cluster.certificate import Attest
 from tallyring.cluster.compute_threads import inline
 from tallyring.cluster.fetcher import FetchReply, FetchRequest
 from tallyring.crypto.identity import Identity, PeerKey
+from tallyring.drawing.markup import size
 from tallyring.epochs.membership_requests import LeaveRequest
 from tallyring.membership.charter import Charter
 from tallyring.membership.epoch import Epoch
@@ -37,12 +38,14 @@ from tallyring.transport.interface import Contact
 from tallyring.wire.frame import Frame
 from tallyring.wire.length_prefix import framed_size
 from tallyring.wire.statement import Kind, Signed
+from tallyring_testnet.bench.measurements import Figures, Measurements, TableRow
 from tallyring_testnet.runner.peer_group import PeerGroup, PeerSetup, open_peer_group
 from tallyring_testnet.runner.single_question import run_on_clock
 from tallyring_testnet.simnet import SimNetwork, open_simnet
 from tallyring_testnet.simnet.memoisation import sharing_work
 
 MIN_PEERS = 2 * REDRAW_DIVISOR
+OVERHEAD_PEERS = 1024
 
 _FOR_EVER = 1 << 31
 _BATCHING_SECONDS = 3
@@ -159,9 +162,8 @@ class Bench:
         return is_ready and {epoch.peers for epoch in self.epochs} == {len(self.members)}
 
 
-async def measure(peers: int) -> dict[str, str]:
-    """One column of the table."""
-    batch, log = peers // MIN_PEERS, math.log2(peers)
+@asynccontextmanager
+async def _founded(peers: int) -> AsyncIterator[Bench]:
     async with (
         open_simnet(0) as network,
         open_peer_group(
@@ -170,6 +172,37 @@ async def measure(peers: int) -> dict[str, str]:
     ):
         bench = Bench(network, group, peers)
         await bench.found()
+        yield bench
+
+
+def epoch_overhead(peers: int) -> Figures:
+    """Of the first of the three changes."""
+
+    async def change() -> MessageCounts:
+        async with _founded(peers) as bench:
+            return await bench.change(joins=peers // MIN_PEERS)
+
+    with sharing_work():
+        counts = run_on_clock(change, virtual=True)
+    return {
+        "messages": counts.overhead.messages / peers,
+        "bytes": counts.overhead.size / peers,
+        "has_redrawn": int(counts.has_redrawn),
+    }
+
+
+def overhead(measurements: Measurements) -> Iterator[TableRow]:
+    run = measurements.figures(epoch_overhead, OVERHEAD_PEERS)
+    work = f"An epoch's overhead at {OVERHEAD_PEERS:,} peers"
+    measured = f"{run['messages']:.0f} messages and {size(run['bytes'])} a peer"
+    measured += " (a size forced a redraw)" * int(run["has_redrawn"])
+    yield TableRow(work, measured, "at most 250 messages", run["messages"] <= 250)
+
+
+async def measure(peers: int) -> dict[str, str]:
+    """One column of the table."""
+    batch, log = peers // MIN_PEERS, math.log2(peers)
+    async with _founded(peers) as bench:
         joins = await bench.change(joins=batch)
         leaves = await bench.change(leaves=batch)
         epochs = bench.epochs

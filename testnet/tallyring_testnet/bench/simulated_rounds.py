@@ -16,6 +16,7 @@ from tallyring_testnet.runner.settings import Settings
 PAPER_PEERS = 200, 400, 600, 800
 BASELINE_PEERS = 25, 50, 100
 GROWTH_PEERS = 20, 64, 200, 2000
+BUSIEST_CLUSTERS, BUSIEST_CLUSTER_SIZE = 32, 24
 
 _GROWTH_CLUSTER = 8
 _GROWTH_KEY_BITS = 512
@@ -68,12 +69,24 @@ def extrapolate(by_peers: Mapping[float, float], peers: float) -> float:
 def paper(peers: int, measurements: Measurements) -> Iterator[TableRow]:
     clusters = paper_clusters(peers)
     run = measurements.figures(shared_round, peers, clusters)
-    mean, ratio = run["mean_bytes"], run["max_bytes"] / run["mean_bytes"]
+    mean = run["mean_bytes"]
     work = f"The paper's setting: {peers} peers, {clusters} clusters of {peers / clusters:.0f}"
     cpu = f"{run['cpu_seconds']:.0f} CPU s with checks shared"
-    yield TableRow(work, f"{size(mean)} a peer; {cpu}", "at most 1 MB", mean <= 1e6)
-    busiest = f"{size(run['max_bytes'])}, {ratio:.2f} times the mean"
-    yield TableRow("… its busiest peer", busiest, "at most 4 times", ratio <= 4)
+    most = 600_000 if peers == max(PAPER_PEERS) else 1_000_000
+    yield TableRow(work, f"{size(mean)} a peer; {cpu}", f"at most {size(most)}", mean <= most)
+    yield _busiest("… its busiest peer", run)
+
+
+def busiest(measurements: Measurements) -> Iterator[TableRow]:
+    clusters, members = BUSIEST_CLUSTERS, BUSIEST_CLUSTER_SIZE
+    run = measurements.figures(shared_round, clusters * members, clusters)
+    yield _busiest(f"The busiest peer in {clusters} clusters of {members}", run)
+
+
+def _busiest(work: str, run: Figures) -> TableRow:
+    ratio = run["max_bytes"] / run["mean_bytes"]
+    measured = f"{size(run['max_bytes'])}, {ratio:.2f} times the mean"
+    return TableRow(work, measured, "at most 4 times", ratio <= 4)
 
 
 def baseline(measurements: Measurements) -> Iterator[TableRow]:
