@@ -1,6 +1,7 @@
 import pytest
 
 from tallyring.ring.aggregation_schedule import Schedule, Shape
+from tallyring.ring.binary_tree import BinaryTree
 from tallyring.ring.chord import neighbours, next_hops
 
 SIZES = [1, 2, 3, 6, 8, 13, 100]
@@ -41,3 +42,15 @@ def test_a_schedule_reaches_each_cluster_once_over_chord_links(shape, clusters):
         return below
 
     assert visit(0) == list(range(clusters))
+
+
+def test_the_binary_tree_reaches_every_cluster_once_over_chord_links():
+    for clusters in range(1, 70):
+        tree = BinaryTree(clusters)
+        links = [(parent, child) for parent in range(clusters) for child in tree.children(parent)]
+        assert sorted(child for _, child in links) == list(range(1, clusters))
+        for parent, child in links:
+            assert len(tree.children(parent)) <= 2
+            assert child in neighbours(parent, clusters)
+            assert tree.depth(parent) + 1 == tree.depth(child) < clusters.bit_length()
+            assert (tree.is_above(0, child), tree.is_above(child, parent)) == (True, False)

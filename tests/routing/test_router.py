@@ -1,3 +1,5 @@
+from collections import Counter
+
 import pytest
 import trio
 
@@ -111,21 +113,55 @@ async def test_a_replay_is_not_delivered_again_however_much_later(autojump_clock
         assert list(delivered.values()) == [[(0, b"x")]] * 3
 
 
-@pytest.mark.parametrize("shape", Shape)
+@pytest.mark.parametrize(
+    ("shape", "are_long"), [(Shape.TREE, False), (Shape.TREE, True), (Shape.RING, True)]
+)
 @pytest.mark.parametrize("dead", [set(), {4}, {1, 2, 4, 6}], ids=str)
-async def test_a_dissemination_reaches_every_living_cluster_once(autojump_clock, shape, dead):
+async def test_a_dissemination_reaches_every_living_cluster_once(
+    autojump_clock, shape, are_long, dead
+):
     async with open_rig(3, clusters=9) as rig:
         living = [member for member in rig.members if member.roster.cluster not in dead]
         await routers(rig, living)
         heard = {member: [] for member in living}
         for member in living:
             disseminator = Disseminator(
-                member.channel, member.router, Kind.RESULT, heard[member].append
+                member.channel, member.router, Kind.RESULT, heard[member].append, are_long=are_long
             )
             if member.roster.cluster == 0:
                 disseminator.spread("news", shape, LONG)
         await trio.sleep(500 if dead else 2 * DELTA)
         assert list(heard.values()) == [[LONG]] * len(living)
+
+
+async def test_no_member_sends_more_than_two_copies_of_a_long_message(autojump_clock):
+    async with open_rig(3, clusters=16) as rig:
+        await routers(rig, rig.members)
+        copies, heard = Counter(), []
+
+        def meddle(sender, receiver, data):
+            copies[sender] += LONG in data
+            return 0
+
+        rig.network.meddle = meddle
+        for member in rig.members:
+            spreader = Disseminator(
+                member.channel, member.router, Kind.RESULT, heard.append, are_long=True
+            )
+            if member.roster.cluster == 0:
+                spreader.spread("news", Shape.TREE, LONG)
+        await trio.sleep(5 * DELTA)
+        assert (len(heard), copies.total(), max(copies.values())) == (48, 45, 2)
+
+
+async def test_a_partner_that_is_down_costs_a_small_cluster_no_round_trip(autojump_clock):
+    async with open_rig(3, clusters=2) as rig:
+        speakers, audience = rig.clusters[0][1:], rig.clusters[1]
+        delivered = await routers(rig, speakers + audience)
+        for member in speakers:
+            member.router.send(1, Kind.REQUEST, "near", LONG)
+        await trio.sleep(DELTA)
+        assert received(delivered) == {member.peer: [(0, LONG)] for member in audience}
 
 
 async def test_only_an_ancestor_can_disseminate(autojump_clock):

@@ -1,0 +1,119 @@
+"""After the census, the members of a cluster below the root each go by what has reached them."""
+
+from dataclasses import replace
+
+import pytest
+import trio
+
+from tallyring.cluster.fetcher import FetchReply, FetchRequest
+from tallyring.consensus.messages import Vote
+from tallyring.epochs.change_messages import MoveReply
+from tallyring.epochs.change_phases import ChangeAttempt
+from tallyring.epochs.handover import Transfer
+from tallyring.epochs.next_rosters import RelayedRosters
+from tallyring.errors import Malformed
+from tallyring.routing.router import Router
+from tallyring.wire.codec import decode, encode
+from tallyring.wire.frame import Frame
+from tallyring.wire.statement import Kind
+from tests.soak_cases import keeping
+from tests.swarm import open_swarm, rewriting, says
+
+
+@pytest.mark.parametrize("kind", keeping([Kind.MOVES], [Kind.MOVES, Kind.REPLY]), ids=str)
+async def test_a_member_that_hears_far_too_late_says_what_the_others_said(autojump_clock, kind):
+    """Its cluster's third member is down, so the change cannot go on without it."""
+    async with open_swarm(3, 4) as swarm:
+        late, prompt, down = swarm.clusters[2]
+        await swarm.start(without=[down])
+        voters, replies, overdue = set(), {late.key: set(), prompt.key: set()}, trio.Event()
+
+        def meddle(sender, to, data):
+            frame = Frame.decode(data)
+            if isinstance(frame.body, Vote) and frame.topic.startswith("change/0/"):
+                voters.update([sender] * (not frame.topic.startswith("change/0/0/")))
+            if says(frame, Kind.REPLY) and sender in replies:
+                replies[sender].add(frame.body.signed.statement)
+            is_held = to == late.key and says(frame, kind) and not says(frame, kind, "/0")
+            return None if is_held and not overdue.is_set() else 0
+
+        swarm.network.meddle = meddle
+        await swarm.add()
+        await swarm.sent(lambda frame: says(frame, Kind.ORDER, "change/1/0"))
+        overdue.set()
+        swarm.network.meddle = meddle
+        await trio.sleep(50)
+        await down.start()
+        await swarm.settled()
+        first = [
+            {s for s in each if s.instance.startswith("change/0/")} for each in replies.values()
+        ]
+        assert first[0] == first[1]
+        assert voters == {node.key for node in swarm.clusters[0]}
+        assert swarm.blamed() == set()
+        swarm.check_epochs()
+
+
+async def test_no_member_picks_among_more_transfers_than_are_due(autojump_clock, monkeypatch):
+    send, seal = Router.send, ChangeAttempt.seal
+
+    async def one_fewer(self, step, order):
+        if step.roster.cluster == 1 and step.topic.startswith("change/0/"):
+            order = replace(order, due=(1,))
+        return await seal(self, step, order)
+
+    def also_to_cluster_1(self, to, kind, instance, body=b"", *rest, **options):
+        send(self, to, kind, instance, body, *rest, **options)
+        if kind is Kind.MOVES and instance.startswith("change/0/") and self.epoch.cluster != 1:
+            send(self, 1, kind, instance, body if to == 1 else encode(Transfer((), (), ())))
+
+    monkeypatch.setattr(ChangeAttempt, "seal", one_fewer)
+    monkeypatch.setattr(Router, "send", also_to_cluster_1)
+    async with open_swarm(3, 3) as swarm:
+        await swarm.start()
+        replies = swarm.watch(lambda frame: says(frame, Kind.REPLY, "change/0/2"))
+        assert (await swarm.change(joins=1)).number == 2
+        assert {frame.body.signed.statement.cluster for frame in replies} == {2}
+        swarm.check_epochs()
+
+
+def test_no_count_of_transfers_can_overflow():
+    with pytest.raises(Malformed):
+        MoveReply(0, bytes(256), (1 << 24,))
+
+
+@pytest.mark.parametrize("conduct", ["honest", "silent", "false proof", "false seating"])
+async def test_members_get_the_next_rosters_whatever_their_relay_does(autojump_clock, conduct):
+    def rewrite(to, frame):
+        if not (isinstance(frame.body, FetchReply) and frame.topic.endswith("/rosters")):
+            return frame.body
+        relayed = decode(RelayedRosters, frame.body.data)
+        if conduct == "false proof":
+            swapped = zip(relayed.inclusions, reversed(relayed.inclusions), strict=True)
+            lies = (replace(a, leaf=replace(b.leaf, cluster=a.leaf.cluster)) for a, b in swapped)
+            relayed = replace(relayed, inclusions=tuple(lies))
+        elif conduct == "false seating":
+            relayed = replace(relayed, seatings=tuple(each[:-1] for each in relayed.seatings))
+        return None if conduct == "silent" else replace(frame.body, data=encode(relayed))
+
+    async with open_swarm(3, 2) as swarm:
+        relay, *others = swarm.clusters[1]
+        relay.behaviour = rewriting(rewrite)
+        await swarm.start()
+        await swarm.add()
+        await swarm.sent(lambda frame: says(frame, Kind.ORDER, "/3"))
+        askers, root = set(), {node.key for node in swarm.clusters[0]}
+
+        def meddle(sender, to, data):
+            frame = Frame.decode(data)
+            if isinstance(frame.body, FetchRequest) and frame.topic == "lobby" and to in root:
+                askers.add(sender)
+            return 0
+
+        swarm.network.meddle = meddle
+        await swarm.sent(lambda frame: says(frame, Kind.HEADER))
+        swarm.network.meddle = None
+        assert relay.key in askers
+        assert [node.key in askers for node in others] == [conduct != "honest"] * 2
+        assert (await swarm.settled()).number == 2
+        swarm.check_epochs()
