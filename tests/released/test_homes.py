@@ -358,9 +358,9 @@ def noting_names():
         keys.update(map(shape, values))
         put_all(journal, values)
 
-    def on_frame(frame):
+    def on_frame(frame, *swarm):
         topics.add(shape(frame.topic))
-        return encode(frame)
+        return encode(frame, *swarm)
 
     with (
         patch.object(Journal, put.__name__, on_put),

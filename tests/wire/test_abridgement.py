@@ -23,7 +23,8 @@ def signed(kind=Kind.NOTE, **changes):
 def sent(body):
     """Whatever is left out, the receiver gets what the sender meant."""
     frame = Frame(7, TOPIC, body)
-    assert Frame.decode(data := frame.encode(SWARM), SWARM) == frame
+    data = frame.encode(SWARM)
+    assert Frame.decode(data, SWARM) == frame
     return data
 
 

@@ -17,7 +17,7 @@ import trio
 from tallyring.cluster.certificate import Attest, Attested, Certificate, QuorumCollector
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.faults import Offence
-from tallyring.cluster.fetcher import Fetcher, FirstTry
+from tallyring.cluster.fetcher import Fetcher
 from tallyring.cluster.roster import Roster
 from tallyring.crypto.identity import PeerKey
 from tallyring.messaging.expiring_dict import ExpiringDict
@@ -166,7 +166,7 @@ class Attestations:
 
         with trio.move_on_after(timing.memory):
             signers = certificate.members(speakers)
-            body = await self._fetcher.fetch_preimage(digest, signers, FirstTry(partner, is_there))
+            body = await self._fetcher.fetch_preimage(digest, signers, partner, is_there)
             open_slot.body = body if len(body) <= MAX_INLINE_BYTES else b""
             self._conclude(open_slot, Attested(certificate, body))
 

@@ -35,13 +35,6 @@ MAX_UNMET = 1024
 MAX_UNMET_PER_SENDER = 64
 
 
-@dataclass(frozen=True)
-class FirstTry:
-    source: Contact
-    is_there: Callable[[], bool]
-    """Unless it is after a short pause, the source is not waited for."""
-
-
 @dataclass(eq=False)
 class _Fetch:
     key: bytes
@@ -81,11 +74,13 @@ class Fetcher:
         key: bytes,
         sources: Sequence[Contact],
         accept: Callable[[bytes], object],
-        first: FirstTry | None = None,
+        first: Contact | None = None,
+        is_there: Callable[[], bool] = lambda: True,
     ) -> bytes:
         """Ask one source, then ever more of them, until ``accept`` does not raise ``Malformed``.
 
         Peers begin at different sources, which spreads the load, or with a try of ``first``.
+        That try ends after a short pause, unless ``is_there`` then says that it is worth the wait.
         """
         context, fetch = self._channel.context, _Fetch(key, accept)
         start = int.from_bytes(digest_of(context.signer.peer + key)) % len(sources)
@@ -94,7 +89,7 @@ class Fetcher:
         self._fetches.append(fetch)
         try:
             if first is not None:
-                await self._try_first(fetch, first)
+                await self._try_first(fetch, first, is_there)
                 width = min(FETCH_WIDENING, len(sources))
             while fetch.found is None:
                 for source in itertools.islice(ahead, width):
@@ -106,19 +101,24 @@ class Fetcher:
         return fetch.found
 
     async def fetch_preimage(
-        self, digest: bytes, sources: Sequence[Contact], first: FirstTry | None = None
+        self,
+        digest: bytes,
+        sources: Sequence[Contact],
+        first: Contact | None = None,
+        is_there: Callable[[], bool] = lambda: True,
     ) -> bytes:
         def accept(data: bytes) -> None:
             require(digest_of(data) == digest, "a reply is not what was asked for")
 
-        held = self._lookup(digest)
-        return await self.fetch(digest, sources, accept, first) if held is None else held
+        if (held := self._lookup(digest)) is not None:
+            return held
+        return await self.fetch(digest, sources, accept, first, is_there)
 
-    async def _try_first(self, fetch: _Fetch, first: FirstTry) -> None:
+    async def _try_first(self, fetch: _Fetch, first: Contact, is_there: Callable[[], bool]) -> None:
         timing = self._channel.timing
-        self._ask(fetch, first.source)
+        self._ask(fetch, first)
         await self._channel.until(lambda: fetch.found is not None, timing.pause)
-        if fetch.found is None and first.is_there():
+        if fetch.found is None and is_there():
             await self._channel.until(
                 lambda: fetch.found is not None, timing.round_trip - timing.pause
             )
