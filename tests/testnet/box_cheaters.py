@@ -100,9 +100,9 @@ def meet_cheaters_first(monkeypatch, seen):
     def in_order(client, members):
         return sorted(members, key=lambda member: (member.peer not in cheaters, member.peer))
 
-    async def unlucky_fetch(fetcher, key, sources, accept, first=None):
+    async def unlucky_fetch(fetcher, key, sources, accept, first=None, *rest):
         first = next((each for each in sources if each.peer in cheaters), first)
-        return await fetch(fetcher, key, sources, accept, first)
+        return await fetch(fetcher, key, sources, accept, first, *rest)
 
     async def noted_request(client, at, *args, **options):
         began, answer = trio.current_time(), await request(client, at, *args, **options)
