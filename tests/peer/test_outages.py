@@ -1,12 +1,14 @@
 """A root that has lost its majority goes on where it was, however long that takes."""
 
 from functools import partial
+from unittest.mock import AsyncMock
 
 import pytest
 import trio
 
 from tallyring.cluster.certificate import Note
 from tallyring.consensus.messages import Item
+from tallyring.epochs.change_phases import ChangeAttempt
 from tallyring.messaging.retransmitter import MEMORY_DELTAS
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind
@@ -91,20 +93,19 @@ async def test_those_who_were_away_replace_a_member_of_the_majority(autojump_clo
         await swarm.check_round()
 
 
-async def test_a_member_that_skips_failed_changes_gives_the_same_order(autojump_clock):
+async def test_a_member_that_skips_failed_changes_gives_the_same_order(autojump_clock, monkeypatch):
     async with open_swarm(4, 1, minimum=1) as swarm:
         await swarm.start()
         away, lost, *others = swarm.nodes
         isolate(swarm, away)
-        cut = swarm.network.meddle
-        swarm.network.meddle = lambda sender, to, data: (
-            None if says(Frame.decode(data), Kind.MOVES) else cut(sender, to, data)
-        )
+        prepare = ChangeAttempt.prepare
+        monkeypatch.setattr(ChangeAttempt, "prepare", AsyncMock(return_value=False))
         joiner = await swarm.add(swarm.invite(others))
         await swarm.sent(lambda frame: frame.topic == "agenda/2")
         lost.crash()
         await trio.sleep(MEMORY_DELTAS + 100)
         swarm.network.meddle = None
+        monkeypatch.setattr(ChangeAttempt, "prepare", prepare)
         with trio.fail_after(2000):
             await joiner.peer.until(lambda: joiner.peer.epoch)
 
