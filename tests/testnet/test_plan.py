@@ -127,7 +127,7 @@ def test_a_million_peers_are_calculated(plan):
 
 @pytest.mark.parametrize(
     ("peers", "clusters", "mean", "busiest"),
-    [(16, 1, 146_343, 181_026), (128, 16, 43_953, 154_493), (800, 6, 789_671, 2_505_527)],
+    [(16, 1, 107_595, 127_408), (200, 2, 544_858, 1_055_839), (768, 32, 106_464, 326_555)],
 )
 def test_the_traffic_model_fits_the_simulator(peers, clusters, mean, busiest):
     traffic = round_traffic(peers, clusters)

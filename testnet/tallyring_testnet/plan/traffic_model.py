@@ -10,15 +10,27 @@ from dataclasses import dataclass
 from tallyring.cluster.timeouts import RELAYS_FROM
 from tallyring.ring.chord import ROOT, neighbours
 
-_MEMBER = 5200
-"""Outside the root, per member: a ballot, the votes, and the messages up and down the tree."""
-_ROOT_MEMBER = 9750
-"""In the root, per other member: log entries and decryption shares as well."""
-_CHILD_MEMBER = 2900
-"""Per member of a child cluster: calls, and the result. The root has the most children."""
+
+@dataclass(frozen=True)
+class _PerMember:
+    outside: int
+    """A ballot, the votes, the messages up and down the tree, and half a share in the result."""
+    in_root: int
+    """Log entries and decryption shares as well, and nothing to other clusters."""
+    call: int
+    """To one child. The root has the most, log₂ g."""
+
+
+_SMALL = _PerMember(outside=4240, in_root=7170, call=330)
+_LARGE = _PerMember(outside=4170, in_root=6680, call=160)
+"""From ``RELAYS_FROM`` members on, where short bodies are fetched too."""
+_TOTAL = 2800
+"""The part of a result that does not grow with the cluster."""
+_RESULT_MEMBER = 1350
+"""Per member of a cluster to which the result is passed. None passes it to more than two."""
 _PAIR = 88
 """Per pair of members: a leader sends everyone a signed report from half of the cluster."""
-_RELAYED_MEMBER = 1200
+_RELAYED_MEMBER = 2400
 """Per member, in place of that, where relays share the leader's load."""
 
 
@@ -32,8 +44,11 @@ class RoundTraffic:
 
 def round_traffic(peers: int, clusters: int) -> RoundTraffic:
     size = peers / clusters
-    in_root = _ROOT_MEMBER * (size - 1)
-    mean = (in_root + _MEMBER * size * (clusters - 1)) / clusters
+    each = _SMALL if size < RELAYS_FROM else _LARGE
+    in_root = each.in_root * (size - 1)
+    mean = (in_root + (each.outside * size + _TOTAL) * (clusters - 1)) / clusters
+    calls = each.call * size * math.log2(clusters)
+    results = (_RESULT_MEMBER * size + _TOTAL) * min(clusters - 1, 2)
     leading = size * (_PAIR * (size - 1) if size < RELAYS_FROM else _RELAYED_MEMBER)
-    busiest = in_root + _CHILD_MEMBER * size * math.log2(clusters) + leading
+    busiest = in_root + calls + results + leading
     return RoundTraffic(round(mean), round(busiest), len(neighbours(ROOT, clusters)))
