@@ -6,11 +6,11 @@ names nobody, or on its own signed message. A prompt honest member misses none.
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from itertools import count
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import trio
 
-from tallyring.cluster.channel import Channel
+from tallyring.cluster.channel import Channel, ClusterContext
 from tallyring.cluster.faults import Offence
 from tallyring.consensus.broadcast import Broadcast, Delivered
 from tallyring.consensus.item_pool import Room
@@ -142,8 +142,7 @@ class CommitteeChannel:
 
         roster, timing, within = self.channel.roster, self.channel.timing, self.time_left()
         with trio.move_on_after(within + 2 * timing.agreement):
-            self._open.append(trio.CancelScope())
-            channel = await self.channel.start(_keep_open, self.channel.child(name), self._open[-1])
+            channel = await self._open_broadcast(name)
             broadcast = Broadcast(channel, lambda place: SHORT_PAYLOAD_BYTES + room(place))
             self.expect(lambda place: place in gone or broadcast.has_heard(roster[place].peer))
             async with trio.open_nursery() as nursery:
@@ -154,14 +153,26 @@ class CommitteeChannel:
             return delivered
         raise CutOff(f"the committee reached no agreement in the step {name!r}")
 
+    async def _open_broadcast(self, name: str) -> Channel:
+        """Its handlers and payloads last until the next broadcast has ended."""
+        parent, child = self.channel, self.channel.child(name)
+        self._open.append(scope := trio.CancelScope())
+        return await keep_open(
+            parent, parent.context, name, scope, child.key(""), child.payload_key("")
+        )
 
-async def _keep_open(
-    channel: Channel, scope: trio.CancelScope, *, task_status: trio.TaskStatus[Channel]
-) -> None:
-    """One broadcast's channel, whose handlers and payloads end with ``scope``."""
-    with scope:
-        async with channel.context.open(channel.topic) as opened:
-            task_status.started(opened)
-            await trio.sleep_forever()
-    for prefix in (channel.key(""), channel.payload_key("")):
-        channel.journal.erase(prefix)
+
+async def keep_open(
+    parent: Channel, context: ClusterContext, name: str, scope: trio.CancelScope, *erased: str
+) -> Channel:
+    """A child that ends with ``scope``. These prefixes are then erased in the parent's journal."""
+
+    async def keep(task_status: trio.TaskStatus[Channel]) -> None:
+        with scope:
+            async with context.open(parent.child(name).topic) as channel:
+                task_status.started(channel)
+                await trio.sleep_forever()
+        for prefix in erased:
+            parent.journal.erase(prefix)
+
+    return cast(Channel, await parent.start(keep))

@@ -217,6 +217,9 @@ class CeremonyCost:
 
 @lru_cache(maxsize=16)
 def time_budget(bits: int, timing: Timing) -> float:
-    """The worst case, with room for bad luck in each of its searches."""
+    """The worst case, with room for bad luck in each of its searches.
+
+    The root may appoint a committee that is too large to begin, and that the model does not cover.
+    """
     cost = CeremonyCost(bits, replace(timing, members=min(timing.members, MAX_MEMBERS)))
     return 2 * cost.worst_seconds + PATIENCE * replace(cost, cheaters=1).seconds

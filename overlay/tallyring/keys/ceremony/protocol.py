@@ -15,7 +15,6 @@ member is blamed. Otherwise the ceremony fails, in bounded time.
 import logging
 from collections import deque
 from collections.abc import Callable, Collection, Sequence
-from contextlib import closing
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, TypeVar, TypeVarTuple
 
@@ -29,7 +28,7 @@ from tallyring.crypto.threshold import KeyShare, ThresholdKey
 from tallyring.errors import TallyringError
 from tallyring.keys.ceremony.batch_exchange import BatchExchange
 from tallyring.keys.ceremony.biprime_search import Candidate, Multiply, Screen, Sieve
-from tallyring.keys.ceremony.committee_channel import CommitteeChannel, CutOff, Dropped
+from tallyring.keys.ceremony.committee_channel import CommitteeChannel, CutOff, Dropped, keep_open
 from tallyring.keys.ceremony.conduct import Conduct
 from tallyring.keys.ceremony.cost_model import PATIENCE, time_budget
 from tallyring.keys.ceremony.deadlines import Deadlines
@@ -88,7 +87,7 @@ class Ceremony:
         self._channel = channel
         self._context = channel.context
         self._on_progress = on_progress
-        self._params = CeremonyParameters.of(bits, min(len(channel.roster), MAX_MEMBERS))
+        self._params = CeremonyParameters.of(bits, len(channel.roster))
         self._tried = 0
         self._awaited: Callable[[], Sequence[Contact]] = tuple
         self._shares: dict[bytes, KeyShare] = {}
@@ -194,7 +193,7 @@ class Ceremony:
         number, unlucky, scopes = 0, 0, deque[trio.CancelScope]()
         while unlucky < PATIENCE * self._params.batches:
             scopes.append(trio.CancelScope())
-            opened = await channel.start(_keep_open, channel, members, number, scopes[-1])
+            opened = await _open_batch(channel, members, number, scopes[-1])
             committee = self.channel_type(opened, conduct, due)
             deadlines = Deadlines(self._params, self.slowness)
             try:
@@ -229,25 +228,18 @@ class Ceremony:
         )
 
 
-async def _keep_open(
-    ceremony: Channel,
-    members: Roster,
-    number: int,
-    scope: trio.CancelScope,
-    *,
-    task_status: trio.TaskStatus[Channel],
-) -> None:
-    """A batch's channel. Nobody resumes a batch, so only what we sign goes to the disk."""
-    context, signed = ceremony.context, ceremony.key(f"{_SIGNED}{number}/")
-    with scope, closing(Journal()) as in_memory:
-        context = replace(
-            context,
-            roster=members,
-            timing=replace(context.timing, members=len(members)),
-            signer=context.signer.within(signed),
-            journal=in_memory,
-        )
-        async with context.open(f"{ceremony.topic}/{number}") as channel:
-            task_status.started(channel)
-            await trio.sleep_forever()
-    ceremony.journal.erase(signed)
+async def _open_batch(
+    ceremony: Channel, members: Roster, number: int, scope: trio.CancelScope
+) -> Channel:
+    """Nobody resumes a batch, so only what we sign goes to the disk."""
+    signed = ceremony.key(f"{_SIGNED}{number}/")
+    context = replace(
+        ceremony.context,
+        roster=members,
+        timing=replace(ceremony.timing, members=len(members)),
+        signer=ceremony.context.signer.within(signed),
+        journal=Journal(),
+    )
+    channel = await keep_open(ceremony, context, str(number), scope, signed)
+    channel.on_close(context.journal.close)
+    return channel
