@@ -15,8 +15,8 @@ _TYPES = ("soc", "soi", "toc", "toi", "cat")
 _COMPLETE_TYPES = ("soc", "toc")
 _DECLARED_TYPE = re.compile(r"^# *DATA TYPE *: *(\w+)", re.IGNORECASE | re.MULTILINE)
 _NAME_KEY = re.compile(r"ALTERNATIVE NAME (\d{1,9})")
-_PLACE = r"\s*+(?:\d{1,9}|\{\s*+(?:\d{1,9}\s*+(?:,\s*+\d{1,9}\s*+)*+)?\})\s*+"
-_BALLOTS = re.compile(rf"(\d{{1,30}})\s*+:((?:{_PLACE}(?:,{_PLACE})*+)?)[,;\s]*+")
+_PLACE = r"\s*+(?:\d{1,9}|\{\s*+(?:\d{1,9}\s*+(?>(?:,\s*+\d{1,9}\s*+)*))?\})\s*+"
+_BALLOTS = re.compile(rf"(\d{{1,30}})\s*+:((?:{_PLACE}(?>(?:,{_PLACE})*))?)[,;\s]*+")
 
 
 def preflib_type(text: str, suffix: str) -> str | None:

@@ -13,9 +13,10 @@ _MAX_PIECES_IN_NAME = 8
 
 def _piece(comma: str) -> re.Pattern[str]:
     separator = f"{_SEPARATORS}|{comma}"
+    # Python 3.11.2 misreads (?:...)*+ if a turn fails half way. It reads (?>(?:...)*) right.
     return re.compile(
         rf' *+(?P<whole>"(?P<quoted>(?:[^"]|"")*+)"(?= *+(?:{separator}|\Z))'
-        rf"|(?:\([^()]*+\)|(?!{separator}).)*+) *+(?P<separator>{separator}|\Z)\n?"
+        rf"|(?>(?:\([^()]*+\)|(?!{separator}).)*)) *+(?P<separator>{separator}|\Z)\n?"
     )
 
 
