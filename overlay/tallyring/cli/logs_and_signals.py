@@ -1,7 +1,5 @@
 """For commands that run until they are stopped: their logs, and their end."""
 
-import atexit
-import gc
 import json
 import logging
 import signal
@@ -52,7 +50,5 @@ def serve_until_stopped(serve: Callable[[], Awaitable[None]]) -> None:
             nursery.start_soon(stop_on_signal, nursery.cancel_scope)
             await serve()
 
-    # Or Python would spend half a second at exit taking libp2p's modules apart.
-    atexit.register(gc.freeze)
     with ungrouped():
         trio.run(main)

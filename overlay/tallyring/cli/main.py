@@ -1,6 +1,8 @@
 """The entry point. Other packages add commands through the group ``tallyring.commands``."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -22,6 +24,7 @@ from tallyring.cli.parsing import Parser
 from tallyring.errors import InputError, TallyringError
 from tallyring.plugin.error_handling import interrupting
 from tallyring.process_limits import forbid_core_dumps
+from tallyring.transport.unused_modules import leave_out_unused_modules
 
 COMMANDS = "tallyring.commands"
 INTERRUPTED = 130
@@ -60,6 +63,9 @@ def build_parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
     forbid_core_dumps()
+    leave_out_unused_modules()
+    # Or Python would spend a quarter of a short command's time at exit, taking modules apart.
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="replace")

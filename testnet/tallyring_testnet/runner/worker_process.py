@@ -18,7 +18,7 @@ import trio
 from tallyring.cluster.compute_threads import Threads
 from tallyring.errors import TallyringError
 from tallyring.process_limits import raise_file_limit
-from tallyring.transport.libp2p import open_libp2p
+from tallyring.transport.unused_modules import leave_out_unused_modules
 from tallyring_testnet.runner.client_group import ClientGroup
 from tallyring_testnet.runner.peer_group import PeerGroup, open_peer_group
 from tallyring_testnet.runner.worker_pipe import Pipe
@@ -27,6 +27,9 @@ LOOPBACK = "/ip4/127.0.0.1/tcp/0"
 
 
 async def serve(kind: str, pipe: Pipe) -> None:
+    leave_out_unused_modules()
+    from tallyring.transport.libp2p import open_libp2p
+
     # One thread for the whole group: more would only take the interpreter from the event loop.
     compute = Threads(1)
     if kind == ClientGroup.__name__:
