@@ -1,18 +1,46 @@
 import gc
+import os
+import sys
 from pathlib import Path
 
 import pytest
 
+from tallyring.transport.unused_modules import leave_out_unused_modules
 from tests.shared_work import sharing_pure_work
+
+_IDLING = "tests/cli/", "tests/released/", "tests/web/"
+"""Their real peers wait for real deadlines."""
 
 
 def pytest_configure():
-    gc.set_threshold(20_000, 5, 5)
+    leave_out_unused_modules()
+    # A swarm's objects live until its test ends, so collecting before then finds little.
+    gc.set_threshold(500_000, 2, 2)
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, since one is nearly always waiting for real peers."""
+    return None if "PYTEST_XDIST_AUTO_NUM_WORKERS" in os.environ else _cores() + 1
+
+
+def _cores():
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()
+
+
+def pytest_collection_modifyitems(items):
+    """One worker begins with those that idle, so that the run does not end by waiting."""
+    items.sort(key=lambda item: not item.nodeid.startswith(_IDLING))
 
 
 def pytest_collection_finish():
     """Modules and test items live to the end, so the collector need never walk them."""
     gc.freeze()
+
+
+def pytest_runtest_logfinish():
+    if gc.get_count()[0] > 20_000:
+        gc.collect(1)
 
 
 @pytest.fixture

@@ -1,14 +1,16 @@
 """The peers of one test share the results of pure work, which each of them would repeat.
 
-Every check still runs on every distinct input, an error is never remembered, and nothing is kept
-from one test to the next.
+Every check still runs on every distinct input, but for a signature that the test has seen made
+with that very key and message. An error is never remembered, and nothing is kept from one test to
+the next.
 """
 
 from contextlib import ExitStack, contextmanager
 from functools import lru_cache
 from unittest.mock import patch
 
-from tallyring.wire import codec
+from tallyring.crypto.identity import Identity
+from tallyring.wire import codec, statement
 from tallyring.wire.work_meter import meter
 from tallyring_testnet.simnet.memoisation import memoised, sharing_work
 
@@ -35,6 +37,27 @@ def sharing_pure_work():
         decode = _decoding_once()
         for module in _DECODERS:
             patches.enter_context(patch(f"tallyring.{module}.decode", decode))
+        patches.enter_context(_knowing_true_signatures())
+        yield
+
+
+@contextmanager
+def _knowing_true_signatures():
+    made, sign, is_signed_by = set(), Identity.sign, statement.is_signed_by
+
+    def sign_and_note(identity, message):
+        if len(made) > _KEPT:
+            made.clear()
+        made.add((identity.peer, message, signature := sign(identity, message)))
+        return signature
+
+    def check(*claim):
+        return claim in made or is_signed_by(*claim)
+
+    with (
+        patch.object(Identity, "sign", sign_and_note),
+        patch.object(statement, "is_signed_by", check),
+    ):
         yield
 
 

@@ -80,7 +80,7 @@ def _run_the_meter(said, folder, founder):
         text=True,
         timeout=PATIENCE,
     )
-    assert (done.returncode, done.stdout, done.stderr) == (0, example("meter.out"), "")
+    assert (done.returncode, done.stdout, done.stderr) == (0, example("meter.out"), ""), done
 
 
 def _ask_and_answer(said, folder, founder):

@@ -46,7 +46,7 @@ def sharing_work() -> Iterator[None]:
 def collecting_seldom() -> Iterator[None]:
     """A simulation has millions of live objects, and the collector would keep walking them."""
     thresholds = gc.get_threshold()
-    gc.set_threshold(50_000, 20, 100)
+    gc.set_threshold(*max(thresholds, (50_000, 20, 100)))
     try:
         yield
     finally:
