@@ -3,7 +3,7 @@
 # The versions that pyproject.toml allows.
 VERSIONS := 3.13 3.12 3.11
 IS_SUPPORTED := -c 'import sys; sys.exit("%d.%d" % sys.version_info[:2] not in sys.argv)' $(VERSIONS)
-PYTHON ?= $(shell for p in python3 $(VERSIONS:%=python%); do \
+PYTHON ?= $(shell for p in $(PREFERRED_PYTHON) python3 $(VERSIONS:%=python%); do \
 	$$p $(IS_SUPPORTED) 2>/dev/null && echo $$p && break; done)
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps
