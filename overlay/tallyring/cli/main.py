@@ -63,9 +63,10 @@ def build_parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
     forbid_core_dumps()
-    leave_out_unused_modules()
-    # Or Python would spend a quarter of a short command's time at exit, taking modules apart.
-    atexit.register(gc.freeze)
+    if argv is None:  # Otherwise a program has called us, and the process is not ours alone.
+        leave_out_unused_modules()
+        # Or Python would spend a quarter of a short command's time at exit, taking modules apart.
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="replace")
