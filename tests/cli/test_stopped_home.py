@@ -11,6 +11,7 @@ import pytest
 from tallyring.errors import InputError
 from tallyring.keys.share_store import ShareStore
 from tallyring.node.control_client import Frozen
+from tallyring.node.home_client import HomeClient
 from tests.released.fixtures import EXPECTED, QUESTIONS, unpack_homes
 
 FINISHED = QUESTIONS["finished"]
@@ -113,6 +114,23 @@ def test_commands_that_only_read_give_up_on_a_frozen_peer(cli, home, monkeypatch
     with peer_that(home, None):
         for command in "status", "members", "questions", "result abcd", "answer abcd 1":
             assert cli(*command.split()).refuses(1, "does not reply within 0.05 s"), command
+
+
+def test_a_receipt_comes_from_a_release_that_has_not_been_restarted(cli, home, tmp_path):
+    stopped = HomeClient(home.path, print)
+    replies = {
+        ("result", "prefix", "wait"): stopped.call("result", prefix=FINISHED["id"], wait=False),
+        ("receipt", "prefix"): stopped.call("receipt", prefix=FINISHED["id"]),
+    }
+
+    def converse(connection, request):
+        value = replies.get((request["method"], *request["arguments"]))
+        reply = {"value": value} if value else {"error": "not understood", "bad_input": True}
+        connection.sendall(json.dumps(reply).encode() + b"\n")
+
+    with peer_that(home, converse):
+        assert cli("result", FINISHED["id"], "--receipt", tmp_path / "receipt").status == 0
+    assert cli("verify", tmp_path / "receipt", "--json").json["result"] == FINISHED["result"]
 
 
 def test_a_recovery_does_not_blame_the_root_for_a_frozen_peer(cli, home, monkeypatch):

@@ -133,7 +133,9 @@ def _result(options: argparse.Namespace) -> None:
     if called_off := reply.get("called_off"):
         note(f"After this round, the question was {called_off}.")
     if options.receipt is not None:
-        evidence = client.call("receipt", prefix=result.question.id, full_chain=options.full_chain)
+        # A peer of the first release knows no such argument.
+        chain = {"full_chain": True} if options.full_chain else {}
+        evidence = client.call("receipt", prefix=result.question.id, **chain)
         receipt = decode(Receipt, bytes.fromhex(evidence))
         with replacing(options.receipt):
             write_file(options.receipt, write_receipt(receipt))
