@@ -82,3 +82,20 @@ async def test_a_holder_outside_the_root_is_found_at_its_new_address(autojump_cl
         assert counted == swarm.running
         assert result.totals is not None
         assert mover.peer.seat.current.key == swarm.key
+
+
+async def test_holders_that_start_one_by_one_delay_no_question_and_keep_their_key(autojump_clock):
+    async with open_swarm(4, 1, grace_seconds=600) as swarm:
+        await swarm.start()
+        due, key = await swarm.ask(closes_in=100), (await swarm.settled()).documents.key
+        await trio.sleep(10)
+        for node in swarm.nodes:
+            node.crash()
+        await trio.sleep(1000)
+        for node in swarm.nodes:
+            await trio.sleep(3)
+            await node.start()
+        with trio.fail_after(15):
+            assert (await swarm.result(due))[0].complete
+        await trio.sleep(200)
+        assert (await swarm.settled()).documents.key == key

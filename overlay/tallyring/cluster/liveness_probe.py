@@ -43,15 +43,31 @@ class LivenessProbe:
         channel.on(ProbeReply, self._on_reply, public=callers is None)
 
     async def call(
-        self, peers: Collection[Contact], digest: bytes, within: float, enough: float = math.inf
+        self,
+        peers: Collection[Contact],
+        digest: bytes,
+        within: float,
+        enough: float = math.inf,
+        every: float = math.inf,
     ) -> set[PeerKey]:
-        """Those who answer in time. It stops waiting at ``enough``."""
+        """Those who answer in time. It stops waiting at ``enough``.
+
+        A peer that is down never gets the request, so a long call repeats it ``every`` so often.
+        """
         number, asked, present = next(self._numbers), {p.peer for p in peers}, set[PeerKey]()
         self._calls[number] = asked, present
+
+        def has_enough() -> bool:
+            return len(present) >= min(enough, len(asked))
+
         try:
-            for peer in peers:
-                self._channel.send_once(peer, ProbeRequest(number, digest))
-            await self._channel.until(lambda: len(present) >= min(enough, len(asked)), within)
+            while True:
+                for peer in peers:
+                    if peer.peer not in present:
+                        self._channel.send_once(peer, ProbeRequest(number, digest))
+                if await self._channel.until(has_enough, min(within, every)) or within <= every:
+                    break
+                within -= every
         finally:
             del self._calls[number]
         return present

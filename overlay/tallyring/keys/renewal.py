@@ -164,8 +164,8 @@ class KeyRenewal:
     async def _count_alive(self, roster: Roster, digest: bytes, enough: int) -> int:
         """Only a member answers, so we wait for nobody who is known to be none."""
         lag = self._channel.context.lag(self._epoch.clusters.bit_length() + 1)
-        patience = 2 * self._channel.timing.round_trip + lag
-        return len(await self._probe.call(self._may_be_seated(roster), digest, patience, enough))
+        patience, asked = 2 * self._channel.timing.round_trip, self._may_be_seated(roster)
+        return len(await self._probe.call(asked, digest, patience + lag, enough, every=patience))
 
     def _may_be_seated(self, peers: Iterable[C]) -> list[C]:
         if not self._epoch.knows_all_rosters:
