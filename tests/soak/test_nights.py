@@ -5,7 +5,7 @@ import time
 import pytest
 
 from tests.cli.support import LOOPBACK, eventually, launcher, run, run_json
-from tests.cli.test_real_swarm import await_ready, tally
+from tests.soak.loopback import ask_for_a_sum, await_ready
 
 pytestmark = pytest.mark.soak
 
@@ -43,7 +43,7 @@ def test_eight_peers_fall_asleep_one_by_one_and_seven_wake(tmp_path):
         for home, process in peers.items():
             await_ready(process, home, 7)
         eventually(lambda: [status(home)["peers"] for home in others] == [7] * 7)
-        question = tally({home: str(number) for number, home in enumerate(others, 1)}, 30)
+        question = ask_for_a_sum({home: str(number) for number, home in enumerate(others, 1)})
         for home in others:
             result = run_json("result", question, "--wait", "--home", home)
             assert result["result"] == {"sum": "28.0"}

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from tests.cli.support import LOOPBACK, launcher, run, run_json
-from tests.cli.test_real_swarm import await_ready, tally
+from tests.soak.loopback import ask_for_a_sum, await_ready
 
 pytestmark = pytest.mark.soak
 
@@ -17,7 +17,7 @@ def test_a_swarm_outlives_the_deletion_of_its_roots_majority(tmp_path):
     swarm = run_json("swarm", "create", "--listen", LOOPBACK, *charter, "--home", founder)["swarm"]
 
     def receipt(answers):
-        question, path = tally(answers), tmp_path / f"{len(answers)}.json"
+        question, path = ask_for_a_sum(answers), tmp_path / f"{len(answers)}.json"
         run("result", question, "--wait", "--receipt", path, "--home", founder)
         return path
 
