@@ -7,11 +7,13 @@ touched. Delay and loss come from wirefilter, since not every kernel has netem. 
 two hosts' wires, and each does half of the harm.
 """
 
+import ctypes
 import math
 import os
 import secrets
 import shutil
 import subprocess
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,6 +21,7 @@ from tests.soak.processes import running, wait_for
 
 TOOLS = ("ip", "nft", "vde_switch", "wirefilter")
 
+_CLONE_NEWNET = 0x40000000
 _NAT = """
 table ip nat {
     chain leaving { type nat hook postrouting priority 100; oifname "eth0" masquerade; }
@@ -55,6 +58,16 @@ class Host:
         return subprocess.check_output(
             [*self.prefix, *command], input=stdin, text=True, timeout=120
         )
+
+    @contextmanager
+    def entered(self):
+        """This thread is on the host for the length of the block, and those it starts for good."""
+        with open("/proc/thread-self/ns/net") as ours, open(f"/run/netns/{self.namespace}") as its:
+            _enter(its)
+            try:
+                yield
+            finally:
+                _enter(ours)
 
 
 class Internet:
@@ -137,3 +150,9 @@ class Internet:
 
 def _mac(host):
     return f"02:00:00:00:00:{host.wire:02x}"
+
+
+def _enter(namespace):
+    """`os.setns` comes with Python 3.12."""
+    if ctypes.CDLL(None, use_errno=True).setns(namespace.fileno(), _CLONE_NEWNET):
+        raise OSError(ctypes.get_errno(), f"cannot enter {namespace.name}")

@@ -35,9 +35,9 @@ class Owner:
     def __init__(self, home, stack, prefix=()):
         self.home = home
         self.process = None
+        self.prefix = prefix
         self._stack = stack
         self._log = home.with_suffix(".log")
-        self._program = [*prefix, sys.executable, "-m", "tallyring"]
 
     def run(self, *words, seconds=120):
         done = self._attempt(words, seconds)
@@ -81,4 +81,5 @@ class Owner:
         return subprocess.run(command, capture_output=True, text=True, timeout=seconds)
 
     def _command(self, words):
-        return [*self._program, *map(str, words), "--home", str(self.home)]
+        program = *self.prefix, sys.executable, "-m", "tallyring"
+        return [*program, *map(str, words), "--home", str(self.home)]
