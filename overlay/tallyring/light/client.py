@@ -114,7 +114,7 @@ class LightClient:
         if known := self._known(prefix):
             return known
         async with self.dialler.call():
-            listed = [each for each in await self._listing() if each.id.startswith(prefix)]
+            listed = await self._listed(prefix)
             found = {(await self._question(each)).id for each in listed}
             if not found and len(prefix) >= MIN_SEARCH_CHARS:
                 # Given a whole ID, a member would tell how the question has ended.
@@ -130,9 +130,7 @@ class LightClient:
     async def open_question(self, question_id: str) -> Question:
         """One that takes our ballot now, or an error that says why it does not."""
         async with self.dialler.call():
-            listed = [each for each in await self._listing() if each.id == question_id]
-            if not listed:
-                await self._results.learn(question_id)
+            listed = [each for each in await self._listed(question_id) if each.id == question_id]
             question = await self._question(listed[0]) if listed else self.question(question_id)
         if question is None:
             raise InputError(
@@ -246,6 +244,19 @@ class LightClient:
     def _known(self, prefix: str) -> list[str]:
         names = (self._journal.keys(f"{kind}/{prefix}") for kind in ("question", "result"))
         return sorted({prefix + rest for some in names for rest in some})
+
+    async def _listed(self, prefix: str) -> list[Listed]:
+        """Of a whole ID that is not open, we also learn how its question has ended.
+
+        One that comes straight from its asker may be here before our box has heard of it.
+        """
+        listed = [each for each in await self._listing() if each.id.startswith(prefix)]
+        if listed or len(prefix) != ID_CHARS:
+            return listed
+        if await self._results.learn(prefix) or self.question(prefix):
+            return []
+        await trio.sleep(self._channel.timing.round_trip)
+        return [each for each in await self._listing() if each.id == prefix]
 
     async def _listing(self) -> tuple[Listed, ...]:
         while True:
