@@ -52,6 +52,11 @@ class Poll:
         return any(len(each) > 1 for each in self._possible.values())
 
     @property
+    def was_stopped(self):
+        """Each seat then gives up on it by itself, and some take hundreds of Δ."""
+        return _was_stopped(self.result)
+
+    @property
     def outlived_its_key(self):
         key = self.result.question.key
         return bool(key and self.receipt and key != self.receipt.chain[-1].header.documents.key)
@@ -116,7 +121,7 @@ class Poll:
 
     def check_as_seen_by(self, voter):
         result, counted_me = self._read(voter)
-        if _was_stopped(result) or _was_stopped(self.result):
+        if _was_stopped(result):
             return
         assert _outcome(result) == _outcome(self.result), f"{voter.home.name}: {self}"
         if not result.failure:

@@ -1,4 +1,4 @@
-"""Questions of each built-in plugin, with random answers and a tally that uses no plugin."""
+"""Questions of the built-in plugins, with random answers and a tally that uses no plugin."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -148,7 +148,7 @@ def test_hundreds_of_questions_are_exact_through_an_upgrade_sleep_and_a_new_key(
         audit_the_election(swarm, election, kept)
         close_a_lid(swarm)
         polls += [election, *finish_the_traffic(swarm)]
-        look_back(swarm, polls)
+        look_back(swarm, [poll for poll in polls if not poll.was_stopped])
         for seat in swarm.seats:
             seat.stop()
             assert "Traceback" not in seat.log
