@@ -85,7 +85,7 @@ def exchanging(delivered, within, *, is_young=False, after=0, **options):
 
 @pytest.mark.parametrize(
     ("options", "wait"),
-    [({"skips_silent": True}, 2.25), ({}, 8), ({"is_young": True}, 8)],
+    [({"within": 0, "unless_silent": 8 * DELTA}, 2.25), ({}, 8), ({"is_young": True}, 8)],
     ids=["a log", "ballots", "ballots in a young epoch"],
 )
 async def test_how_long_a_silent_leader_is_waited_for(autojump_clock, options, wait):
@@ -93,17 +93,17 @@ async def test_how_long_a_silent_leader_is_waited_for(autojump_clock, options, w
         gone, *honest = rig.leaders()
         delivered = {}
         for member in honest:
-            member.run(exchanging(delivered, 8 * DELTA, **options))
+            member.run(exchanging(delivered, **{"within": 8 * DELTA} | options))
         await until(lambda: len(delivered) == len(honest))
         assert {absent for absent, _ in delivered.values()} == {frozenset([gone.peer])}
         assert all(wait < time / DELTA < wait + 0.75 for _, time in delivered.values())
 
 
-@pytest.mark.parametrize("options", [{"skips_silent": True}, {"is_young": True}])
+@pytest.mark.parametrize("options", [{"unless_silent": 20 * DELTA}, {"is_young": True}])
 async def test_a_slow_member_that_answers_pings_gets_its_whole_time(autojump_clock, options):
     async with open_rig(5, delay=(0.9 * DELTA, 0.99 * DELTA)) as rig:
         slow, *others = rig.members
-        delivered, within = {}, 3 * DELTA if "is_young" in options else 20 * DELTA
+        delivered, within = {}, 3 * DELTA if "is_young" in options else 0
         slow.run(exchanging(delivered, within, after=18 * DELTA, **options))
         for member in others:
             member.run(exchanging(delivered, within, **options))
@@ -129,7 +129,7 @@ async def test_one_that_was_silent_is_pinged_again_before_its_ballot_is_given_up
 async def test_whoever_finds_most_silent_waits_for_them_all_the_same(autojump_clock):
     async with open_rig(3) as rig:
         reports, (cut_off, *others) = record(rig, ItemReport), rig.leaders()[::-1]
-        cut_off.run(exchanging({}, 8 * DELTA, skips_silent=True))
+        cut_off.run(exchanging({}, 0, unless_silent=8 * DELTA))
         await trio.sleep(7.9 * DELTA)
         assert all(cut_off.context.dispatcher.detector.is_silent(each.peer) for each in others)
         assert reports == []

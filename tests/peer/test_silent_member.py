@@ -79,3 +79,11 @@ async def test_a_report_does_not_cut_short_a_seat_that_is_casting(autojump_clock
         box.run(close)
         await trio.sleep(20)
         assert waited == [11]
+
+
+async def test_a_change_of_epoch_waits_for_no_allowance_of_one_that_is_down(autojump_clock):
+    async with open_swarm(5, 1) as swarm:
+        await swarm.start(without=swarm.nodes[:1])
+        began, newcomer = trio.current_time(), await swarm.add()
+        await newcomer.peer.until(lambda: newcomer.peer.epoch)
+        assert trio.current_time() - began < 20

@@ -142,3 +142,10 @@ async def test_the_server_and_its_jobs_end_with_their_caller(isolated, tmp_path,
 async def test_a_server_that_cannot_start_says_so():
     with pytest.raises(TallyringError, match=r"cannot start a process .* exited with status 1"):
         await Isolated(60, preload=("no_such_module",))("a", os.getpid)
+
+
+async def test_a_slow_start_of_the_server_is_not_counted_against_the_plugin(tmp_path, monkeypatch):
+    (tmp_path / "slow_to_load.py").write_text("import time\ntime.sleep(3)\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    with closing(Isolated(3, preload=("slow_to_load",))) as isolated:
+        assert await isolated("a plugin", os.getpid) != os.getpid()

@@ -79,13 +79,13 @@ class Broadcast:
         excused: Collection[PeerKey] = (),
         patient: bool = False,
         *,
-        skips_silent: bool = False,
+        unless_silent: float = 0,
     ) -> Delivered:
         """Broadcast ``payload``, and deliver everyone's.
 
         ``within`` is the longest that another honest member's payload may still take: its lag
-        behind us, plus Δ. Those ``excused`` are not waited for. A young epoch adds time, but not
-        for the silent. With ``skips_silent`` they do not get ``within`` either.
+        behind us, plus Δ. Those ``excused`` are not waited for. Members that answer pings get
+        ``unless_silent`` more, and the time that a young epoch adds.
 
         Cheaters can give one member all payloads while the others wait, and fail view after view
         with it, so that views grow long. Where ``within`` can be longer than an agreement, be
@@ -95,11 +95,11 @@ class Broadcast:
         payload = context.journal.first(self._channel.key("payload"), payload)
         signed = self._channel.sign(Kind.PAYLOAD, digest_of(payload))
         self._channel.send_all(Item(context.index, payload, encode(signed)))
-        within, lag = max(within, 0), context.lag()
-        deadline = trio.current_time() + within + lag
+        within = max(within, 0)
+        deadline = trio.current_time() + within + unless_silent + context.lag()
         awaited = {slot for slot, member in enumerate(self._roster) if member.peer not in excused}
         with trio.move_on_at(deadline):
-            await self._collect(awaited, 0 if skips_silent else within)
+            await self._collect(awaited, within)
         agreed = await self._subset.agree(deadline if patient else -math.inf)
         items = {}
         for slot, signed_items in agreed.items():

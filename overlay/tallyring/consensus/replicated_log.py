@@ -92,8 +92,8 @@ class ReplicatedLog:
         excused, self._last = self.unheard if excuses_absent else (), broadcast
         # Others may still be fetching the last decision, and then wait for its signatures.
         lag = max(self._moved_at + timing.decision_skew + timing.delta - trio.current_time(), 0)
-        within = lag + timing.round_trip + timing.delta
-        return await broadcast.exchange(payload(), within, excused, skips_silent=True)
+        patience = lag + timing.round_trip + timing.delta
+        return await broadcast.exchange(payload(), 0, excused, unless_silent=patience)
 
     async def back_off(self, was_in_vain: bool) -> None:
         """Members agree on what came of an entry, so they wait alike and keep their skew."""

@@ -249,7 +249,9 @@ class EpochCoordinator:
         coin = await self._coin.toss(timing.round_trip + timing.delta)
         if (opened := self._opened) is not None:
             opening = timing.delta * timing.members**2 / COIN_SHARES_PER_DELTA
-            await opened.exchange(b"", timing.decision_skew + opening + timing.round_trip)
+            await opened.exchange(
+                b"", opening, unless_silent=timing.decision_skew + timing.round_trip
+            )
             self._opened = None
         return coin
 
@@ -277,7 +279,7 @@ class EpochCoordinator:
         broadcast = Broadcast(step.child("ready"))
         is_ready = await attempt.prepare(step, PrepareOrder((), top))
         patience = timing.decision_skew + timing.delta
-        said = await broadcast.exchange(b"yes" if is_ready else b"", patience)
+        said = await broadcast.exchange(b"yes" if is_ready else b"", 0, unless_silent=patience)
         if sum(bool(item.body) for item in said.items.values()) < self._epoch.roster.quorum:
             raise ChangeFailed("the root lacks its next neighbours' rosters")
 

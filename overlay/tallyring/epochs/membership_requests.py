@@ -141,10 +141,9 @@ class MembershipRequests:
                 applications = tuple(self._waiting.values())[: self._epoch.charter.cluster_size]
                 ours = encode(self._report(applications, box))
                 within = self._router.synchronise(self._channel, call, self._broadcast.has_heard)
-                if self._epoch.cluster == ROOT:
-                    # Its members hear the call only once they have the log entry's decision.
-                    within += self._channel.timing.decision_skew
-                self._agreed = await self._broadcast.exchange(ours, within)
+                # The root's members hear the call only once they have the log entry's decision.
+                lag = self._channel.timing.decision_skew if self._epoch.cluster == ROOT else 0
+                self._agreed = await self._broadcast.exchange(ours, within, unless_silent=lag)
         context = self._channel.context
         result = await context.compute(count_census, self._epoch, self._agreed, time)
         handover = await self._boxes.hand_over(

@@ -24,6 +24,8 @@ T = TypeVar("T")
 
 _SERVER = "tallyring.plugin.fork_server"
 _POLL_SECONDS = 0.25
+_START_SECONDS = 60
+"""For the server, on a busy machine. None of it counts against a plugin."""
 
 
 class Runner(Protocol):
@@ -52,8 +54,9 @@ class Isolated:
     async def __call__(self, plugin: str, job: Callable[[], T]) -> T:
         request = pickle.dumps((plugin, self._seconds, sys.path)) + pickle.dumps(job)
         try:
-            with trio.fail_after(self._seconds), ExitStack() as sockets:
+            with trio.fail_after(self._seconds + _START_SECONDS) as limit, ExitStack() as sockets:
                 data, lifeline = await self._start_process(sockets)
+                limit.deadline = trio.current_time() + self._seconds
                 with suppress(trio.BrokenResourceError):
                     await data.send_all(request)
                 reply = await _read_to_end(data)
