@@ -135,3 +135,15 @@ async def test_whoever_finds_most_silent_waits_for_them_all_the_same(autojump_cl
         assert reports == []
         await trio.sleep(0.2 * DELTA)
         assert len(reports) == 1
+
+
+async def test_other_frames_put_silence_off_and_do_not_answer_a_call(autojump_clock):
+    async with open_rig(2) as rig:
+        watcher, other = rig.members
+        watcher.run(idle)
+        detector = watcher.context.dispatcher.detector
+        other.send([watcher], Decided())
+        assert await detector.find_silent([other.contact]) == {other.peer}
+        assert not detector.is_silent(other.peer)
+        await trio.sleep(DELTA)
+        assert detector.is_silent(other.peer)

@@ -7,6 +7,7 @@ import trio
 from tallyring.boxes import closing
 from tallyring.boxes.last_words import LastWord, LastWords
 from tallyring.membership.admission_registry import registrar
+from tallyring.messaging.failure_detector import Pong
 from tallyring.wire.frame import Frame
 from tallyring.wire.statement import Kind
 from tests.boxes.support import open_boxes, outcome, vote
@@ -36,13 +37,14 @@ async def test_a_box_does_not_wait_for_a_seat_that_is_down_in_another_cluster(au
 
 
 def deafen(swarm, member, to):
-    """One member hears nothing from another. Returns who reports a seat, and for which question."""
+    """One member gets no pong from another. Returns who reports a seat, and for which question."""
     reports = set()
 
     def meddle(sender, receiver, data):
         if says(frame := Frame.decode(data), Kind.SILENT):
             reports.add((sender, frame.body.signed.statement.instance))
-        return None if (sender, receiver) == (to.key, member.key) else 0
+        is_lost = (sender, receiver) == (to.key, member.key) and isinstance(frame.body, Pong)
+        return None if is_lost else 0
 
     swarm.network.meddle = meddle
     return reports

@@ -40,6 +40,7 @@ class FailureDetector:
         self._round_trip = 2 * delta
         self._unanswered: dict[PeerKey, float] = {}
         """By peer, when the answer to the first ping since its last frame is due."""
+        self._calls: dict[object, set[PeerKey]] = {}
 
     def is_silent(self, peer: PeerKey) -> bool:
         return peer in self._unanswered and trio.current_time() >= self._unanswered[peer]
@@ -51,17 +52,27 @@ class FailureDetector:
             self._transmit(each, Frame(0, "", Ping()).encode())
 
     async def find_silent(self, peers: Collection[Contact]) -> set[PeerKey]:
-        """Those who are silent once a ping that is sent now has had its time."""
-        self.ping(peers)
-        await trio.sleep(self._round_trip)
-        return {each.peer for each in peers if self.is_silent(each.peer)}
+        """Those who do not answer a ping that is sent now, whatever else they send."""
+        call = object()
+        self._calls[call] = unanswered = {each.peer for each in peers}
+        try:
+            self.ping(peers)
+            await trio.sleep(self._round_trip)
+        finally:
+            del self._calls[call]
+        return unanswered
 
     def take(self, sender: Contact, kind: type) -> bool:
         """Note a frame's arrival, and say whether it was for the detector itself."""
-        # Any frame will do for an answer: a peer that has restarted never saw our ping.
-        self._unanswered.pop(sender.peer, None)
+        was_pinged = self._unanswered.pop(sender.peer, None) is not None
         if kind is Ping:
             self._transmit(sender, Frame(0, "", Pong()).encode())
+        elif kind is Pong:
+            for unanswered in self._calls.values():
+                unanswered.discard(sender.peer)
+        elif was_pinged:
+            # It may have been away, or have restarted, and never have seen our ping.
+            self.ping([sender])
         return kind in (Ping, Pong)
 
     def keep(self, is_known: Callable[[PeerKey], bool]) -> None:
