@@ -21,7 +21,10 @@ NOW = 2
 def test_a_public_frame_names_epoch_0_and_is_of_the_present_one(topic, picked_in):
     sent, epoch = [], SimpleNamespace(number=NOW, header=SimpleNamespace(number=NOW, term=NOW))
     transport = SimpleNamespace(send=lambda to, frame: sent.append(frame))
-    peer = CorruptiblePeer(transport, *[None] * 4, lambda: SimpleNamespace(epoch=epoch), None)
+    invite = SimpleNamespace(charter=SimpleNamespace(swarm=bytes(32)))
+    peer = CorruptiblePeer(
+        transport, None, invite, None, None, lambda: SimpleNamespace(epoch=epoch), None
+    )
     peer.behaviour = {picked_in: Silent(None, None)}.get
     peer.send(Contact(bytes(32)), frame := Frame(0, topic, ProbeReply(1)).encode())
     assert sent == ([] if picked_in == NOW else [frame])

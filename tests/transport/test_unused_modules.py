@@ -17,9 +17,10 @@ def test_a_module_that_is_left_out_exists(name):
 
 def test_a_command_loads_libp2p_without_the_libraries_of_its_other_transports(tmp_path):
     program = (
-        "import sys; from tallyring.cli.main import main; main(['status', '--home', sys.argv[1]]);"
+        "import sys; from tallyring.cli.main import main; main();"
         "import tallyring.transport.libp2p; print(*sys.modules)"
     )
-    loaded = subprocess.check_output([sys.executable, "-c", program, tmp_path], timeout=120)
+    command = [sys.executable, "-c", program, "status", "--home", tmp_path]
+    loaded = subprocess.check_output(command, timeout=120)
     heavy = {"aioquic", "dns", "httpx", "requests", "trio_websocket", "zeroconf"}
     assert {"libp2p", *heavy}.intersection(loaded.decode().split()) == {"libp2p"}

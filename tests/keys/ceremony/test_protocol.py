@@ -209,7 +209,7 @@ async def test_nothing_but_a_mark_stays_in_the_journal(autojump_clock, exchanges
         rig.network.meddle = meddle
         await Run().start(rig.members).working_key(rig.members)
     assert len(exchanges) > 2 * 3, "choose seeds with which two batches lose"
-    assert batches[-1] == 2
+    assert [*filter(None, batches)][-1] == 2, "until it has ended, perhaps before the others"
     assert max(batches) <= 3, "for a moment, as the next begins"
     # The mark that it has begun, and its signatures on the heartbeat and on the key.
     assert len(member.journal.keys("")) == 3
