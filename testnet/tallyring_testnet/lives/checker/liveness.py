@@ -15,7 +15,7 @@ ANNOUNCED_WITHIN = 60
 ANNOUNCED_AT_WORST = 600
 """Δ, otherwise, for the clusters that lives have."""
 ANNOUNCED_WITH_ONE_DOWN = 1000
-"""Δ. A change of epoch then waits out deadlines of over 100Δ, and eight may come first."""
+"""Δ. Deadlines then run out in each change of epoch, and eight may come first."""
 SEATED_WITHIN = 600
 
 
