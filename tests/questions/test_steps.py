@@ -16,9 +16,11 @@ from tallyring.rounds.partial_total import PartialTotal
 from tallyring.rounds.step import StepService
 from tallyring.wire.codec import decode
 from tallyring.wire.crypto import encode_schema
+from tallyring.wire.frame import Frame
+from tallyring.wire.statement import Kind
 from tallyring_plugins.lottery import Lottery
 from tallyring_plugins.quantile import Quantile
-from tests.swarm import open_swarm
+from tests.swarm import open_swarm, says
 
 MEDIAN = Quantile(max=15, radix=4)
 """Two steps."""
@@ -258,3 +260,20 @@ async def test_a_result_that_our_plugin_failed_to_read_is_there_after_a_restart(
         node.runner = working
         await node.start()
         assert decode_result(await node.peer.result(question.id)) == decode_result(result)
+
+
+async def test_a_result_may_take_its_longest_way_while_the_next_step_is_quick(autojump_clock):
+    """As long as it would to get past one dead cluster."""
+    async with open_swarm(3, 4) as swarm:
+        await swarm.start()
+        far = {node.key for node in swarm.clusters[3]}
+        question = await swarm.ask(MEDIAN, asker=swarm.nodes[0], closes_in=1)
+
+        def meddle(sender, to, data):
+            frame = Frame.decode(data)
+            is_news = says(frame, Kind.RESULT) or frame.topic.startswith("recap")
+            return None if to in far and is_news and trio.current_time() < 30 else 0
+
+        swarm.network.meddle = meddle
+        result = await swarm.nodes[0].peer.result(question.id)
+        assert (result.failure, result.contributors) == (None, 12)

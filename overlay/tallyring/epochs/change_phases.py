@@ -120,6 +120,8 @@ class ChangeAttempt:
             case ChangePhase.PREPARE:
                 if not await self.prepare(step, decode(PrepareOrder, order.body)):
                     # The others may be ready, so we cannot say no for all. We say nothing.
+                    if self._callers is not None:
+                        self._callers.fall_silent()
                     await trio.sleep_forever()
                 return _READY
 

@@ -135,7 +135,9 @@ class Round:
         proving = timing.delta * (1 + self._packing.schema.proof_bits / PROOF_BITS_PER_DELTA)
         deadline = trio.current_time() + within + self._thinking + proving
         ballot = await self._ballot(source)
-        agreed = await broadcast.exchange(ballot, deadline - trio.current_time())
+        left = max(deadline - trio.current_time(), 0)
+        lag = min(self._last_result, left)
+        agreed = await broadcast.exchange(ballot, left - lag, unless_silent=lag)
         agreed = agreed.without(self._router.epoch.revoked_members)
         return await tally(self._channel.context, self.question, self._packing, agreed)
 
@@ -143,10 +145,15 @@ class Round:
     def _thinking(self) -> float:
         """For the plugin's run. Before a later step, also for the last result to arrive."""
         timing = self._channel.timing
-        if self.question.step is None:
-            return min(PLUGIN_SECONDS, timing.view(0))
-        last_result = timing.decision_skew + detour(self._router, self.question.shape)
-        return last_result + min(2 * PLUGIN_SECONDS, timing.view(0))
+        runs = 1 if self.question.step is None else 2
+        return self._last_result + min(runs * PLUGIN_SECONDS, timing.view(0))
+
+    @property
+    def _last_result(self) -> float:
+        timing, question = self._channel.timing, self.question
+        if question.step is None:
+            return 0
+        return timing.decision_skew + detour(self._router, timing, question.shape)
 
     async def _ballot(self, source: InputSource) -> bytes:
         """Our ballot, or no bytes to abstain. An answer is used in one round and never again."""

@@ -6,6 +6,7 @@ import trio
 
 from tallyring.cluster.certificate import Attested
 from tallyring.cluster.channel import Channel
+from tallyring.cluster.timeouts import Timing
 from tallyring.messaging.expiring_dict import ExpiringDict
 from tallyring.ring.aggregation_schedule import Schedule, Shape
 from tallyring.ring.binary_tree import BinaryTree
@@ -89,8 +90,11 @@ class Disseminator:
         return BinaryTree(clusters) if is_binary else Schedule(shape, clusters)
 
 
-def detour(router: Router, shape: Shape) -> float:
-    """How much later than a short message from the root a long one may come, by its own route."""
-    here = router.epoch.cluster
-    hops = BinaryTree(router.epoch.clusters).depth(here) - here.bit_count()
-    return max(hops, 0) * router.hop if shape is Shape.TREE else 0
+def detour(router: Router, timing: Timing, shape: Shape) -> float:
+    """How much later than a short message from the root a long one may come, by its own route.
+
+    Every hop of that route may take its longest, and one cluster on it may be dead.
+    """
+    depth = BinaryTree(router.epoch.clusters).depth(router.epoch.cluster)
+    past_dead = timing.decision_skew + 3 * router.longest_transit if depth > 1 else 0
+    return depth * router.hop + past_dead if shape is Shape.TREE else 0
