@@ -149,3 +149,13 @@ async def test_a_slow_start_of_the_server_is_not_counted_against_the_plugin(tmp_
     monkeypatch.syspath_prepend(tmp_path)
     with closing(Isolated(3, preload=("slow_to_load",))) as isolated:
         assert await isolated("a plugin", os.getpid) != os.getpid()
+
+
+async def test_a_program_that_a_plugin_starts_does_not_inherit_its_socket(isolated):
+    """It could read no job there, but would hold up the reply for as long as it runs."""
+    inherited = code(
+        "import os\n"
+        "value = [n for n in range(3, 256) if os.path.exists(f'/dev/fd/{n}')]\n"
+        "value = [n for n in value if os.get_inheritable(n)]"
+    )
+    assert await isolated("a", inherited) == []

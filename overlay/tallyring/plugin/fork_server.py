@@ -82,6 +82,7 @@ class _Server:
             inherited = self._requests, self._exits, self._wakeup, *self._lifelines.values()
             for each in lifeline, *inherited:
                 each.close()
+            data.set_inheritable(False)
             _do_job(data)
             os._exit(0)  # Waits for no thread that the plugin has left running.
         finally:
