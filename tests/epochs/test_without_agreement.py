@@ -6,7 +6,7 @@ import pytest
 import trio
 
 from tallyring.cluster.fetcher import FetchReply, FetchRequest
-from tallyring.consensus.messages import Vote
+from tallyring.consensus.messages import Item, Vote
 from tallyring.epochs.change_messages import MoveReply
 from tallyring.epochs.change_phases import ChangeAttempt
 from tallyring.epochs.handover import Transfer
@@ -15,7 +15,7 @@ from tallyring.errors import Malformed
 from tallyring.routing.router import Router
 from tallyring.wire.codec import decode, encode
 from tallyring.wire.frame import Frame
-from tallyring.wire.statement import Kind
+from tallyring.wire.statement import Kind, Signed, digest_of
 from tests.soak_cases import keeping
 from tests.swarm import open_swarm, rewriting, says
 
@@ -117,3 +117,69 @@ async def test_members_get_the_next_rosters_whatever_their_relay_does(autojump_c
         assert [node.key in askers for node in others] == [conduct != "honest"] * 2
         assert (await swarm.settled()).number == 2
         swarm.check_epochs()
+
+
+async def orders_of_a_join(swarm, delay):
+    """The instances of the root's orders, while ``delay`` holds up frames by their receiver."""
+    orders = set()
+
+    def meddle(sender, to, data):
+        if says(frame := Frame.decode(data), Kind.ORDER):
+            orders.add(frame.body.signed.statement.instance)
+        return delay(to, frame)
+
+    await swarm.start()
+    await trio.sleep(100)  # A young epoch's deadlines are longer.
+    swarm.network.meddle = meddle
+    await swarm.add()
+    with trio.fail_after(1000):
+        while "change/1/0" not in orders and swarm.nodes[-1].peer.epoch is None:  # noqa: ASYNC110
+            await trio.sleep(1)
+    return orders
+
+
+@pytest.mark.parametrize("awaited", ["transfers", "rosters"])
+async def test_cheaters_cannot_hurry_the_root_past_a_member_that_still_waits(
+    autojump_clock, awaited
+):
+    """They help one honest member ahead, and then say that they are not ready themselves."""
+
+    def never_ready(to, frame):
+        if isinstance(frame.body, Item) and frame.topic.endswith("/ready"):
+            said = replace(decode(Signed, frame.body.proof).statement, digest=digest_of(b""))
+            signed = Signed(said, cheater.identity.sign(said.signed_bytes))
+            return Item(frame.body.slot, b"", encode(signed))
+        return frame.body
+
+    def delay(to, frame):
+        topics.add(frame.topic)
+        if awaited == "transfers":
+            return 30 * (to == late.key and says(frame, Kind.MOVES))
+        is_roster = isinstance(frame.body, FetchReply) and frame.topic.endswith(
+            ("rosters", "lobby")
+        )
+        return 15 * (to == late.key and is_roster)
+
+    async with open_swarm(3, 2) as swarm:
+        (_, cheater, late), topics = swarm.clusters[0], set()
+        cheater.behaviour = rewriting(never_ready)
+        assert "change/1/0" not in await orders_of_a_join(swarm, delay)
+        if awaited == "transfers":
+            assert not any(topic.endswith("/again/ready") for topic in topics)
+
+
+async def test_callers_allow_for_drift_that_adds_up_from_step_to_step(autojump_clock):
+    """A cheater stands in for the slow member at first, and leaves the last reply to it."""
+
+    def not_in_the_last_step(to, frame):
+        is_last = says(frame, Kind.REPLY, "/3") or says(frame, Kind.WORKING, "/3")
+        return None if is_last else frame.body
+
+    def delay(to, frame):
+        steps = (n for n in (1, 2, 3) if to == slow.key and says(frame, Kind.REPLY, f"/{n}"))
+        return 28 * sum(steps)  # Four hops a step.
+
+    async with open_swarm(3, 4) as swarm:
+        _, cheater, slow = swarm.clusters[2]
+        cheater.behaviour = rewriting(not_in_the_last_step)
+        assert "change/1/0" not in await orders_of_a_join(swarm, delay)

@@ -91,6 +91,8 @@ class ChangeAttempt:
         self._branch: Branch | None = None
         self._callers: Callers | None = None
         """Of the step at hand. The root has none."""
+        self._orders_given = 0
+        """Since the census."""
 
     def next_step(self) -> Channel:
         return next(self._steps)
@@ -228,10 +230,12 @@ class ChangeAttempt:
             return len(arrivals.by_origin) >= due
 
         patience = self._drift(ROOT) + step.timing.decision_skew
-        is_in_time = await step.until(have_come, patience)
         if self._callers is None:
-            return await arrivals.agree(range(self._epoch.clusters), self.is_absent)
-        if not is_in_time:
+            origins = range(self._epoch.clusters)
+            return await arrivals.agree(
+                origins, self.is_absent, lambda subset: subset.wait(have_come, patience)
+            )
+        if not await step.until(have_come, patience):
             self._callers.fall_silent()
             await step.until(have_come)
         if due and len(arrivals.by_origin) > due:
@@ -257,11 +261,15 @@ class ChangeAttempt:
         return has_all
 
     def _drift(self, cluster: int) -> float:
-        """With no agreement to gather them, members drift apart at each hop down and up again."""
+        """With no agreement to gather them, members drift apart at each hop down and up again.
+
+        A slow member begins a step only when it has finished the last, so the steps add up.
+        """
         levels = self._schedule.height(ROOT) + self._schedule.height(cluster)
-        return levels * self._router.hop + self._router.longest_transit
+        return self._orders_given * (levels * self._router.hop + self._router.longest_transit)
 
     def _order(self, step: Channel, phase: ChangePhase, bodies: Mapping[int, bytes]) -> Callees:
+        self._orders_given += 1
         callees = Callees(
             step, self._router, self._schedule, _KINDS, lambda *_: None, drift=self._drift
         )

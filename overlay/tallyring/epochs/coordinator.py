@@ -16,7 +16,7 @@ from tallyring.cluster.certificate import Attested
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.roster import Roster
 from tallyring.cluster.timeouts import DAY
-from tallyring.consensus.broadcast import Broadcast
+from tallyring.consensus.broadcast import Broadcast, Delivered
 from tallyring.consensus.coin_toss import Coin
 from tallyring.epochs.change_messages import (
     CensusCount,
@@ -31,6 +31,7 @@ from tallyring.epochs.change_phases import ChangeAttempt, ChangeFailed
 from tallyring.epochs.eviction import swarm_allowance
 from tallyring.epochs.handover import ChangePlan, MoveOrder
 from tallyring.epochs.membership_requests import MembershipRequests
+from tallyring.epochs.next_rosters import longest_fetch
 from tallyring.errors import Malformed
 from tallyring.membership.chain_client import ChainClient
 from tallyring.membership.header import (
@@ -274,14 +275,24 @@ class EpochCoordinator:
         return sizes_are_fine(sealed.smallest, sealed.largest, target, plan.clusters)
 
     async def _prepare(self, attempt: ChangeAttempt, top: bytes) -> None:
-        """Other clusters show that they are ready by a certified reply. We do by a broadcast."""
+        """Other clusters show that they are ready by a certified reply. We do by a broadcast.
+
+        Cheaters can hurry one honest member through it while others still fetch. So if too few
+        are ready, a second one waits as long as a fetch may take.
+        """
         step, timing = attempt.next_step(), self._channel.timing
         broadcast = Broadcast(step.child("ready"))
         is_ready = await attempt.prepare(step, PrepareOrder((), top))
-        patience = timing.decision_skew + timing.delta
-        said = await broadcast.exchange(b"yes" if is_ready else b"", 0, unless_silent=patience)
-        if sum(bool(item.body) for item in said.items.values()) < self._epoch.roster.quorum:
+        word, patience = b"yes" if is_ready else b"", timing.decision_skew + timing.delta
+        if self._are_ready(await broadcast.exchange(word, 0, unless_silent=patience)):
+            return
+        patience += longest_fetch(timing, self._epoch.clusters)
+        again = Broadcast(step.child("again/ready"))
+        if not self._are_ready(await again.exchange(word, 0, patient=True, unless_silent=patience)):
             raise ChangeFailed("the root lacks its next neighbours' rosters")
+
+    def _are_ready(self, said: Delivered) -> bool:
+        return sum(bool(item.body) for item in said.items.values()) >= self._epoch.roster.quorum
 
     @property
     def _slot(self) -> Statement:

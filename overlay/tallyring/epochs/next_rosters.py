@@ -13,6 +13,7 @@ import trio
 
 from tallyring.cluster.channel import Channel
 from tallyring.cluster.fetcher import Fetcher
+from tallyring.cluster.timeouts import Timing
 from tallyring.crypto.identity import PeerKey
 from tallyring.epochs.handover import ChangePlan
 from tallyring.errors import Malformed
@@ -33,6 +34,18 @@ MEMBERS_PER_RELAY = 6
 class RelayedRosters:
     inclusions: tuple[InclusionProof, ...]
     seatings: tuple[bytes, ...]
+
+
+def longest_fetch(timing: Timing, clusters: int) -> float:
+    return _relay_time(timing) + _assembler_time(timing, clusters)
+
+
+def _relay_time(timing: Timing) -> float:
+    return 2 * timing.round_trip
+
+
+def _assembler_time(timing: Timing, clusters: int) -> float:
+    return 2 * max_hops(clusters) * timing.handover
 
 
 class NextRosters:
@@ -56,9 +69,9 @@ class NextRosters:
         """Say whether we have them all in time. The ``absent`` are no relays."""
         timing, relay = self._channel.timing, self._relay(absent)
         if relay is not None and any(self._lacks(cluster) for cluster in self._needed):
-            with trio.move_on_after(2 * timing.round_trip):
+            with trio.move_on_after(_relay_time(timing)):
                 await self._fetcher.fetch(self._rosters, [relay], self._accept)
-        with trio.move_on_after(2 * max_hops(self._epoch.clusters) * timing.handover):
+        with trio.move_on_after(_assembler_time(timing, self._epoch.clusters)):
             async with trio.open_nursery() as nursery:
                 for cluster in self._needed:
                     nursery.start_soon(self._fetch_from_assembler, cluster)

@@ -113,13 +113,12 @@ class Arrivals:
         self,
         origins: Container[int],
         suspect: Suspicion,
-        wait: Callable[[CommonSubset], Awaitable[None]] | None = None,
+        wait: Callable[[CommonSubset], Awaitable[object]],
     ) -> dict[int, bytes]:
         channel = self._channel.child(f"arrived/{next(self._agreements)}")
         pool = ItemPool(channel, lambda item: self._vouch(item, origins))
         subset = CommonSubset(channel, pool, self._router.epoch.clusters, suspect)
-        if wait is not None:
-            await wait(subset)
+        await wait(subset)
         for origin, item in self.by_origin.items():
             if origin in origins:
                 pool.offer(item)
