@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 import trio
 
+from tallyring.cluster.certificate import Attest
 from tallyring.cluster.fetcher import FetchReply, FetchRequest
 from tallyring.consensus.messages import Item, Vote
 from tallyring.epochs.change_messages import MoveReply
@@ -183,3 +184,73 @@ async def test_callers_allow_for_drift_that_adds_up_from_step_to_step(autojump_c
         _, cheater, slow = swarm.clusters[2]
         cheater.behaviour = rewriting(not_in_the_last_step)
         assert "change/1/0" not in await orders_of_a_join(swarm, delay)
+
+
+async def test_a_cluster_stops_its_heartbeats_once_its_child_is_overdue(autojump_clock):
+    beats = set()
+
+    def delay(to, frame):
+        said = frame.body.signed.statement if isinstance(frame.body, Attest) else None
+        if says(frame, Kind.WORKING, "change/0/1") and said.cluster == 2:
+            beats.add(said.view)
+        return None if said and (said.cluster, said.instance) == (3, "change/0/1") else 0
+
+    async with open_swarm(2, 4) as swarm:
+        assert "change/1/0" in await orders_of_a_join(swarm, delay)
+        assert 0 < max(beats) < 15
+
+
+async def test_one_refusal_is_passed_on_without_the_other_replies(autojump_clock, monkeypatch):
+    move, replies = ChangeAttempt.move, set()
+
+    async def refuse_or_hang(self, step, order):
+        if (step.roster.cluster, step.topic) == (5, "change/0/1"):
+            raise Malformed("refused")
+        if (step.roster.cluster, step.topic) == (6, "change/0/1"):
+            await trio.sleep_forever()
+        return await move(self, step, order)
+
+    def delay(to, frame):
+        if says(frame, Kind.REPLY, "change/0/1") and frame.body.signed.statement.cluster == 4:
+            replies.add(frame.body.signed.statement.digest)
+        return 0
+
+    monkeypatch.setattr(ChangeAttempt, "move", refuse_or_hang)
+    async with open_swarm(2, 7) as swarm:
+        assert "change/1/0" in await orders_of_a_join(swarm, delay)
+        assert replies == {digest_of(b"")}
+
+
+async def test_a_transfer_that_is_due_at_no_cluster_fails_the_attempt(autojump_clock, monkeypatch):
+    move = ChangeAttempt.move
+
+    async def one_more(self, step, order):
+        reply = await move(self, step, order)
+        return replace(reply, due=(*reply.due, 1)) if step.roster.cluster == 1 else reply
+
+    monkeypatch.setattr(ChangeAttempt, "move", one_more)
+    async with open_swarm(2, 2) as swarm:
+        assert "change/1/0" in await orders_of_a_join(swarm, lambda to, frame: 0)
+
+
+async def test_a_cluster_takes_no_transfer_if_none_is_due(autojump_clock, monkeypatch):
+    send, seal, taken = Router.send, ChangeAttempt.seal, set()
+
+    async def none_due(self, step, order):
+        if step.roster.cluster == 0:
+            return await seal(self, step, order)
+        reply = await seal(self, step, replace(order, due=(0,)))
+        taken.add(reply.arrived.count - len(self._kept))
+        return reply
+
+    def with_a_transfer(self, to, kind, instance, *rest, **options):
+        if (to, kind) != (1, Kind.MOVES):
+            send(self, to, kind, instance, *rest, **options)
+        if (to, kind, instance) == (1, Kind.ORDER, "change/0/1"):
+            send(self, 1, Kind.MOVES, f"{instance}/moves", encode(Transfer((), (), ())))
+
+    monkeypatch.setattr(ChangeAttempt, "seal", none_due)
+    monkeypatch.setattr(Router, "send", with_a_transfer)
+    async with open_swarm(2, 2) as swarm:
+        await orders_of_a_join(swarm, lambda to, frame: 0)
+        assert taken == {0}
